@@ -1,0 +1,1 @@
+"""Many policies valued and hedged together."""

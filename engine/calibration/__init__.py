@@ -1,0 +1,1 @@
+"""Models and surfaces fitted to option quotes."""

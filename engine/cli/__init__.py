@@ -1,0 +1,1 @@
+"""The subcommands. They run the engine without importing Qt."""

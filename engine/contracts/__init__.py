@@ -1,0 +1,1 @@
+"""What is promised: the terms of a contract and its dated cash flows."""

@@ -1,0 +1,32 @@
+"""The errors that a user is meant to read."""
+
+from collections.abc import Mapping
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the key or row, and the cause."""
+
+    def __init__(self, cause: str, *, key: str = "") -> None:
+        super().__init__(f"{key}: {cause}" if key else cause)
+        self.cause = cause
+        self.key = key
+
+
+class Ambiguous(InputError):
+    """A file leaves something open that only the user can settle.
+
+    `hint` is the key that records the answer, and `choices` maps each answer's wording to its value.
+    """
+
+    def __init__(self, cause: str, *, hint: str, choices: Mapping[str, object]) -> None:
+        super().__init__(cause)
+        self.hint = hint
+        self.choices = dict(choices)
+
+
+class NotApplicable(InputError):
+    """The method does not cover this model or contract. The message says what would."""
+
+
+class Cancelled(Exception):
+    """Raised inside a calculation to stop it."""

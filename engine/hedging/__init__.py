@@ -1,0 +1,1 @@
+"""From weights to a listed order, and how that order performs."""

@@ -1,0 +1,10 @@
+"""The largest inputs accepted. Each is well above what a desk brings."""
+
+MAX_PERIODS = 1200
+MAX_PATHS = 100_000_000
+MAX_BACKTEST_PATHS = 1_000_000
+MAX_LEGS = 100
+MAX_BUCKETS = 1000
+MAX_AMOUNT = 1e15
+MAX_TABLE_BYTES = 500_000_000
+MAX_SCENARIO_BYTES = 1_000_000

@@ -1,0 +1,1 @@
+"""What the market gives: curves, option quotes, mortality and history."""

@@ -1,0 +1,71 @@
+"""The market on the valuation date."""
+
+import math
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from engine.market.curve import Curve
+from engine.market.quotes import DAYS_A_YEAR, Quotes, Series
+
+
+def last_weekday(day: date) -> date:
+    return day - timedelta(days=max(day.weekday() - 4, 0))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Market:
+    today: date
+    curve: Curve
+    last_pillar: float | None  # years; None for a flat rate
+    spot: float
+    dividend_yield: float | None
+    quotes: Quotes | None = None
+    notes: tuple[str, ...] = ()
+
+    def years_to(self, day: date) -> float:
+        return (day - self.today).days / DAYS_A_YEAR
+
+    def date_in(self, years: float) -> date:
+        """The last date that is no more than `years` away, and at least tomorrow."""
+        return self.today + timedelta(days=max(math.floor(years * DAYS_A_YEAR + 1e-6), 1))
+
+    def forward(self, years: float) -> float:
+        """Between the chain's expiries the carry is interpolated; beyond them the dividend yield holds."""
+        discount = float(self.curve.discount(years))
+        known = list(self.quotes.by_expiry().values()) if self.quotes else []
+        if not known:
+            return self.spot * math.exp(-(self.dividend_yield or 0) * years) / discount
+        times = [series.years for series in known]
+        prepaid = np.interp(years, times, [math.log(series.forward * series.discount) for series in known])
+        return math.exp(prepaid - self.implied_yield(known[-1]) * max(years - times[-1], 0)) / discount
+
+    def implied_yield(self, series: Series) -> float:
+        return math.log(self.spot / (series.forward * series.discount)) / series.years
+
+    def doubts(self, series: Series) -> list[str]:
+        """Where the quotes disagree with the scenario's curve, spot or dividend yield."""
+        if not series.from_parity:
+            if self.quotes is None or not self.quotes.listed:
+                return []
+            return [
+                f"No strike has both a call and a put for {series.expiry}, so its forward comes from the "
+                f"spot and a dividend yield of {self.dividend_yield or 0:.2%}."
+            ]
+        doubts = []
+        rate = -math.log(series.discount) / series.years
+        implied = series.implied_rate
+        if implied is not None and abs(implied - rate) > max(0.015, 0.003 / series.years):
+            doubts.append(
+                f"Put-call parity implies a rate of {implied:.2%} to {series.expiry}, against the "
+                f"scenario's {rate:.2%}: the curve may be stale."
+            )
+        dividends = self.implied_yield(series)
+        expected, slack = (0.015, 0.025) if self.dividend_yield is None else (self.dividend_yield, 0.015)
+        if abs(dividends - expected) > max(slack, 0.004 / series.years):
+            doubts.append(
+                f"Put-call parity implies a dividend yield of {dividends:.2%} to {series.expiry}: "
+                f"the spot of {self.spot:,.2f} or the curve may be stale."
+            )
+        return doubts

@@ -1,0 +1,66 @@
+"""Vanilla prices from a characteristic function.
+
+Lewis's integral runs along a hyperbola instead of the real line. Bent towards the side where the
+strike's factor decays, it converges fast even when the characteristic function hardly decays, as for
+variance gamma over a few days. Nodes are spaced geometrically, so the cut-off follows the maturity.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from engine.arrays import Complex, Floats
+from engine.errors import InputError
+from engine.models.base import Vanilla
+
+_ATTEMPTS = 8
+_BLOCK = 1 << 20  # entries of the strikes-by-nodes matrix held at once
+
+
+@cache
+def contour(side: int, attempt: int) -> tuple[Complex, Complex]:
+    """Nodes and trapezoid weights. Each attempt halves the bend and the spacing."""
+    angle, step = side * 0.36 / 2**attempt, 0.08 / 2**attempt
+    along = np.arange(0, 26, step) + 1j * angle
+    nodes = 0.6 * np.sinh(along)
+    weights = 0.6 * step / np.pi * np.cosh(along) / (nodes * nodes + 0.25)
+    weights[0] /= 2
+    return nodes, weights
+
+
+def fourier_vanilla(log_cf: Callable[[Complex], Complex], strikes: Floats, drift: float = 0.0) -> Vanilla:
+    """Puts on exp(drift + X), whose mean must be 1, where X has log characteristic function `log_cf`."""
+    distance = drift - np.log(strikes)
+    sums = np.empty((len(strikes), 3))
+    for side, chosen in ((1, distance >= 0), (-1, distance < 0)):
+        if chosen.any():
+            sums[chosen] = _integrals(log_cf, distance[chosen], side)
+    capped, above, density = sums.T * np.sqrt(strikes * np.exp(drift))
+    return Vanilla(
+        put=np.clip(strikes - capped, np.maximum(strikes - 1, 0), strikes),
+        cdf=np.clip(1 - above / strikes, 0, 1),
+        density=np.maximum(density / strikes**2, 0),
+    )
+
+
+def _integrals(log_cf: Callable[[Complex], Complex], distance: Floats, side: int) -> Floats:
+    nearest = np.abs(distance).min()
+    for attempt in range(_ATTEMPTS):
+        nodes, weights = contour(side, attempt)
+        with np.errstate(all="ignore"):
+            exponent = log_cf(nodes - 0.5j)
+            # Once the integrand has died away, what the bent contour meets further out is irrelevant.
+            dead = exponent.real - nearest * np.abs(nodes.imag) < -30
+            count = int(dead.argmax()) + 1 if dead.any() else len(nodes)
+            nodes, weights, exponent = nodes[:count], weights[:count], exponent[:count]
+            alternate = weights * (1 - 2 * (np.arange(count) % 2))
+            columns = np.stack(
+                [weights, weights * (0.5 - 1j * nodes), weights * (nodes * nodes + 0.25), alternate], axis=1
+            )
+            blocks = np.array_split(distance, 1 + count * len(distance) // _BLOCK)
+            sums = np.concatenate([(np.exp(np.outer(x, 1j * nodes) + exponent) @ columns).real for x in blocks])
+        # The alternating sum is the error at twice the spacing; the error here is about its square.
+        if np.all(np.abs(sums[:, 3]) < 2e-6):
+            return sums[:, :3]
+    raise InputError("option prices do not converge for these parameters", key="model")

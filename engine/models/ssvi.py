@@ -1,0 +1,64 @@
+"""Gatheral and Jacquier's SSVI surface, with its vanillas and its Dupire volatility in closed form."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from engine.arrays import Floats
+from engine.market.black import black_put, normal_density
+from engine.models.base import Vanilla
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ssvi:
+    """Free of static arbitrage when the variances rise, gamma ≤ 1/2 and eta²·(1 + |rho|) ≤ 4.
+
+    After the last expiry the at-the-money volatility stays as it is.
+    """
+
+    years: tuple[float, ...]
+    variances: tuple[float, ...]  # total variance at the forward
+    rho: float
+    eta: float
+    gamma: float
+
+    def level(self, years: float) -> float:
+        if years > self.years[-1]:
+            return self.variances[-1] * years / self.years[-1]
+        return float(np.interp(years, (0.0, *self.years), (0.0, *self.variances)))
+
+    def total_variance(self, logs: Floats, level: Floats | float) -> Floats:
+        """At log strikes over the forward, for the expiry whose variance at the forward is `level`."""
+        x = self._curvature(level) * logs
+        return level / 2 * (1 + self.rho * x + np.sqrt((x + self.rho) ** 2 + 1 - self.rho**2))
+
+    def _curvature(self, level: Floats | float) -> Floats | float:
+        return self.eta / (level**self.gamma * (1 + level) ** (1 - self.gamma))
+
+    def _shape(self, logs: Floats, level: float) -> tuple[Floats, Floats, Floats]:
+        """Total variance, its slope, and the density over that of a flat smile."""
+        phi = self._curvature(level)
+        w = self.total_variance(logs, level)
+        root = np.sqrt((phi * logs + self.rho) ** 2 + 1 - self.rho**2)
+        slope = level * phi / 2 * (self.rho + (phi * logs + self.rho) / root)
+        bend = level * phi**2 / 2 * (1 - self.rho**2) / root**3
+        return w, slope, (1 - logs * slope / (2 * w)) ** 2 - slope**2 / 4 * (1 / w + 0.25) + bend / 2
+
+    def vanilla(self, strikes: Floats, years: float) -> Vanilla:
+        logs = np.log(strikes)
+        w, slope, ratio = self._shape(logs, self.level(years))
+        deviation = np.sqrt(w)
+        d = logs / deviation + deviation / 2
+        height = normal_density(d) / deviation
+        return Vanilla(black_put(strikes, deviation), ndtr(d) + height * slope / 2, height * ratio / strikes)
+
+    def deviation(self, years: float) -> float:
+        return self.level(years) ** 0.5
+
+    def local_variance(self, logs: Floats, start: float, end: float) -> Floats:
+        """Dupire's variance, averaged from `start` to `end`."""
+        level = self.level((start + end) / 2)
+        rise = self.total_variance(logs, 1.001 * level) - self.total_variance(logs, 0.999 * level)
+        speed = (self.level(end) - self.level(start)) / (end - start)
+        return speed * rise / (0.002 * level) / np.maximum(self._shape(logs, level)[2], 1e-3)

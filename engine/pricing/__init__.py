@@ -1,0 +1,1 @@
+"""Contract, market and model to value, weights and Greeks: one file a method."""

@@ -1,0 +1,73 @@
+"""Local volatility's step: the paper's general Markov recursion, with the index level as second factor.
+
+With the state written as (fund, index), each frequency of the log fund gives one tridiagonal equation in
+the log index. Time steps are second order and L-stable, so a payoff's kink does not ring.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from engine.arrays import Complex, Floats
+from engine.case import Setup
+from engine.models.local_vol import LocalVol
+from engine.pricing.grid import REFINEMENT, Grid
+from engine.pricing.stencil import stencil
+from engine.pricing.transition import Transition
+from engine.progress import checkpoint
+
+_IMPLICIT = 1 - 0.5**0.5
+
+
+class LocalVolTransition(Transition):
+    tolerance = 5e-4
+    accuracy = 1e-3
+
+    def __init__(self, setup: Setup, grid: Grid) -> None:
+        super().__init__(setup, grid)
+        assert isinstance(setup.model, LocalVol)
+        self.model = setup.model
+        horizon = setup.schedule.times[-1]
+        self._fineness = REFINEMENT**grid.level
+        self._scale = 0.5 * self.model.deviation(horizon / 25)
+        fall, rise = (math.asinh(min(reach, 12) / self._scale) for reach in self.model.tails(horizon, 1e-5))
+        self._step = (fall + rise) / (48 * self._fineness)
+        self._centre = math.ceil(fall / self._step)
+        self.columns = self._centre + math.ceil(rise / self._step) + 1
+        self.cost = self.columns * self._fineness * (3 + 50 / len(setup.schedule))
+        self.logs = self._scale * np.sinh(self._step * (np.arange(self.columns) - self._centre))
+
+        left, right = np.diff(self.logs)[:-1], np.diff(self.logs)[1:]
+        first = np.stack([-right / left, right / left - left / right, left / right]) / (left + right)
+        second = 2 * np.stack([1 / left, -1 / left - 1 / right, 1 / right]) / (left + right)
+        # At the two ends the value is flat in the index, which also parts one frequency from the next.
+        first, second = (np.pad(part, ((0, 0), (1, 1)))[:, None, :] for part in (first, second))
+        u = grid.frequencies[:, None]
+        self._generator = second + (2j * u - 1) * first
+        self._generator[1] -= u * (u + 1j)
+
+    def expect(self, spectrum: Complex, start: float, end: float) -> Complex:
+        from scipy.linalg.lapack import zgttrf, zgttrs  # slow to import, and only this model needs it
+
+        share = (end**0.5 - start**0.5) / self.setup.schedule.times[-1] ** 0.5
+        count = math.ceil(self._fineness * max(1, 24 * share, 2 * (end - start)))
+        values = spectrum.ravel()
+        for late, early in pairwise(np.linspace(end**0.5, start**0.5, count + 1) ** 2):
+            checkpoint()
+            spread = self.model.local_variance(self.logs, early, late) * (late - early)
+            lower, middle, upper = (self._generator * (-_IMPLICIT / 2 * spread)).reshape(3, -1)
+            factors = zgttrf(lower[1:], middle + 1, upper[:-1], True, True, True)[:-1]
+            stage = zgttrs(*factors, values)[0]
+            values = zgttrs(*factors, values + (1 / _IMPLICIT - 1) * (stage - values))[0]
+        return values.reshape(spectrum.shape)
+
+    def typical(self, years: float) -> Floats:
+        return np.eye(self.columns)[self._centre]
+
+    def given_return(self, years: float, logs: Floats) -> Floats:
+        positions = np.clip(np.arcsinh(logs / self._scale) / self._step + self._centre, 0, self.columns - 1)
+        columns, shares = stencil(positions)
+        weights = np.zeros((len(logs), self.columns))
+        np.add.at(weights, (np.arange(len(logs))[:, None], np.clip(columns, 0, self.columns - 1)), shares)
+        return weights

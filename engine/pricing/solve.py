@@ -1,0 +1,69 @@
+"""The value with an error estimate. The grid is refined until two in a row agree."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.case import Setup
+from engine.pricing.grid import MAX_NODES, Grid, grid_for
+from engine.pricing.payoff import Payoff
+from engine.pricing.profile import Profile, profile_of
+from engine.pricing.recursion import CLAIMS, Cover, Recursion
+
+_PATIENCE = 1.5e6  # nodes × periods after which an accurate value is not polished further
+_LIMIT = 6e7  # and after which it is reported as it stands
+
+
+@lru_cache(maxsize=24)
+def solved(setup: Setup, grid: Grid, cover: Cover) -> tuple[Recursion, Payoff, Profile]:
+    """The recursion, what is owed at the next date, and today's value for every fund."""
+    recursion = Recursion(setup, grid)
+    payoff = recursion.first_payoff(cover)
+    profile = profile_of(recursion, payoff, fees=cover.fees)
+    return recursion, payoff, profile.mixed(recursion.transition.typical(0.0))
+
+
+def today(setup: Setup, grid: Grid, cover: Cover = CLAIMS) -> Profile:
+    return solved(setup, grid, cover)[2]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    grid: Grid
+    values: Floats
+    errors: Floats
+    accurate: bool
+
+
+def solve(setup: Setup, funds: Floats, *, tolerance: float = 0.0) -> Solution:
+    """The claims' value at `funds`, to the model's usual relative tolerance or a looser one.
+
+    The search always starts from the coarsest grid, so the result does not depend on what is cached.
+    """
+    # Two grids can agree by chance at one fund, but hardly at its neighbours too.
+    reach = min(0.5 * setup.model.deviation(setup.clock[-1]), 0.5)
+    near = np.outer(np.exp(reach * np.array([0, -1, -0.1, 0.1, 1])), funds).ravel()
+    coarse = grid_for(setup, 0)
+    rough = today(setup, coarse)(near).reshape(5, -1)
+    errors = np.zeros(len(funds))
+    while True:
+        fine = grid_for(setup, coarse.level + 1)
+        recursion, _, profile = solved(setup, fine, CLAIMS)
+        around = profile(near).reshape(5, -1)
+        values = np.maximum(around[0], 0)
+        floor = 1e-3 * np.maximum(funds, 1e-3 * setup.annuity)
+        scale = np.maximum(values, floor)
+        changes = (np.abs(around - rough) * scale / np.maximum(around, scale)).max(axis=0)
+        # Nor is one refinement believed to gain more than a factor of 30.
+        errors = np.maximum(changes, errors / 30) + 1e-7 * values + 1e-11 * setup.annuity
+
+        transition = recursion.transition
+        relative = float(np.max(errors / scale))
+        work = fine.size * len(setup.schedule) * transition.cost
+        accurate = relative <= max(transition.accuracy, tolerance) and fine.size > coarse.size
+        settled = relative <= max(transition.tolerance, tolerance)
+        if settled or (accurate and work > _PATIENCE) or work > _LIMIT or fine.size >= MAX_NODES:
+            return Solution(fine, values, errors, accurate)
+        coarse, rough = fine, around

@@ -1,0 +1,52 @@
+"""One period's expectation, taken frequency by frequency. Here: the interface, and independent returns."""
+
+from abc import ABC, abstractmethod
+from functools import lru_cache
+
+import numpy as np
+
+from engine.arrays import Complex, Floats
+from engine.case import Setup
+from engine.models.levy import LevyModel
+from engine.pricing.grid import Grid
+
+
+class Transition(ABC):
+    """The model's part of a step back in time. A second factor has one column for each of its nodes."""
+
+    columns = 1
+    tolerance = 1e-6  # refinement stops at this relative error
+    accuracy = 1e-5  # a larger relative error earns a warning
+    cost = 1.0  # of one node in one period
+
+    def __init__(self, setup: Setup, grid: Grid) -> None:
+        self.setup, self.grid = setup, grid
+
+    @abstractmethod
+    def expect(self, spectrum: Complex, start: float, end: float) -> Complex:
+        """The expectation at `start` of a function given at `end`, on the model's clock."""
+
+    def typical(self, years: float) -> Floats:
+        """Weights on the columns that put the factor at its expected level."""
+        return np.ones(1)
+
+    def given_return(self, years: float, logs: Floats) -> Floats:
+        """Weights on the columns that average the factor given each log return over the forward."""
+        return np.ones((len(logs), 1))
+
+
+class LevyTransition(Transition):
+    def expect(self, spectrum: Complex, start: float, end: float) -> Complex:
+        spectrum *= _characteristic(self.setup.model, self.grid, round(end - start, 12))
+        return spectrum
+
+
+@lru_cache(maxsize=8)
+def grid_exponent(model: LevyModel, grid: Grid) -> Complex:
+    """The martingale exponent at the grid's frequencies, as a column."""
+    return model.martingale_exponent(grid.frequencies)[:, None]
+
+
+@lru_cache(maxsize=8)
+def _characteristic(model: LevyModel, grid: Grid, years: float) -> Complex:
+    return np.exp(years * grid_exponent(model, grid))
