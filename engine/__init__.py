@@ -1,0 +1,1 @@
+"""The pricing engine: plain Python and arrays. `engine.api` is its public surface."""

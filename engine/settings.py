@@ -106,6 +106,7 @@ class StressSettings(Inputs):
 class BacktestSettings(Inputs):
     world: AnyModel | None = field("World", "The model that moves the market. By default the hedger's.", None)
     paths: Count = field("Paths", "Simulated paths.", 2000, ge=2, le=MAX_BACKTEST_PATHS)
+    path: Count = field("Path", "The path shown in detail.", 1, ge=1)
     rebalance_days: Count = field("Rebalance", "Trading days between delta hedges.", 1, ge=1, le=252)
     futures_cost: Number = field(
         "Futures cost", "Paid on the notional of each futures trade.", 0.0, unit="percent", ge=0, le=0.05

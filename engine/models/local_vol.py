@@ -84,7 +84,7 @@ class LocalVol(Model):
     def shifted(self, *, short: float, forward: float) -> Self:
         source = self.source
         if isinstance(source, Ssvi):
-            return super().shifted(short=short, forward=forward)
+            return self.model_copy(update={"fitted": source.shifted(short=short, forward=forward)})
         return self.from_heston(source.shifted(short=short, forward=forward))
 
     def stepper(self, rng: np.random.Generator, paths: int) -> Stepper:

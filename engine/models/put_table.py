@@ -1,34 +1,60 @@
-"""Puts at many strikes at once, interpolated from a table that is built once."""
+"""Puts at many strikes at once, interpolated from tables that are built once."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.models.base import Model
+from engine.arrays import Floats, Ints
+from engine.models.base import Model, Vanilla
 from engine.models.levy import log_strike_nodes
+from engine.progress import checkpoint
+
+_NODES = 300
+_APART = 100.0  # wider than any table's range of log strikes, so one sorted array holds them all
+_INSTANT = 1e-9  # years
 
 
-@lru_cache(maxsize=1024)
-def _table(model: Model, years: float) -> tuple[Floats, Floats, Floats]:
-    strikes = np.exp(log_strike_nodes(model, years, 300))
-    put, cdf, _ = model.vanilla(strikes, years)
-    return strikes, put, cdf
+@lru_cache(maxsize=2048)
+def _slice(model: Model, years: float) -> Floats:
+    checkpoint()
+    if years < _INSTANT:
+        strikes = np.exp(np.linspace(-1, 1, _NODES) * 1e-7)
+        return np.stack([strikes, np.maximum(strikes - 1, 0), strikes > 1, 0 * strikes])
+    strikes = np.exp(log_strike_nodes(model, years, _NODES))
+    return np.stack([strikes, *model.vanilla(strikes, years)])
 
 
-def table_puts(model: Model, strikes: Floats, years: float) -> tuple[Floats, Floats]:
-    """Undiscounted puts on a forward of 1, good to about 1e-8, and their slopes in the strike."""
-    if years < 1e-9:
-        return np.maximum(strikes - 1, 0), (strikes > 1).astype(float)
-    nodes, put, cdf = _table(model, round(years, 12))
-    inside = np.clip(strikes, nodes[0], nodes[-1])
-    cell = np.minimum(np.searchsorted(nodes, inside, side="right"), len(nodes) - 1) - 1
-    width = nodes[cell + 1] - nodes[cell]
-    share = (inside - nodes[cell]) / width
-    chord = (put[cell + 1] - put[cell]) / width
-    left, right = cdf[cell] - chord, cdf[cell + 1] - chord
-    # Cubic Hermite: the chord, plus the cubic that restores the slopes at both ends.
-    price = put[cell] + width * share * (chord + (1 - share) * (left * (1 - share) - right * share))
-    slope = chord + left * (1 - share) * (1 - 3 * share) + right * share * (3 * share - 2)
-    price = np.where(strikes > nodes[-1], strikes - 1, price * np.minimum(strikes / nodes[0], 1))
-    return np.maximum(price, 0), slope
+class PutTables:
+    """Undiscounted puts on a forward of 1, good to about 1e-8, for each of some models and times."""
+
+    def __init__(self, slices: Sequence[tuple[Model, float]]) -> None:
+        self._table = np.concatenate([_slice(model, round(years, 12)) for model, years in slices], axis=1)
+        self._keys = np.log(self._table[0]) + _APART * (np.arange(self._table.shape[1]) // _NODES)
+
+    def __call__(self, strikes: Floats, which: Ints | int = 0) -> Vanilla:
+        """`which` names the slice for each strike."""
+        nodes, put, cdf, density = self._table
+        first = which * _NODES
+        lowest, highest = nodes[first], nodes[first + _NODES - 1]
+        inside = np.clip(strikes, lowest, highest)
+        after = np.searchsorted(self._keys, np.log(inside) + _APART * which)
+        cell = np.clip(after - 1, first, first + _NODES - 2)
+        width = nodes[cell + 1] - nodes[cell]
+        share = (inside - nodes[cell]) / width
+        chord = (put[cell + 1] - put[cell]) / width
+        left, right = cdf[cell] - chord, cdf[cell + 1] - chord
+        # Cubic Hermite: the chord, plus the cubic that restores the slopes at both ends.
+        price = put[cell] + width * share * (chord + (1 - share) * (left * (1 - share) - right * share))
+        slope = chord + left * (1 - share) * (1 - 3 * share) + right * share * (3 * share - 2)
+        above = strikes > highest
+        return Vanilla(
+            put=np.maximum(np.where(above, strikes - 1, price * np.minimum(strikes / lowest, 1)), 0),
+            cdf=np.where(above, 1.0, slope),
+            density=(density[cell] + share * (density[cell + 1] - density[cell])) * (strikes == inside),
+        )
+
+
+def table_puts(model: Model, strikes: Floats, years: float) -> Vanilla:
+    """Like `model.vanilla`, for an array of any shape and down to no time at all."""
+    return PutTables([(model, years)])(strikes)

@@ -1,6 +1,6 @@
 """Gatheral and Jacquier's SSVI surface, with its vanillas and its Dupire volatility in closed form."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -27,6 +27,14 @@ class Ssvi:
         if years > self.years[-1]:
             return self.variances[-1] * years / self.years[-1]
         return float(np.interp(years, (0.0, *self.years), (0.0, *self.variances)))
+
+    def shifted(self, *, short: float, forward: float) -> "Ssvi":
+        """Move the forward volatility up to three months by `short`, and after that by `forward`."""
+        years = np.union1d(self.years, [0.0, 0.25, 100.0])
+        steps = np.diff(years)
+        vols = np.sqrt(np.diff([self.level(time) for time in years]) / steps)
+        vols = np.maximum(vols + np.where(years[1:] <= 0.25, short, forward), np.minimum(vols, 0.01))
+        return replace(self, years=tuple(years[1:].tolist()), variances=tuple(np.cumsum(vols**2 * steps).tolist()))
 
     def total_variance(self, logs: Floats, level: Floats | float) -> Floats:
         """At log strikes over the forward, for the expiry whose variance at the forward is `level`."""

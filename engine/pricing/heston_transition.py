@@ -82,7 +82,7 @@ def _joint(nodes: VarianceNodes, years: float) -> tuple[Floats, Complex, float, 
 
 
 class HestonTransition(Transition):
-    tolerance = 2e-5
+    tolerance = 6e-5
     accuracy = 1e-3
 
     def __init__(self, setup: Setup, grid: Grid) -> None:

@@ -21,7 +21,7 @@ _IMPLICIT = 1 - 0.5**0.5
 
 
 class LocalVolTransition(Transition):
-    tolerance = 5e-4
+    tolerance = 1e-3
     accuracy = 1e-3
 
     def __init__(self, setup: Setup, grid: Grid) -> None:

@@ -53,8 +53,8 @@ class Profile:
         live = ~deep & (logs > -fall)
         if live.any():
             forwards, strikes = forwards[live], np.exp(logs[live])
-            if len(strikes) > 32 and derivative < 2:
-                put, cdf = table_puts(self.model, strikes, self.clock)
+            if len(strikes) > 32:
+                put, cdf, density = table_puts(self.model, strikes, self.clock)
             else:
                 put, cdf, density = self.model.vanilla(strikes, self.clock)
             if derivative == 0:

@@ -12,6 +12,7 @@ from engine.pricing.payoff import Payoff
 from engine.pricing.profile import Profile, profile_of
 from engine.pricing.recursion import CLAIMS, Cover, Recursion
 
+_SAFETY = 3  # where convergence is slow, the last change understates what is left
 _PATIENCE = 1.5e6  # nodes × periods after which an accurate value is not polished further
 _LIMIT = 6e7  # and after which it is reported as it stands
 
@@ -57,7 +58,7 @@ def solve(setup: Setup, funds: Floats, *, tolerance: float = 0.0) -> Solution:
         scale = np.maximum(values, floor)
         changes = (np.abs(around - rough) * scale / np.maximum(around, scale)).max(axis=0)
         # Nor is one refinement believed to gain more than a factor of 30.
-        errors = np.maximum(changes, errors / 30) + 1e-7 * values + 1e-11 * setup.annuity
+        errors = np.maximum(_SAFETY * changes, errors / 30) + 1e-7 * values + 1e-11 * setup.annuity
 
         transition = recursion.transition
         relative = float(np.max(errors / scale))

@@ -15,7 +15,7 @@ class Transition(ABC):
     """The model's part of a step back in time. A second factor has one column for each of its nodes."""
 
     columns = 1
-    tolerance = 1e-6  # refinement stops at this relative error
+    tolerance = 3e-6  # refinement stops at this relative error
     accuracy = 1e-5  # a larger relative error earns a warning
     cost = 1.0  # of one node in one period
 

@@ -1,0 +1,93 @@
+"""The quotes that a model is fitted to, and a model's misfit on them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from engine.arrays import Floats, Ints
+from engine.errors import InputError, NotApplicable
+from engine.market.black import implied_vols
+from engine.market.quotes import Series
+from engine.market.state import Market
+from engine.models.base import Model
+from engine.settings import CalibrationSettings
+
+_MOST_EXPIRIES = 8
+_MOST_STRIKES = 60
+_SHORTEST = 25 / 365  # years; shorter smiles are mostly about single events
+
+
+@dataclass(frozen=True, eq=False)
+class Slice:
+    series: Series
+    rows: Ints
+
+    @cached_property
+    def strikes(self) -> Floats:
+        """As fractions of the forward."""
+        return self.series.strikes[self.rows] / self.series.forward
+
+    @property
+    def vols(self) -> Floats:
+        return self.series.vols[1, self.rows]
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    slices: tuple[Slice, ...]
+    dropped: dict[str, int]  # every other quote in the chain, by reason
+
+    @cached_property
+    def strikes(self) -> Floats:
+        return np.concatenate([each.strikes for each in self.slices])
+
+    @cached_property
+    def years(self) -> Floats:
+        return np.concatenate([np.full(len(each.rows), each.series.years) for each in self.slices])
+
+    @cached_property
+    def vols(self) -> Floats:
+        return np.concatenate([each.vols for each in self.slices])
+
+    def misfit(self, model: Model) -> Floats:
+        """The model's volatility less the mid's, for each quote."""
+        puts = np.concatenate([model.vanilla(each.strikes, each.series.years).put for each in self.slices])
+        ceiling = (1 - 1e-9) * np.minimum(self.strikes, 1)
+        time_values = np.clip(puts - np.maximum(self.strikes - 1, 0), 2e-11, ceiling)
+        return implied_vols(self.strikes, time_values, self.years) - self.vols
+
+
+def at_the_money(series: Series) -> float:
+    return float(np.interp(series.forward, series.strikes[series.smile], series.vols[1, series.smile]))
+
+
+def choose_sample(market: Market, settings: CalibrationSettings, root: str | None) -> Sample:
+    """Out-of-the-money mids near the forward, thinned evenly where an expiry has very many."""
+    if market.quotes is None:
+        raise NotApplicable("There is nothing to fit: import an option chain or a volatility grid.", key="market.chain")
+    offered = {day: series for day, series in market.quotes.by_expiry(root).items() if len(series.smile) >= 3}
+    if not offered:
+        raise InputError("has no expiry with three usable quotes to fit", key="market.chain")
+    if settings.expiries:
+        for day in settings.expiries:
+            if day not in offered:
+                nearest = min(offered, key=lambda other: abs(other - day))
+                raise InputError(f"the chain has no smile for {day}; the nearest is {nearest}", key="calibration.expiries")
+        chosen = [offered[day] for day in sorted(set(settings.expiries))]
+    else:
+        chosen = [series for series in offered.values() if series.years >= _SHORTEST] or list(offered.values())
+        if len(chosen) > _MOST_EXPIRIES:
+            logs = np.log([series.years for series in chosen])
+            wanted = np.linspace(logs[0], logs[-1], _MOST_EXPIRIES)
+            chosen = [chosen[index] for index in np.unique(np.abs(logs - wanted[:, None]).argmin(axis=1))]
+    slices = []
+    for series in chosen:
+        distance = np.abs(np.log(series.strikes[series.smile] / series.forward))
+        rows = series.smile[distance <= settings.width * at_the_money(series) * series.years**0.5]
+        if len(rows):
+            slices.append(Slice(series, rows[np.unique(np.linspace(0, len(rows) - 1, _MOST_STRIKES).round().astype(int))]))
+    used = sum(len(each.rows) for each in slices)
+    if used < 3:
+        raise InputError("leaves fewer than three quotes to fit", key="calibration.width")
+    return Sample(tuple(slices), {**market.quotes.dropped, "not chosen for the fit": market.quotes.kept - used})

@@ -1,0 +1,70 @@
+"""What a hedge must pay at its expiry, as a function of the index over its forward."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.case import Case, Setup
+from engine.market.black import black_out_of_the_money
+from engine.market.smile import market_vols
+from engine.pricing.grid import Grid
+from engine.pricing.profile import profile_of
+from engine.pricing.recursion import CLAIMS, NET, Cover, require_recursion
+from engine.pricing.solve import solved
+from engine.pricing.strip import detail_grid
+from engine.pricing.valuation import solution_at
+
+COVERS = {"claims": CLAIMS, "net": NET}
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    owed: Callable[[Floats], Floats]
+    kinks: tuple[float, ...] = ()
+    # The variance of what is owed that the index does not explain: forward-volatility risk.
+    unexplained: Callable[[Floats], Floats] = np.zeros_like
+
+
+@lru_cache(maxsize=8)
+def _owed_by_fund(setup: Setup, grid: Grid, cover: Cover, years: float) -> Callable[[Floats], Floats]:
+    recursion, payoff, _ = solved(setup, grid, cover)
+    if years > setup.times[1] - 1e-9:
+        return payoff
+    return profile_of(recursion, payoff, start=years, fees=cover.fees)
+
+
+def contract_target(setup: Setup, fund: float, years: float, cover: Cover = CLAIMS) -> Target:
+    """The guarantee's value `years` from now, which is no later than the next withdrawal."""
+    require_recursion(setup.model)
+    grid = max(solution_at(setup, fund).grid, detail_grid(setup, first_only=True), key=lambda each: each.level)
+    recursion, payoff, _ = solved(setup, grid, cover)
+    by_fund = _owed_by_fund(setup, grid, cover, years)
+    forward = fund * setup.growth_to(years)
+    kinks = tuple(strike / forward for strike, _ in payoff.kinks()) if forward > 0 else ()
+    if recursion.transition.columns == 1:
+        return Target(lambda moneyness: by_fund(forward * moneyness)[:, 0], kinks)
+
+    def moments(moneyness: Floats) -> tuple[Floats, Floats]:
+        columns = by_fund(forward * moneyness)
+        weights = recursion.transition.given_return(years, np.log(moneyness))
+        mean = np.sum(columns * weights, axis=1)
+        return mean, np.maximum(np.sum((columns - mean[:, None]) ** 2 * weights, axis=1), 0)
+
+    return Target(lambda moneyness: moments(moneyness)[0], kinks, lambda moneyness: moments(moneyness)[1])
+
+
+def value_at_market_vols(case: Case) -> float | None:
+    """Today's strip with its puts priced on the market's smile. None without one."""
+    setup, quotes = case.setup, case.market.quotes
+    years = float(setup.times[1])
+    strikes = np.exp(np.sinh(np.linspace(-4, 3.5, 751)) / 8)
+    vols = None if quotes is None else market_vols(quotes, strikes[1:-1], years)
+    if vols is None:
+        return None
+    owed = contract_target(setup, case.fund, years).owed(strikes)
+    weights = np.diff(np.diff(owed) / np.diff(strikes))
+    options = weights @ black_out_of_the_money(strikes[1:-1], vols * years**0.5)
+    return float(setup.discounts[1] * (np.interp(1, strikes, owed) + options))

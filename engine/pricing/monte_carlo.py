@@ -1,0 +1,132 @@
+"""Monte Carlo: directly on the fund, and by the paper's second route through the adjoint fund.
+
+Paths run in chunks on every core. Each chunk has its own stream from the seed, so a result does not
+depend on the number of cores, and memory does not grow with the paths.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.case import Setup
+from engine.errors import NotApplicable
+from engine.models.levy import LevyModel
+from engine.models.put_table import table_puts
+from engine.progress import checkpoint, in_parallel
+from engine.settings import SimulationSettings
+
+_CHUNK = 10_000
+_FIRST_CHUNK = 250
+
+# From a setup, the funds, a generator and a number of paths, to a row of outcomes for each fund.
+Sampler = Callable[[Setup, Floats, np.random.Generator, int], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """One entry for each row that the sampler gives."""
+
+    values: Floats
+    standard_errors: Floats
+    paths: int
+
+
+def fund_paths(
+    setup: Setup, funds: Floats, rng: np.random.Generator, paths: int
+) -> Iterator[tuple[Floats, Floats, Floats | float]]:
+    """At each date: the fund after the withdrawal, the guarantor's payment, and the discount factor."""
+    schedule = setup.schedule
+    step = setup.model.stepper(rng, paths)
+    fund = np.repeat(funds[:, None], paths, axis=1)
+    stepped: Floats | float = 0.0  # the withdrawal that the ratchet has locked in
+    beyond_curve: Floats | float = 1.0
+    for period, base in enumerate(schedule.ratchet_bases()):
+        checkpoint()
+        move = step(float(setup.clock[period]), float(setup.clock[period + 1]))
+        beyond_curve = beyond_curve * move.discount
+        flow = schedule.flows[period] if schedule.rollup_rate is None else np.maximum(schedule.flows[period], stepped)
+        left = fund * (move.growth * (np.exp(setup.log_growth[period]) / move.discount)) - flow
+        fund = np.maximum(left, 0)
+        yield fund, fund - left, setup.discounts[period + 1] * beyond_curve
+        if base < np.inf:
+            stepped = np.maximum(flow, fund / base)
+
+
+def direct(setup: Setup, funds: Floats, rng: np.random.Generator, paths: int) -> Floats:
+    """The discounted claims on each path."""
+    claims = np.zeros((len(funds), paths))
+    for period, (_, payment, discount) in enumerate(fund_paths(setup, funds, rng, paths)):
+        claims += payment * (setup.alive[period + 1] * discount)
+    return claims
+
+
+def fee_income(setup: Setup, funds: Floats, rng: np.random.Generator, paths: int) -> Floats:
+    """The discounted rider fees on each path."""
+    rates = setup.alive[:-1] * [setup.schedule.income(years) for years in np.diff(setup.times)]
+    fees = np.repeat(funds[:, None] * rates[0], paths, axis=1)
+    for rate, (fund, _, discount) in zip(rates[1:], fund_paths(setup, funds, rng, paths), strict=False):
+        fees += fund * (rate * discount)
+    return fees
+
+
+def has_dual(setup: Setup) -> bool:
+    return setup.vols is not None and setup.schedule.rollup_rate is None
+
+
+def dual(setup: Setup, funds: Floats, rng: np.random.Generator, paths: int) -> Floats:
+    """Draw a strike from today's weights by running the adjoint fund, and price the put on it.
+
+    Withdrawals are the adjoint fund's contributions, and contributions its withdrawals.
+    """
+    model, flows = setup.model, setup.schedule.flows
+    if not (isinstance(model, LevyModel) and has_dual(setup)):
+        raise NotApplicable("The adjoint simulation needs independent returns and no ratchet.")
+    strikes = np.full(paths, flows[-1])
+    for period in range(len(flows) - 1, 0, -1):
+        checkpoint()
+        strikes *= model.sample_adjoint(rng, float(setup.clock[period + 1] - setup.clock[period]), paths)
+        strikes *= np.exp(-setup.log_growth[period])
+        fees = setup.schedule.fee * (setup.times[period + 1] - setup.times[period])
+        kept = np.exp(-fees) * setup.alive[period + 1] / max(setup.alive[period], 1e-300)
+        if kept < 1:  # deaths and fees send this share of the weight back to the withdrawal
+            strikes *= rng.random(paths) < kept
+        strikes = np.maximum(strikes + flows[period - 1], 0)
+    forwards = np.maximum(funds, 1e-30 * max(flows))[:, None] * np.exp(setup.log_growth[0])
+    puts = forwards * table_puts(model, strikes / forwards, float(setup.clock[1])).put
+    scale = setup.alive[1] * setup.discounts[1]
+    if min(flows) >= 0 and model.deviation(float(setup.clock[-1])) > 1:
+        # The strikes' tail is then too heavy for an honest standard error, but their mean is known.
+        return setup.annuity - scale * (strikes - puts)
+    return scale * puts
+
+
+def converging(sampler: Sampler, setup: Setup, funds: Floats, settings: SimulationSettings) -> Iterator[Estimate]:
+    """The estimate after each chunk. Early chunks are small, so that there is soon something to show."""
+
+    def sizes() -> Iterator[int]:
+        done = 0
+        while done < settings.paths:
+            size = min(max(done // 2, _FIRST_CHUNK), _CHUNK, settings.paths - done)
+            done += size
+            yield size
+
+    def run(chunk: tuple[int, int]) -> tuple[int, Floats, Floats]:
+        rng = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=(chunk[0],)))
+        outcomes = sampler(setup, funds, rng, chunk[1])
+        return chunk[1], outcomes.mean(axis=1), outcomes.var(axis=1)
+
+    paths, mean, squares = 0, np.zeros(1), np.zeros(1)
+    for size, chunk_mean, chunk_variance in in_parallel(enumerate(sizes()), run):
+        change = chunk_mean - mean
+        squares = squares + size * chunk_variance + change**2 * paths * size / (paths + size)
+        paths += size
+        mean = mean + change * size / paths
+        checkpoint(paths / settings.paths)
+        yield Estimate(mean, np.sqrt(squares / (paths - 1) / paths), paths)
+
+
+def simulate(sampler: Sampler, setup: Setup, funds: Floats, settings: SimulationSettings) -> Estimate:
+    return deque(converging(sampler, setup, funds, settings), maxlen=1)[0]

@@ -1,0 +1,109 @@
+"""The paper's studies, each of which values a family of contracts near the user's."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.case import Setup
+from engine.contracts.schedule import Schedule
+from engine.market.curve import Curve
+from engine.models.black_scholes import BlackScholes
+from engine.models.hull_white import HullWhite
+from engine.pricing.monte_carlo import Estimate, direct, dual, has_dual, simulate
+from engine.settings import SimulationSettings
+
+RATE_VOL_BUMP = 0.001
+_LIMIT_STEPS_A_YEAR = 26
+
+
+def _with_schedule(setup: Setup, times: Floats, flows: Floats) -> Setup:
+    """Other dates and amounts, with the same survival, fees and volatility through time."""
+    alive = np.interp(times, setup.times, setup.alive)
+    schedule = replace(
+        setup.schedule, times=tuple(times.tolist()), flows=tuple(flows.tolist()), alive=tuple(alive.tolist())
+    )
+    moved = replace(setup, schedule=schedule)
+    if setup.vols is None or len(set(setup.vols)) == 1:
+        return replace(moved, vols=None if setup.vols is None else setup.vols[:1] * len(times))
+    edges = np.append(0, times)
+    variances = np.append(0, np.cumsum(np.square(setup.vols) * np.diff(setup.times)))
+    return moved.with_vols(np.sqrt(np.diff(np.interp(edges, setup.times, variances)) / np.diff(edges)))
+
+
+def shortened(setup: Setup, periods: int) -> Setup:
+    """The contract's first `periods` dates. A contribution put's strike shrinks in proportion."""
+    flows = np.array(setup.schedule.flows[:periods])
+    if flows[-1] < 0:
+        flows[-1] = setup.schedule.flows[-1] * periods / len(setup.schedule)
+    return _with_schedule(setup, setup.times[1 : periods + 1], flows)
+
+
+def maturities(setup: Setup) -> list[Setup]:
+    """A third, two thirds and all of the contract, where something is guaranteed by then."""
+    counts = sorted({math.ceil(len(setup.schedule) * thirds / 3) for thirds in (1, 2, 3)})
+    return [each for each in (shortened(setup, count) for count in counts) if each.schedule.guaranteed > 0]
+
+
+def paid_in_steps(setup: Setup, a_year: float, *, midpoints: bool = False) -> Setup:
+    """The same money over the same term, `a_year` times a year."""
+    term, flows = setup.times[-1], np.array(setup.schedule.flows)
+    edges = np.linspace(0, term, max(round(term * a_year), 1) + 1)
+    times = (edges[1:] + edges[:-1]) / 2 if midpoints else edges[1:]
+    if flows.min() < 0:
+        times = np.append(times, term) if midpoints or len(times) == 1 else times
+        times[0] = min(times[0], term / 2)
+        paid_in = np.full(len(times) - 1, flows[:-1].sum() / (len(times) - 1))
+        return _with_schedule(setup, times, np.append(paid_in, flows[-1]))
+    if setup.schedule.rollup_rate is not None:
+        return _with_schedule(setup, times, np.full(len(times), flows.sum() / len(times)))
+    paid = np.diff(np.interp(edges, setup.times, np.append(0, np.cumsum(flows))))
+    digits = 11 - math.floor(math.log10(paid.max()))  # equal amounts stay equal, and share their work
+    return _with_schedule(setup, times, paid.round(digits))
+
+
+def continuous_limit(setup: Setup, fund: float, simulation: SimulationSettings) -> Estimate:
+    """The call on the adjoint fund, or the fund itself where there is no adjoint.
+
+    Payments at the middle of short steps leave an error of second order in the step.
+    """
+    steps = paid_in_steps(setup, max(_LIMIT_STEPS_A_YEAR, 50 / setup.times[-1]), midpoints=True)
+    return simulate(dual if has_dual(steps) else direct, steps, np.array([fund]), simulation)
+
+
+def at_variance_swap_vols(setup: Setup) -> Setup:
+    """Black-Scholes with the model's expected variance in each period."""
+    variances = np.diff([0, *(setup.model.deviation(years) ** 2 for years in setup.clock[1:])])
+    vols = np.clip(np.sqrt(variances / np.diff(setup.times)), 0.001, 3).round(12)
+    return Setup.of(setup.schedule, setup.curve, BlackScholes(sigma=float(vols[0]))).with_vols(vols)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RateVolRow:
+    product: str
+    years: int
+    value: float
+    standard_error: float
+    gain: float  # when the rate volatility rises by `RATE_VOL_BUMP`, on the same random numbers
+
+
+def rate_vol_rows(model: HullWhite, curve: Curve, years: int, simulation: SimulationSettings) -> list[RateVolRow]:
+    """The paper's table: three products at the money, with unit amounts each quarter."""
+    count = 4 * years
+    models = (model, model.model_copy(update={"rate_vol": model.rate_vol + RATE_VOL_BUMP}))
+    discount = float(curve.discount(years))
+    puts = [count * each.vanilla(np.array([discount]), years).put.item() for each in models]
+    rows = [RateVolRow(product="Vanilla put", years=years, value=puts[0], standard_error=0, gain=puts[1] - puts[0])]
+    for product, fund, flows in (
+        ("Withdrawal guarantee", float(count), (1.0,) * count),
+        ("Contribution put", 1.0, (-1.0,) * (count - 1) + (float(count),)),
+    ):
+        schedule = Schedule(times=tuple(np.arange(1, count + 1) / 4), flows=flows, alive=(1.0,) * count)
+        base, bumped = (
+            simulate(direct, Setup.of(schedule, curve, each), np.array([fund]), simulation) for each in models
+        )
+        value, error = base.values.item(), base.standard_errors.item()
+        gain = bumped.values.item() - value
+        rows.append(RateVolRow(product=product, years=years, value=value, standard_error=error, gain=gain))
+    return rows
