@@ -18,8 +18,8 @@ class Ambiguous(InputError):
     `hint` is the key that records the answer, and `choices` maps each answer's wording to its value.
     """
 
-    def __init__(self, cause: str, *, hint: str, choices: Mapping[str, object]) -> None:
-        super().__init__(cause)
+    def __init__(self, cause: str, *, hint: str, choices: Mapping[str, object], key: str = "") -> None:
+        super().__init__(cause, key=key)
         self.hint = hint
         self.choices = dict(choices)
 

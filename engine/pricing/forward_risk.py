@@ -53,7 +53,7 @@ class VarianceSwaps:
 
     @property
     def notionals(self) -> Floats:
-        """What each swap pays, at its end's value today, for 1.00 of annual variance. The guarantor buys."""
+        """To buy: each swap's gain in today's money for 1.00 more annual variance in its period."""
         return self.vegas / (2 * self.vols)
 
 

@@ -74,6 +74,11 @@ class Grid:
         real = 2 * np.pi / (self.size * self.step) * np.arange(self.size // 2 + 1)
         return np.concatenate([real, [0, -1j, 0, -1j]])
 
+    @cached_property
+    def unresolved(self) -> Floats:
+        """Taken from each period's exponent, to filter out frequencies too high to interpolate."""
+        return 36 * (self.frequencies.real * self.step / np.pi) ** 12
+
     def below(self, fund: float) -> Floats:
         """The indicator of funds below `fund`, as the grid sees it."""
         return left_of((math.log(fund) - self.start) / self.step, self.size)

@@ -128,6 +128,5 @@ class Recursion:
 
 @lru_cache(maxsize=8)
 def _drift(grid: Grid, discount: float, growth: float) -> Complex:
-    """Discounting and the fund's drift, with a filter on frequencies too high to interpolate."""
-    unresolved = 36 * (grid.frequencies.real * grid.step / np.pi) ** 12
-    return discount * np.exp(1j * growth * grid.frequencies - unresolved)[:, None]
+    """Discounting and the fund's drift."""
+    return discount * np.exp(1j * growth * grid.frequencies - grid.unresolved)[:, None]

@@ -1,0 +1,138 @@
+"""The recursion for many policies at once, each with its own fees, survival and first date.
+
+Between dates the policies stay in Fourier space, a row each. The withdrawal, with the two FFTs around
+it, is the same for all, and on a small grid it is one matrix product.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from engine.arrays import Complex, Floats, Ints
+from engine.book.terms import Tables, Terms
+from engine.case import Setup
+from engine.pricing.grid import CLAIM, LEVEL, SLOPE, Grid
+from engine.pricing.payoff import put_state
+from engine.pricing.recursion import Recursion
+from engine.pricing.transition import grid_exponent
+from engine.progress import checkpoint
+
+CLAIMS, FEES, VEGA = range(3)  # the layers of a batch
+_DENSE_NODES = 500
+_SLOPE = -1  # its place in a spectrum
+
+
+def income(terms: Terms, years: Floats | float) -> Floats:
+    """`Schedule.income` for each policy."""
+    return -np.expm1(-terms.fees * years) * terms.rider_fees / np.maximum(terms.fees, 1e-300)
+
+
+@dataclass(frozen=True, eq=False)
+class Owed:
+    """At the next date, by layer and policy: a smooth part's spectrum, and puts at the kinks."""
+
+    spectra: Complex
+    kinks: list[tuple[float, Floats]]
+
+    def __getitem__(self, policies: Ints) -> "Owed":
+        return Owed(self.spectra[:, policies], [(strike, weights[:, policies]) for strike, weights in self.kinks])
+
+
+class Batch:
+    """One group of policies on one grid. `setup` gives the model, the curve, the volatility and the ratchet."""
+
+    def __init__(self, setup: Setup, grid: Grid) -> None:
+        assert setup.vols is not None
+        self.setup, self.grid, self.vol = setup, grid, setup.vols[-1]
+        self._recursion = Recursion(setup, grid)
+        self._exponent = grid_exponent(setup.model, grid)[:, 0]
+
+    def _withdrawn(self, rows: Complex, period: int) -> Complex:
+        """From spectra after a date to spectra before it. The last entry of a row weights the claim."""
+        state = self.grid.state(rows[:, :-1].T)
+        state[CLAIM] = rows[:, -1].real
+        before = np.zeros_like(rows)
+        before[:, :-1] = self.grid.spectrum(self._recursion.payoff(period, state).on_grid()).T
+        return before
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        return self._withdrawn(np.eye(2 * len(self._exponent) + 2).view(complex), 0).view(float)
+
+    def owed(self, terms: Terms, tables: Tables, layers: int) -> Owed:
+        grid, periods = self.grid, int(terms.periods[0])
+        times, alive = terms.times(), terms.alive(tables)
+        rates = -np.diff(np.log(self.setup.curve.discount(times))).round(13)
+        step = 1 / terms.per_year[0]
+        clock = step * self.setup.speeds[-1]
+        common = np.exp(clock * self._exponent - grid.unresolved)
+        dense = grid.size <= _DENSE_NODES and self.setup.schedule.rollup_rate is None
+        dense = dense and layers * len(terms) * periods > 2 * grid.size
+
+        rows = np.zeros((layers, len(terms), len(common) + 1), dtype=complex)
+        if periods > 1:
+            lasts, which = np.unique(terms.lasts, return_inverse=True)
+            puts = grid.spectrum(np.stack([put_state(grid, last) for last in lasts.tolist()], axis=1)).T
+            rows[CLAIMS, :, :-1] = puts[which] * alive[:, -1:]
+        factors = np.ones_like(rows[0])
+        to_vega, earned = np.append(2 * clock / self.vol * self._exponent, 0), income(terms, step)
+        for period in range(periods - 1, 0, -1):
+            checkpoint()
+            if period == periods - 1 or np.abs(rates[:, period] - rates[:, period + 1]).max() > 0:
+                factors[:, :-1] = self._drift(rates[:, period], rates[:, period] - terms.fees * step) * common
+            rows *= factors
+            if layers > FEES:
+                rows[FEES, :, _SLOPE - 1] += alive[:, period] * earned
+            if layers > VEGA:
+                rows[VEGA] += to_vega * rows[CLAIMS]
+            rows[CLAIMS, :, -1] = alive[:, period]
+            if period > 1:
+                flat = rows.reshape(-1, rows.shape[-1])
+                flat = (flat.view(float) @ self._matrix).view(complex) if dense else self._withdrawn(flat, period - 1)
+                rows = flat.reshape(rows.shape)
+
+        state = grid.state(rows.reshape(-1, rows.shape[-1])[:, :-1].T)
+        state[CLAIM, : len(terms)] = alive[:, 1]
+        payoff = self._recursion.payoff(0, state)
+        smooth, kinks = payoff.on_grid(), payoff.kinks()
+        for strike, weights in kinks:
+            smooth -= put_state(grid, strike)[:, None] * weights
+        return Owed(
+            np.ascontiguousarray(grid.spectrum(smooth).T).reshape(layers, len(terms), -1),
+            [(strike, weights.reshape(layers, -1)) for strike, weights in kinks],
+        )
+
+    def _drift(self, rate: Floats, growth: Floats) -> Complex:
+        """exp(−rate + i·growth·u). The frequencies are evenly spaced, so the phases are powers."""
+        drift = np.empty((len(rate), len(self._exponent)), dtype=complex)
+        drift[:, 0] = np.exp(-rate)
+        drift[:, 1:] = np.exp(1j * growth * self.grid.frequencies[1])[:, None]
+        np.cumprod(drift, axis=1, out=drift)
+        drift[:, -4::2], drift[:, -3::2] = np.exp(-rate)[:, None], np.exp(growth - rate)[:, None]
+        return drift
+
+    def carry(self, terms: Terms, start: Floats) -> tuple[Floats, Floats, Floats]:
+        """From `start` to each policy's next date: interest, the fund's log growth and the model's time."""
+        curve, years = self.setup.curve, terms.firsts - start
+        rate = np.log(curve.discount(start) / curve.discount(terms.firsts))
+        return rate, rate - terms.fees * years, years * self.setup.speeds[0]
+
+    def valued(self, owed: Owed, terms: Terms, start: Floats) -> Complex:
+        """The smooth part's spectra at `start`."""
+        rate, growth, clocks = self.carry(terms, start)
+        distinct, which = np.unique(clocks, return_inverse=True)
+        spread = np.exp(np.outer(distinct, self._exponent) - self.grid.unresolved)[which]
+        spectra = owed.spectra * (self._drift(rate, growth) * spread)
+        if len(spectra) > FEES:
+            spectra[FEES, :, _SLOPE] += income(terms, terms.firsts - start)
+        if len(spectra) > VEGA:
+            spectra[VEGA] += np.outer(2 * clocks / self.vol, self._exponent) * spectra[CLAIMS]
+        return spectra
+
+    def at_funds(self, spectra: Complex, funds: Floats, derivatives: int = 1) -> Floats:
+        """One layer's value at each policy's own fund, and then its derivatives, in rows."""
+        state, columns = self.grid.state(spectra.T), np.arange(len(funds))[:, None]
+        lines = (state[LEVEL] + state[SLOPE] * funds, state[SLOPE], 0)
+        stencils = (self.grid.rows(funds, derivative) for derivative in range(derivatives))
+        return np.array([np.sum(state[rows, columns] * weights, axis=1) + line for (rows, weights), line in zip(stencils, lines, strict=False)])

@@ -1,0 +1,51 @@
+"""The subcommands and their flags."""
+
+import argparse
+from datetime import date
+
+from engine.version import VERSION
+
+# A flag whose `dest` has a dot in it overrides that key of the scenario.
+COMMANDS = {
+    "price": "value the guarantee, with its Greeks",
+    "weights": "write the strip's weights at every date",
+    "hedge": "write the listed hedge as an order",
+    "fair-fee": "find the rider fee that pays for the guarantee",
+    "calibrate": "fit the scenario's model to its chain",
+    "backtest": "compare no hedge, a delta hedge and the strip",
+    "book": "value a file of policies and hedge them with one order",
+}
+
+
+def parser() -> argparse.ArgumentParser:
+    main = argparse.ArgumentParser(
+        prog="gmwb-desk",
+        description="Value withdrawal guarantees and hedge them with listed options. "
+        "Without a command, gmwb-desk [SCENARIO] opens the window.",
+    )
+    main.add_argument("--version", action="version", version=f"GMWB Desk {VERSION}")
+    choices = main.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = {name: choices.add_parser(name, help=text, description=text) for name, text in COMMANDS.items()}
+
+    def flag(names: str, *flags: str, **options: object) -> None:
+        for name in names.split():
+            commands[name].add_argument(*flags, **options)  # type: ignore[arg-type]
+
+    flag(" ".join(COMMANDS), "scenario", metavar="SCENARIO", help="a scenario file")
+    flag("book", "book.policies", metavar="POLICIES", help="the policy file")
+    flag(" ".join(COMMANDS), "--json", action="store_true", help="print one JSON object")
+    flag("weights hedge book", "-o", "--output", metavar="CSV", required=True, help="the file to write")
+    flag("backtest", "-o", "--output", metavar="CSV", help="write each path's profit")
+    flag("calibrate", "-o", "--output", metavar="SCENARIO", help="write the scenario with the fitted model")
+    flag("weights hedge backtest book", "--semicolons", action="store_true", help="write semicolons and decimal commas")
+    flag("price", "--monte-carlo", dest="simulation.paths", type=int, metavar="PATHS", help="check by simulation")
+    flag("price backtest", "--seed", dest="simulation.seed", type=int, metavar="N", help="the simulation's seed")
+    flag("weights", "--buckets", type=int, default=50, help="puts for each date's density (default 50)")
+    flag("hedge book", "--position", dest="hedge.position", metavar="CSV", help="an earlier hedge: write only the trades")
+    flag("book", "--hedge", metavar="CSV", help="also write the book's order")
+    flag("backtest", "--world", metavar="SCENARIO", help="a scenario whose model moves the market")
+    flag("backtest", "--paths", dest="backtest.paths", type=int, metavar="N", help="simulated paths")
+    flag("backtest", "--history", dest="backtest.history", metavar="CSV", help="replay these index closes")
+    flag("backtest", "--vol-history", dest="backtest.vol_history", metavar="CSV", help="with these implied volatilities")
+    flag("backtest", "--start", dest="backtest.start", type=date.fromisoformat, metavar="DATE", help="replay from this date alone")
+    return main

@@ -1,0 +1,104 @@
+"""Run a subcommand. Nothing is printed or written until the whole result is there."""
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from engine import api
+from engine.cli.arguments import parser
+from engine.cli.summary import summary
+from engine.errors import InputError
+from engine.files.scenarios import data_files, scenario_text
+from engine.files.writing import write_files
+from engine.progress import watching
+from engine.scenario import Scenario
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+@contextmanager
+def _progress_bar() -> Iterator[None]:
+    """Shown on a terminal, once the work has taken half a second."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=1.0, delay=0.5, leave=False, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
+
+        def show(fraction: float | None) -> None:
+            if fraction is not None:
+                bar.update(min(fraction, 1) - bar.n)
+
+        with watching(show):
+            yield
+
+
+def _overridden(scenario: Scenario, flags: argparse.Namespace) -> Scenario:
+    values = {key: value for key, value in vars(flags).items() if "." in key and value is not None}
+    if getattr(flags, "world", None):
+        values = {"backtest.history": None, "backtest.vol_history": None} | values
+        if values["backtest.history"]:
+            raise InputError("give --world or --history, not both")
+        values["backtest.world"] = api.load_scenario(flags.world).model
+    return scenario.with_values(values)
+
+
+def _result(scenario: Scenario, flags: argparse.Namespace) -> api.Result:
+    match flags.command:
+        case "price":
+            return api.price(scenario, monte_carlo=getattr(flags, "simulation.paths") is not None)
+        case "weights":
+            return api.weights(scenario, buckets=flags.buckets)
+        case "book":
+            return api.book(scenario, with_order=flags.hedge is not None)
+        case command:
+            return getattr(api, command.replace("-", "_"))(scenario)
+
+
+def _outputs(scenario: Scenario, flags: argparse.Namespace) -> list[Path]:
+    """In the order of the result's tables."""
+    paths = [Path(path) for path in (getattr(flags, "output", None), getattr(flags, "hedge", None)) if path is not None]
+    taken = [file for _, file in data_files(scenario)] + ([] if flags.command == "calibrate" else [flags.scenario])
+    for path in paths:
+        if os.path.realpath(path) in map(os.path.realpath, taken):
+            raise InputError(f"cannot write {path}: this command reads or writes that file already")
+        taken.append(str(path))
+    return paths
+
+
+def _run(flags: argparse.Namespace) -> str:
+    scenario = api.load_scenario(flags.scenario)
+    try:
+        scenario = _overridden(scenario, flags)
+        paths = _outputs(scenario, flags)
+        result = _result(scenario, flags)
+    except InputError as error:
+        raise InputError(f"{flags.scenario}: {error}") from None
+    contents: list[Iterable[bytes]] = [table.chunks(semicolons=flags.semicolons) for table in result.tables.values()]
+    if flags.command == "calibrate" and paths:
+        fitted = scenario.with_values({"model": result["model"]})
+        contents = [[scenario_text(fitted, paths[0].absolute().parent).encode()]]
+    text = json.dumps(result.figures, indent=2, allow_nan=False) if flags.json else summary(result.figures, result.tables.get("order"))
+    write_files(dict(zip(paths, contents, strict=False)))
+    return text
+
+
+def run(arguments: list[str]) -> int:
+    flags = parser().parse_args(arguments)
+    try:
+        with _progress_bar():
+            text = _run(flags)
+    except InputError as error:
+        print(f"gmwb-desk: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("gmwb-desk: cancelled; nothing was written", file=sys.stderr)
+        return INTERRUPTED
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding))
+    return 0

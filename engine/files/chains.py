@@ -1,0 +1,204 @@
+"""Option chains, long or side by side, with or without OCC symbols."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from engine.arrays import Dates, Flags, Floats, Texts
+from engine.errors import Ambiguous, InputError
+from engine.files.chain_facts import dated_expiries, quote_date, row_expiries, spot_of
+from engine.files.dates import parse_date
+from engine.files.sheet import Layout, Sheet, mapped, open_sheet, tally
+from engine.files.vol_grids import is_grid, is_grid_axis, read_grid
+from engine.hints import ChainHints
+from engine.market.chain import Chain
+
+CHAIN = Layout(
+    "an option chain",
+    {
+        "strike": "strike price, strikes, exercise price, k, strk, basispreis",
+        "expiry": "expiration date, expiry date, exp date, exdate, expire date, maturity date, expiration, "
+        "expires, exp, maturity, verfall, tenor, term",
+        "time_left": "days to expiry, days to expiration, days to maturity, dte, days, time to maturity, "
+        "time to expiry, years to expiry, years, ttm, tte, tau, t",
+        "type": "option type, cp flag, call put, put call, call or put, right, cp, pc, tipo, typ, kind, side, flag",
+        "bid": "bid price, best bid, bid 1545, closing bid, geld",
+        "ask": "ask price, best offer, best ask, offer, ask 1545, closing ask, brief",
+        "call_bid": "calls bid, c bid",
+        "call_ask": "calls ask, c ask, call offer",
+        "put_bid": "puts bid, p bid",
+        "put_ask": "puts ask, p ask, put offer",
+        "price": "mid, mid price, mark, settle, settlement, premium, last price, last, close",
+        "volatility": "implied volatility, implied vol, impl volatility, iv, vol mid, mid iv",
+        "moneyness": "strike pct, relative strike",
+        "symbol": "contract symbol, option symbol, contract name, occ symbol, osi, contract",
+        "root": "root symbol, option root, trading class",
+        "date": "quote date, valuation date, act date, as of, as of date, trade date, data date, quote datetime, "
+        "quote time, pricing date, timestamp, datum",
+        "last_trade": "last trade date, last trade time",
+        "spot": "spot price, underlying price, underlying last, underlying close, active underlying price, "
+        "index level, stock price, underlying, s0",
+        "forward": "forward price, impl fwd, implied forward, fwd",
+        "style": "exercise style, exercise type, exercise",
+    },
+    is_axis=is_grid_axis,
+    side_sheets=("bid", "ask"),
+)
+_OCC = re.compile(r"(?:O:|[.-])?([A-Z][A-Z0-9.]{0,5}?) *(\d{6})([CP])(\d{8})", re.ASCII)
+_EUROPEAN = {"SPX", "SPXW", "SPXQ", "SPXPM", "XSP", "NDX", "NDXP", "XND", "RUT", "RUTW", "MRUT", "DJX", "XEO", "MXEA", "MXEF"}
+
+
+@dataclass(frozen=True, eq=False)
+class _Symbols:
+    """What a column of OCC symbols says. Blank, NaT or NaN in a row that has none."""
+
+    texts: Texts
+    roots: Texts
+    expiries: Dates
+    types: Floats  # 1 for a call and 0 for a put
+    strikes: Floats
+
+
+def _symbols(cells: Texts) -> _Symbols:
+    found = [_OCC.fullmatch(text.upper()) for text in cells.tolist()]
+    days = np.array([match[2] if match else "" for match in found])
+    return _Symbols(
+        np.array([match[0] if match else text for match, text in zip(found, cells.tolist(), strict=True)], dtype=object),
+        np.array([match[1] if match else "" for match in found]),
+        mapped(days, lambda text: parse_date(("19" if text > "69" else "20") + text, False), "datetime64[D]"),
+        np.array([match[3] == "C" if match else np.nan for match in found], dtype=float),
+        np.array([int(match[4]) / 1000 if match else np.nan for match in found]),
+    )
+
+
+def _symbol_columns(sheet: Sheet) -> list[int]:
+    head = sheet.body[:20].T.tolist()
+    return [column for column, cells in enumerate(head) if any(_OCC.fullmatch(cell.upper()) for cell in cells)]
+
+
+def _type_of(text: str) -> float:
+    word = text.lower()
+    return 1.0 if word in ("c", "ce") or word.startswith("call") else 0.0 if word in ("p", "pe") or word.startswith("put") else np.nan
+
+
+def _price_columns(sheet: Sheet, notes: list[str]) -> list[tuple[int, int, float]]:
+    """The bid's and the ask's column on each side of the file, and the type where the headings give it."""
+    named = [
+        (sheet.column(f"{side}_bid"), sheet.column(f"{side}_ask"), float(side == "call"))
+        for side in ("call", "put")
+        if f"{side}_bid" in sheet and f"{side}_ask" in sheet
+    ]
+    if named:
+        return sorted(named)
+    if "price" in sheet and "bid" not in sheet and "ask" not in sheet:
+        notes.append(f"The chain has no bids or asks, so '{sheet.headings[sheet.column('price')]}' stands for both.")
+        return [(column, column, np.nan) for column in sheet.found["price"][:2]]
+    sheet.require("bid", "ask")
+    return [(bid, ask, np.nan) for bid, ask in zip(sheet.found["bid"][:2], sheet.found["ask"], strict=False)]
+
+
+def _slope(strikes: Floats, mids: Floats, expiries: Dates) -> Floats:
+    """Of the price in the strike, between neighbouring quotes of one expiry."""
+    good = np.flatnonzero((mids > 0) & (strikes > 0) & ~np.isnat(expiries))
+    good = good[np.lexsort((strikes[good], expiries[good]))]
+    pairs = (np.diff(expiries[good]) == 0) & (np.diff(strikes[good]) > 0)
+    return np.diff(mids[good])[pairs] / np.diff(strikes[good])[pairs]
+
+
+def read_chain(path: Path, hints: ChainHints, today: date | None = None, known_spot: float | None = None) -> Chain:
+    """`today` picks the day in a file of many, and dates a file that gives only times to expiry."""
+    sheet = open_sheet(path, CHAIN, hints)
+    if is_grid(sheet):
+        return read_grid(sheet, today, known_spot)
+    notes = list(sheet.table.notes)
+    symbol_columns = _symbol_columns(sheet) or sheet.found.get("symbol", [])
+    sheet.require(*(() if _symbol_columns(sheet) else ("strike",)))
+    sides = _price_columns(sheet, notes)
+    if len(symbol_columns) != len(sides):
+        symbol_columns = symbol_columns[:1] if len(sides) == 1 else []
+    symbols = [_symbols(sheet.texts(column)) for column in symbol_columns] or [_symbols(sheet.texts(""))] * len(sides)
+
+    dated = _dates_with_symbols(sheet, symbols[0].expiries)
+    quoted_on, keep = quote_date(sheet, dated, today)
+    expiries = row_expiries(sheet, dated, quoted_on or today)
+    spot, written = spot_of(sheet, keep), sheet.numbers("strike")
+    stated = mapped(sheet.texts("type"), _type_of, float)
+
+    columns = []
+    for (bid, ask, side_type), symbol in zip(sides, symbols, strict=True):
+        bids, asks = sheet.numbers(bid), sheet.numbers(ask)
+        types = np.where(np.isnan(symbol.types), side_type if len(sides) > 1 or np.isnan(stated).all() else stated, symbol.types)
+        if np.isnan(types).all():
+            types = np.full(len(sheet), _unstated_type(_slope(written, bids + asks, expiries), hints, len(sides)))
+        roots = np.where(symbol.roots == "", np.array(np.strings.upper(sheet.texts("root")).tolist()), symbol.roots)
+        columns.append((roots, symbol.texts, expiries, written, symbol.strikes, types, bids, asks, keep, sheet.overflowing))
+    roots, texts, expiries, written, coded, types, bids, asks, keep, overflowing = map(np.concatenate, zip(*columns, strict=True))
+    strikes = written / (hints.strike_scale or _strike_scale(written, coded, (bids + asks) / 2, expiries, types, notes))
+
+    unread: dict[str, int] = {}
+    tally(keep, unread, "more cells than headings", overflowing)
+    tally(keep, unread, "strike differs from its symbol", np.abs(strikes - coded) > 1e-3 * coded)
+    strikes = np.where(np.isnan(coded), strikes, coded)
+    tally(keep, unread, "no strike", ~((strikes > 1e-6) & (strikes < 1e12)))
+    tally(keep, unread, "no expiry", np.isnat(expiries))
+    tally(keep, unread, "neither call nor put", np.isnan(types))
+    if not keep.any():
+        raise InputError(f"is not an option chain: no row can be read ({', '.join(unread)})")
+    return Chain(
+        roots=roots[keep],
+        symbols=texts[keep],
+        expiries=expiries[keep],
+        strikes=strikes[keep],
+        is_call=types[keep] == 1,
+        bids=bids[keep],
+        asks=asks[keep],
+        quoted_on=quoted_on,
+        spot=spot,
+        unread=unread,
+        notes=(*notes, *_exercise_notes(sheet, set(roots[keep].tolist()))),
+    )
+
+
+def _dates_with_symbols(sheet: Sheet, coded: Dates) -> Dates:
+    """A symbol's date is never ambiguous, so it comes first."""
+    try:
+        written = dated_expiries(sheet) if np.isnat(coded).any() else coded
+    except Ambiguous:
+        if np.isnat(coded).all():
+            raise
+        written = coded
+    return np.where(np.isnat(coded), written, coded)
+
+
+def _unstated_type(slopes: Floats, hints: ChainHints, sides: int) -> float:
+    """With two sides, the one whose prices fall with the strike holds the calls."""
+    if sides > 1 and len(slopes):
+        return float(np.sum(np.sign(slopes)) < 0)
+    if hints.type is None or sides > 1:
+        raise Ambiguous("does not say whether its options are calls or puts", hint="type", choices={"Calls": "call", "Puts": "put"})
+    return float(hints.type == "call")
+
+
+def _strike_scale(written: Floats, coded: Floats, mids: Floats, expiries: Dates, types: Floats, notes: list[str]) -> float:
+    """Some vendors write strikes in thousandths. Symbols show that, and so do prices that hardly follow the strike."""
+    both: Flags = (written > 0) & (coded > 0)
+    if both.any():
+        scaled = 500 < np.median(written[both] / coded[both]) < 2000
+    else:
+        slopes = np.abs(np.concatenate([_slope(written, np.where(types == side, mids, 0), expiries) for side in (0, 1)]))
+        scaled = len(slopes) > 2 and np.nanmedian(written) >= 1e4 and 1e-4 < np.quantile(slopes, 0.9) < 2e-3
+    if scaled:
+        notes.append("The file's strikes are in thousandths, and were divided by 1,000.")
+    return 1000.0 if scaled else 1.0
+
+
+def _exercise_notes(sheet: Sheet, roots: set[str]) -> list[str]:
+    styles = {text[:1].upper() for text in sheet.texts("style").tolist()} - {""}
+    others = sorted(roots - _EUROPEAN - {""})
+    if "A" not in styles and (styles or not others):
+        return []
+    subject = "The chain's options are" if "A" in styles else f"{', '.join(others)} is no known European root, so its options are probably"
+    return [f"{subject} American. They are treated as European, which biases forwards and volatilities."]

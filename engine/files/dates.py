@@ -1,0 +1,113 @@
+"""Dates and tenors as people write them."""
+
+import calendar
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import date, timedelta
+
+_MONTHS = {
+    name: number
+    for number, names in enumerate(
+        (
+            "jan ene gen",
+            "feb fev",
+            "mar mrz maa mrt",
+            "apr avr abr",
+            "may mai mei mag",
+            "jun juin giu",
+            "jul juil lug",
+            "aug aou ago",
+            "sep set",
+            "oct okt ott out",
+            "nov",
+            "dec dez dic",
+        ),
+        1,
+    )
+    for name in names.split()
+}
+_YEAR_FIRST = re.compile(r"(?<![\d.])(\d{4})([-/.年]) ?(\d\d?)[-/.月] ?(\d\d?)(?!\d)", re.ASCII)
+_YEAR_LAST = re.compile(r"(?<![\d.])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)", re.ASCII)
+_COMPACT = re.compile(r"((?:19|2[0-2])\d\d)(\d\d)(\d\d)(?:\.0+|[ t]?\d\d:?\d\d.*)?", re.ASCII)
+_NAMED = (
+    re.compile(r"(?<!\d)(?P<y>\d{4})[-/ ](?P<m>[a-z]{3,10})[-/ ](?P<d>\d\d?)(?![\d:])", re.ASCII),
+    re.compile(
+        r"(?<![\d:])(?P<d>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]*(?P<m>[a-z]{3,10})[-/ .,']*(?P<y>\d{4}|\d\d)(?![\d:])", re.ASCII
+    ),
+    re.compile(r"(?P<m>[a-z]{3,10})[-/ .]*(?P<d>\d\d?)(?:st|nd|rd|th)?[-/ ,']+(?P<y>\d{4}|\d\d)(?![\d:])", re.ASCII),
+)
+_TENOR = re.compile(
+    r"(?:bc_?|dgs|us|sveny|t)?(\d+(?:[.,]\d+)?)[ _-]*(d|days?|w|wks?|weeks?|m|mos?|mths?|months?|y|yrs?|years?)?\.?",
+    re.ASCII,
+)
+_A_YEAR = {"d": 365.0, "w": 365 / 7, "m": 12.0, "y": 1.0}
+
+
+def plain_letters(text: str) -> str:
+    """Without accents."""
+    return text if text.isascii() else "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
+def _day(year: str, month: int, day: int) -> date | None:
+    number = int(year) if len(year) == 4 else int(year) + (2000 if int(year) < 69 else 1900)
+    try:
+        return date(number, month, day) if 1800 <= number <= 2300 else None
+    except ValueError:
+        return None
+
+
+def parse_date(text: str, day_first: bool) -> date | None:
+    """The first date in `text`. `day_first` matters only for the likes of 01/02/2024."""
+    text = plain_letters(text).lower()
+    if found := _YEAR_FIRST.search(text):
+        return _day(found[1], int(found[3]), int(found[4]))
+    if found := _YEAR_LAST.search(text):
+        first, second = int(found[1]), int(found[3])
+        return _day(found[4], second, first) if day_first else _day(found[4], first, second)
+    if found := _COMPACT.fullmatch(text):
+        return _day(found[1], int(found[2]), int(found[3]))
+    for pattern in _NAMED:
+        for found in pattern.finditer(text):
+            month = _MONTHS.get(found["m"][:4]) or _MONTHS.get(found["m"][:3])
+            if month:
+                return _day(found["y"], month, int(found["d"]))
+    if re.fullmatch(r"[1-9]\d{4}([.,]\d+)?", text, re.ASCII):  # a spreadsheet's count of days
+        return date(1899, 12, 30) + timedelta(days=int(text[:5]))
+    return None
+
+
+def order_evidence(texts: Iterable[str]) -> tuple[bool | None, str | None]:
+    """Whether most of the telling dates put the day first, and a date that could be read either way."""
+    votes, doubtful = 0, None
+    for text in texts:
+        found = None if _YEAR_FIRST.search(text) else _YEAR_LAST.search(text)
+        if found:
+            first, second = int(found[1]), int(found[3])
+            if max(first, second) > 12:
+                votes += (first > 12) - (second > 12)
+            elif found[2] == ".":  # nobody writes the month first with points
+                votes += 1
+            elif first != second:
+                doubtful = doubtful or found[0]
+    return (votes > 0 if votes else None), doubtful
+
+
+def parse_tenor(text: str) -> float | None:
+    """Years in the likes of 3M, 10 Yr or DGS30. A bare number is no tenor."""
+    text = re.sub(r"\s*[(\[].*?[)\]]|\s*%", "", text.lower()).strip()
+    found = _TENOR.fullmatch(text)
+    if not found or not (found[2] or text.startswith(("dgs", "sveny"))):
+        return None
+    return float(found[1].replace(",", ".")) / _A_YEAR[(found[2] or "y")[0]]
+
+
+def add_months(day: date, months: int) -> date:
+    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
+    return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
+
+
+def after_tenor(day: date, years: float) -> date:
+    """Whole months follow the calendar; anything else counts days."""
+    months = 12 * years
+    return add_months(day, round(months)) if abs(months - round(months)) < 1e-9 else day + timedelta(round(365 * years))

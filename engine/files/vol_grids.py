@@ -1,0 +1,105 @@
+"""Implied volatilities by expiry and moneyness: a grid either way round, or one a row."""
+
+import math
+import re
+from datetime import date
+
+import numpy as np
+
+from engine.arrays import Floats
+from engine.errors import InputError
+from engine.files.chain_facts import dated_expiries, expiries_from, quote_date, row_expiries, spot_of, volatility_unit
+from engine.files.dates import parse_tenor
+from engine.files.numbers import decimal_evidence, parse_number
+from engine.files.sheet import Sheet, tally
+from engine.files.table import TEXT
+from engine.market.chain import Chain
+
+_PRICES = ("bid", "call_bid", "put_bid", "price")
+
+
+def _level(heading: str) -> float:
+    return 1.0 if heading.upper() == "ATM" else parse_number(heading, decimal_evidence([heading])[0] or ".")
+
+
+def is_grid_axis(heading: str) -> bool:
+    return bool(re.match(r"[\dA]", heading)) and (_level(heading) > 0 or parse_tenor(heading) is not None)
+
+
+def _axis(sheet: Sheet) -> list[int]:
+    return [column for column, heading in enumerate(sheet.headings) if is_grid_axis(heading)]
+
+
+def is_grid(sheet: Sheet) -> bool:
+    if any(meaning in sheet for meaning in _PRICES):
+        return False
+    across = [sheet.headings[column] for column in _axis(sheet)]
+    by_strike = "strike" in sheet or "moneyness" in sheet
+    if by_strike or "volatility" in sheet:
+        return by_strike and ("volatility" in sheet or len(across) > 1)
+    return len(across) > 2 and not any(map(parse_tenor, across)) and ("expiry" in sheet or "time_left" in sheet)
+
+
+def _strikes(levels: Floats, spot: float | None, *, relative: bool) -> Floats:
+    """Levels are strikes, or fractions or percentages of the spot."""
+    middle = float(np.median(levels[levels > 0])) if np.any(levels > 0) else math.nan
+    near_spot = spot is not None and 0.5 < middle / spot < 2
+    if not relative and (near_spot or middle > 200):
+        return levels
+    if spot is None:
+        raise InputError("gives moneyness but no spot: add a spot column to the file, or set market.spot")
+    return spot * levels / (100 if middle > 10 else 1)
+
+
+def read_grid(sheet: Sheet, today: date | None, known_spot: float | None) -> Chain:
+    """Sheets named Bid and Ask, laid out like the main one, give the spread."""
+    sheet.require()
+    dated = dated_expiries(sheet)
+    quoted_on, rows = quote_date(sheet, dated, today)
+    spot = spot_of(sheet, rows)
+    columns = [sheet.column("volatility")] if "volatility" in sheet else _axis(sheet)
+    across = np.array([sheet.headings[column] for column in columns], dtype=TEXT)
+    by_strike = next((meaning for meaning in ("strike", "moneyness") if meaning in sheet), None)
+    if by_strike and "volatility" not in sheet:
+        expiries = expiries_from(sheet, across, np.full(len(across), np.nan), "", quoted_on or today)[None, :]
+    else:
+        expiries = row_expiries(sheet, dated, quoted_on or today)[:, None]
+    written = sheet.texts(by_strike) if by_strike else across
+    levels = sheet.numbers(by_strike)[:, None] if by_strike else np.array([[_level(text) for text in across.tolist()]])
+    relative = by_strike == "moneyness" or bool(np.strings.endswith(written, "%").any())
+    strikes = _strikes(levels, spot or known_spot, relative=relative)
+
+    sides = {(other.table.sheet or "").lower(): other for other in sheet.others}
+    alike = [
+        sides[name] if name in sides and sides[name].headings == sheet.headings and len(sides[name]) == len(sheet) else sheet
+        for name in ("bid", "ask")
+    ]
+    mids, bids, asks = (each.fractions(columns, volatility_unit) for each in (sheet, *alike))
+    # The main sheet gives the mid, so the spread is laid around it.
+    half = np.minimum(np.nan_to_num(np.maximum(asks - bids, 0)) / 2, mids / 2)
+    expiries, strikes, forwards, keep, bids, asks = (
+        each.ravel()
+        for each in np.broadcast_arrays(expiries, strikes, sheet.numbers("forward")[:, None], rows[:, None], mids - half, mids + half)
+    )
+    keep, unread = keep.copy(), dict[str, int]()
+    tally(keep, unread, "no expiry", np.isnat(expiries))
+    tally(keep, unread, "no strike", ~((strikes > 1e-6) & (strikes < 1e12)))
+    tally(keep, unread, "no volatility", ~((bids > 0) & (asks < 10)))
+    if not keep.any():
+        raise InputError(f"is not a volatility grid: no cell can be read ({', '.join(unread)})")
+    blank = np.full(int(keep.sum()), "")
+    return Chain(
+        roots=blank,
+        symbols=blank,
+        expiries=expiries[keep],
+        strikes=strikes[keep],
+        is_call=blank != "",
+        bids=bids[keep],
+        asks=asks[keep],
+        quoted_on=quoted_on,
+        spot=spot,
+        is_grid=True,
+        forwards=forwards[keep],
+        unread=unread,
+        notes=sheet.table.notes,
+    )

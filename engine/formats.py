@@ -1,0 +1,19 @@
+"""Numbers for people to read."""
+
+import math
+
+
+def amount(value: float, digits: int = 6) -> str:
+    """With thousands separators and about `digits` significant digits."""
+    if not math.isfinite(value):
+        return "–"
+    if value == 0:
+        return "0"
+    if abs(value) < 1e-4 or abs(value) >= 1e18:
+        return f"{value:.{min(digits, 3) - 1}e}"
+    text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def counted(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
