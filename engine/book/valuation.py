@@ -67,7 +67,7 @@ def book_expiries(market: Market, settings: HedgeSettings, years: float) -> list
         return days
     listed = listed_series(market, settings.root)
     if listed is None:
-        months = np.datetime64(market.today + timedelta(1), "M") + np.arange(1, min(12 * years, 120) + 2)
+        months = np.datetime64(market.today + timedelta(1), "M") + np.arange(1, min(int(12 * years), 120) + 2)
         return list((months - np.timedelta64(1, "D")).tolist())
 
     def is_monthly(day: date) -> bool:

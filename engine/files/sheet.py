@@ -222,8 +222,9 @@ def _located(table: Table, layout: Layout, hints: Hints) -> tuple[float, Sheet]:
 
     def score(row: list[str]) -> float:
         known = len(_recognise(row, layout, named))
-        axes = sum(map(layout.is_axis, row))
-        return known + (axes if axes > 1 and (known or not row[0][:1].isdigit()) else 0) if sum(map(bool, row)) > 1 else 0
+        # A bare number is a heading only beside a known one; elsewhere it is data.
+        axes = sum(layout.is_axis(cell) for cell in row if known or cell[-1:].isalpha())
+        return known + axes * (axes > 1) if sum(map(bool, row)) > 1 else 0
 
     scores = [score(row) for row in rows]
     header = int(np.argmax(scores))

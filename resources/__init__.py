@@ -1,0 +1,8 @@
+"""Example scenarios, synthetic sample files, the icon and the help text."""
+
+from pathlib import Path
+
+FOLDER = Path(__file__).resolve().parent
+EXAMPLES = FOLDER / "examples"
+SAMPLES = FOLDER / "samples"
+FIRST_EXAMPLE = EXAMPLES / "desk-1-hedge.toml"

@@ -1,0 +1,89 @@
+"""Write the synthetic sample files. Run it with `python -m tests.tools.samples`."""
+
+from datetime import date
+
+import numpy as np
+
+from engine.files.exports import Export
+from engine.models.heston import Heston
+from resources import SAMPLES
+
+TODAY = date(2026, 1, 2)
+SPOT, RATE, DIVIDENDS = 5000.0, 0.03, 0.013
+MARKET = Heston(v0=0.045, kappa=1.8, theta=0.055, xi=0.75, rho=-0.7)
+EXPIRIES = [date(2026, month, day) for month, day in ((1, 16), (2, 20), (3, 20), (4, 17), (6, 18), (9, 18), (12, 18))]
+EXPIRIES += [date(2027, 6, 17), date(2027, 12, 17)]
+
+
+def chain(model=MARKET, *, expiries=EXPIRIES, ticks=True):
+    """Calls and puts side by side. Without `ticks` the mids are the model's exact prices."""
+    strikes = np.union1d(np.arange(2000, 8001, 200), np.arange(3600, 6001, 50)).astype(float)
+    rows = []
+    for expiry in expiries:
+        years = (expiry - TODAY).days / 365
+        forward, discount = SPOT * np.exp((RATE - DIVIDENDS) * years), np.exp(-RATE * years)
+        puts = discount * forward * model.vanilla(strikes / forward, years).put
+        for strike, put in zip(strikes.tolist(), puts.tolist(), strict=True):
+            row = [TODAY, SPOT, expiry, strike]
+            for side, price in (("C", put + float(discount * (forward - strike))), ("P", put)):
+                bid, ask = price * 0.999, price * 1.001
+                if ticks:
+                    half = 0.1 + 0.003 * price
+                    bid, ask = max(round(20 * (price - half)), 1) / 20, max(round(20 * (price + half)), 3) / 20
+                row += [f"SYN{expiry:%y%m%d}{side}{round(strike * 1000):08d}", bid, ask]
+            rows.append([*row, "E"])
+    sides = [f"{side}_{name}" for side in ("call", "put") for name in ("symbol", "bid", "ask")]
+    return Export.of_rows(["date", "spot", "expiry", "strike", *sides, "style"], rows)
+
+
+def history():
+    days = np.arange("2014-01-02", "2026-01-03", dtype="datetime64[D]")
+    days = days[np.is_busday(days)]
+    step = MARKET.changed(v0=0.025, theta=0.035, xi=0.4).stepper(np.random.default_rng(11), 1)
+    moves = [step(day / 261, (day + 1) / 261) for day in range(len(days))]
+    index = np.cumprod([move.growth.item() * np.exp(0.05 / 261) for move in moves])
+    vols = np.sqrt([0.92 * move.variance.item() + 0.006 for move in moves])
+    return (
+        Export({"date": days, "close": (SPOT * index / index[-1]).round(2)}),
+        Export({"date": days, "close": (100 * vols).round(2)}),
+    )
+
+
+def book(count, seed=3):
+    """Annual or quarterly, with 5 to 25 years left, and fees, ages and dates that all vary."""
+    rng = np.random.default_rng(seed)
+    per_year, years = rng.choice([1, 4], count), rng.integers(5, 26, count)
+    base = (rng.lognormal(12, 0.6, count) / 100).round() * 100
+    return Export(
+        {
+            "policy_id": np.strings.add("SYN-", np.strings.zfill(np.arange(1, count + 1).astype(str), 7)),
+            "fund": (base * rng.lognormal(0, 0.35, count) * (rng.random(count) > 0.01)).round(2),
+            "withdrawal": (base / (years * per_year)).round(2),
+            "periods": years * per_year,
+            "frequency": np.where(per_year == 1, "annual", "quarterly"),
+            "next_withdrawal": np.datetime64(TODAY) + rng.integers(1, 365 // per_year + 1),
+            "rider_fee": rng.uniform(0.003, 0.012, count).round(4),
+            "fund_fee": rng.uniform(0.002, 0.02, count).round(4),
+            "age": rng.uniform(52, 80, count).round(2),
+            "sex": rng.choice(["male", "female"], count),
+        }
+    )
+
+
+def mortality():
+    """Gompertz's law, with women living as men four years younger."""
+    ages = np.arange(20, 116)
+    male, female = (-np.expm1(-0.0003 - 1.6e-5 * 1.105 ** (ages - younger)) for younger in (0, 4))
+    return Export({"age": ages, "male": male.round(6), "female": female.round(6)})
+
+
+def main():
+    index, vols = history()
+    tables = {"chain": chain(), "index": index, "volatility": vols, "book": book(1000), "mortality": mortality()}
+    for name, table in tables.items():
+        title = b"Synthetic data made up for GMWB Desk's examples\n"
+        (SAMPLES / f"synthetic-{name}.csv").write_bytes(title + b"".join(table.chunks()))
+
+
+if __name__ == "__main__":
+    main()
