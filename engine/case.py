@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -62,6 +63,14 @@ class Setup:
     def clock(self) -> Floats:
         """The model's own time at each of `times`."""
         return np.append(0.0, np.cumsum(self.speeds * np.diff(self.times)))
+
+    @cached_property
+    def like_periods(self) -> list[range]:
+        """The periods after the first, backwards, in runs that have the same terms."""
+        terms = np.array([np.diff(self.times), np.diff(self.clock), self.log_growth])
+        differs = (np.abs(np.diff(terms)) > 1e-12).any(axis=0) | (np.diff(self.schedule.flows) != 0)
+        ends = [0, *(np.flatnonzero(differs[1:]) + 1).tolist(), len(self.schedule) - 1]
+        return [range(last, first, -1) for first, last in pairwise(ends) if last > first][::-1]
 
     @cached_property
     def annuity(self) -> float:

@@ -20,6 +20,7 @@ from engine.progress import checkpoint
 
 CLAIMS, FEES, VEGA = range(3)  # the layers of a batch
 _DENSE_NODES = 500
+_TINY = 1e-14
 _SLOPE = -1  # its place in a spectrum
 
 
@@ -57,42 +58,54 @@ class Batch:
         return before
 
     @cached_property
-    def _matrix(self) -> Floats:
-        return self._withdrawn(np.eye(2 * len(self._exponent) + 2).view(complex), 0).view(float)
+    def _matrices(self) -> dict[np.dtype, Floats]:
+        """By the type of the rows. Entries too small to matter are zeroed, as subnormal numbers are slow."""
+        matrix = self._withdrawn(np.eye(2 * len(self._exponent) + 2).view(complex), 0).view(float)
+        single = (matrix * (np.abs(matrix) > _TINY)).astype(np.float32)
+        return {np.dtype(complex): matrix, np.dtype(np.complex64): single}
 
-    def owed(self, terms: Terms, tables: Tables, layers: int) -> Owed:
-        grid, periods = self.grid, int(terms.periods[0])
-        times, alive = terms.times(), terms.alive(tables)
-        rates = -np.diff(np.log(self.setup.curve.discount(times))).round(13)
-        step = 1 / terms.per_year[0]
+    def _after_next_date(self, terms: Terms, alive: Floats, layers: int, rough: bool) -> Complex:
+        grid, periods, step = self.grid, int(terms.periods[0]), 1 / terms.per_year[0]
+        rates = -np.diff(np.log(self.setup.curve.discount(terms.times()))).round(13)
         clock = step * self.setup.speeds[-1]
         common = np.exp(clock * self._exponent - grid.unresolved)
+        common *= np.abs(common) > _TINY
         dense = grid.size <= _DENSE_NODES and self.setup.schedule.rollup_rate is None
         dense = dense and layers * len(terms) * periods > 2 * grid.size
 
-        rows = np.zeros((layers, len(terms), len(common) + 1), dtype=complex)
+        # Single precision is twice as fast, and good to 1e-5: enough for all but the claims themselves.
+        shape, single = (len(terms), len(common) + 1), np.complex64 if dense else complex
+        rows = [np.zeros(shape, dtype=single if layer or rough else complex) for layer in range(layers)]
         if periods > 1:
             lasts, which = np.unique(terms.lasts, return_inverse=True)
             puts = grid.spectrum(np.stack([put_state(grid, last) for last in lasts.tolist()], axis=1)).T
-            rows[CLAIMS, :, :-1] = puts[which] * alive[:, -1:]
-        factors = np.ones_like(rows[0])
-        to_vega, earned = np.append(2 * clock / self.vol * self._exponent, 0), income(terms, step)
+            rows[CLAIMS][:, :-1] = puts[which] * alive[:, -1:]
+        factors = {layer.dtype: np.ones_like(layer) for layer in rows}
+        to_vega = np.append(2 * clock / self.vol * self._exponent, 0).astype(single)
+        earned = income(terms, step)
         for period in range(periods - 1, 0, -1):
             checkpoint()
-            if period == periods - 1 or np.abs(rates[:, period] - rates[:, period + 1]).max() > 0:
-                factors[:, :-1] = self._drift(rates[:, period], rates[:, period] - terms.fees * step) * common
-            rows *= factors
+            if period == periods - 1 or np.abs(rates[:, period] - rates[:, period + 1]).max() > 2e-13:
+                drift = self._drift(rates[:, period], rates[:, period] - terms.fees * step) * common
+                for factor in factors.values():
+                    factor[:, :-1] = drift
+            for layer in rows:
+                layer *= factors[layer.dtype]
             if layers > FEES:
-                rows[FEES, :, _SLOPE - 1] += alive[:, period] * earned
+                rows[FEES][:, _SLOPE - 1] += alive[:, period] * earned
             if layers > VEGA:
-                rows[VEGA] += to_vega * rows[CLAIMS]
-            rows[CLAIMS, :, -1] = alive[:, period]
-            if period > 1:
-                flat = rows.reshape(-1, rows.shape[-1])
-                flat = (flat.view(float) @ self._matrix).view(complex) if dense else self._withdrawn(flat, period - 1)
-                rows = flat.reshape(rows.shape)
+                rows[VEGA] += to_vega * rows[CLAIMS].astype(single)
+            rows[CLAIMS][:, -1] = alive[:, period]
+            if period > 1 and dense:
+                rows = [(layer.view(layer.real.dtype) @ self._matrices[layer.dtype]).view(layer.dtype) for layer in rows]
+            elif period > 1:
+                rows = np.split(self._withdrawn(np.concatenate(rows), period - 1), layers)
+        return np.concatenate(rows, dtype=complex)[:, :-1]
 
-        state = grid.state(rows.reshape(-1, rows.shape[-1])[:, :-1].T)
+    def owed(self, terms: Terms, tables: Tables, layers: int, *, rough: bool) -> Owed:
+        """`rough` is for a result that only checks a finer one."""
+        grid, alive = self.grid, terms.alive(tables)
+        state = grid.state(self._after_next_date(terms, alive, layers, rough).T)
         state[CLAIM, : len(terms)] = alive[:, 1]
         payoff = self._recursion.payoff(0, state)
         smooth, kinks = payoff.on_grid(), payoff.kinks()

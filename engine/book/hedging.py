@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from datetime import date
 
+import numpy as np
+
 from engine.arrays import Floats
 from engine.book.runner import run_policies
 from engine.book.valuation import BookValue
@@ -59,7 +61,7 @@ def stress_book(book: BookValue, hedge: BookHedge, settings: StressSettings) -> 
     def liability(shift: Shift, factors: Floats) -> Floats:
         if shift == Shift():
             return book.today(factors)
-        _, ([ladder],) = run_policies(replace(book.run, greeks=False, shift=shift), book.terms, len(book.policies))
-        return ladder(factors)
+        _, (ladders,) = run_policies(replace(book.run, greeks=False, shift=shift), book.terms, len(book.policies))
+        return np.sum([ladder(factors) for ladder in ladders], axis=0)
 
     return stress_with(liability, hedge, book.market, _options_setup(book), settings)

@@ -73,7 +73,7 @@ class _Group:
         for level in range(_FIRST_LEVEL, _LAST_LEVEL + 1):
             batch, first = self._batch(level), level == _FIRST_LEVEL
             _, leaders, which = np.unique(kinds, return_index=True, return_inverse=True)
-            owed = batch.owed(terms[leaders], self.run.tables, CLAIMS + 1 if first else self._layers)[which]
+            owed = batch.owed(terms[leaders], self.run.tables, CLAIMS + 1 if first else self._layers, rough=first)[which]
             results = self._results(batch, owed, terms)
             if not first:
                 results[-1] = np.abs(results[0] - rough)

@@ -88,16 +88,15 @@ def value_policies(policies: Policies, market: Market, model: Model, tables: Tab
     years = np.array([market.years_to(day) for day in expiries])
     of_row = np.full(len(policies), -1)
     of_row[terms.rows] = np.searchsorted(years, terms.firsts + 1e-9, side="right") - 1
-    now = Horizons(np.zeros(1), np.zeros(len(policies), dtype=int))
+    uncovered = (of_row < 0) & ~remarks.skipped
+    now = Horizons(np.zeros(2), uncovered.astype(int))
     run = Run(model=model, curve=market.curve, tables=tables, horizons=(now,), net=settings.target == "net")
-    unit, ([today], ladders) = run_policies(replace(run, horizons=(now, Horizons(years, of_row))), terms, len(policies))
+    unit, ([covered, alone], ladders) = run_policies(replace(run, horizons=(now, Horizons(years, of_row))), terms, len(policies))
     targets = {expiries[index]: ladders[index] for index in np.unique(of_row[of_row >= 0])}
 
-    uncovered = (of_row < 0) & ~remarks.skipped
     notes = [ONE_INDEX_NOTE, *policies.notes]
     if uncovered.any():
         # Their value and delta today, carried to the first expiry by cash and a forward.
-        _, ([alone],) = run_policies(replace(run, greeks=False), terms[uncovered[terms.rows]], len(policies))
         down, level, up = alone(np.exp([-0.002, 0, 0.002])) / market.curve.discount(years[0])
         line = Ladder.line(level, (up - down) / 0.004)
         targets = dict(sorted((targets | {expiries[0]: targets.get(expiries[0], Ladder.line(0, 0)) + line}).items()))
@@ -123,6 +122,6 @@ def value_policies(policies: Policies, market: Market, model: Model, tables: Tab
         results=results,
         policy_expiries=np.array([*expiries, None], dtype="datetime64[D]")[of_row],
         targets=targets,
-        today=today,
+        today=covered + alone,
         notes=tuple(notes),
     )

@@ -4,6 +4,7 @@ A model describes the index over its forward: a positive martingale that starts 
 dividends are the pricer's business.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import ClassVar, NamedTuple, Self
@@ -77,4 +78,4 @@ class Model(Inputs):
 
 def chernoff(log_moments: Floats, powers: Floats, chance: float) -> float:
     """The distance x at which the best of the bounds E[exp(power·X)]·exp(−power·x) equals `chance`."""
-    return float(np.min((log_moments - np.log(chance)) / powers))
+    return float(((log_moments - math.log(chance)) / powers).min())

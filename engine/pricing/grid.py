@@ -61,6 +61,13 @@ class Grid:
         return self.funds[(self.logs > self.span.bottom) & (self.logs < self.span.top)]
 
     @cached_property
+    def used_rows(self) -> Ints:
+        """The rows of a state that `rows` can name: the trusted nodes, their stencils and the extra rows."""
+        low, high = (int((end - self.start) / self.step) for end in (self.span.bottom, self.span.top))
+        nodes = np.arange(low - ORDER // 2, high + ORDER // 2 + 2)
+        return np.concatenate([nodes, self.size + np.arange(EXTRA_ROWS)])
+
+    @cached_property
     def window(self) -> Floats:
         """Fades a function out at the ends, so that it is smooth as a periodic one."""
         window = ndtr((np.arange(self.size) - _FADE_NODES / 2) / _FADE)
@@ -86,7 +93,7 @@ class Grid:
     def rows(self, funds: Floats, derivative: int = 0) -> tuple[Ints, Floats]:
         """Rows of the state, and their weights, that give u or a derivative of it at `funds`."""
         span = self.span
-        inside = np.clip(funds, math.exp(span.bottom), math.exp(span.top))
+        inside = np.minimum(np.maximum(funds, math.exp(span.bottom)), math.exp(span.top))
         positions = (np.log(inside) - self.start) / self.step
         rows, weights = stencil(positions, derivative)
         if derivative == 2:
@@ -145,26 +152,26 @@ def span_for(setup: Setup) -> Span:
     model, schedule, growth = setup.model, setup.schedule, setup.log_growth
     flows = np.array(schedule.flows)
     steps = np.diff(setup.clock)
-    dates = np.append(0, 1 + np.flatnonzero(flows > 0))
-    trend = np.append(0, np.cumsum(growth))
+    dates = np.flatnonzero(np.concatenate([[1], flows]) > 0)
+    wait = float(np.diff(setup.clock[dates]).max())  # the longest from one withdrawal to the next
+    trend, gains = np.cumsum(np.maximum(np.concatenate([[0], growth]), [[-np.inf], [0]]), axis=1)
 
     if setup.vols is not None:
         fall, rise = model.tails(steps.max(), 1e-10)
-        climb = model.tails(np.diff(setup.clock[dates]).max(), 1e-10)[1]
+        climb = rise if wait == steps.max() else model.tails(wait, 1e-10)[1]
     else:
         # A later period may start from a far higher volatility than today's, so allow an extra year.
-        years = np.diff(setup.clock[dates]).max() + 1
-        fall = rise = climb = min(max(model.tails(years, 1e-7)), 12)
+        fall = rise = climb = min(max(model.tails(wait + 1, 1e-7)), 12)
     fall, rise = fall + max(-growth.min(), 0), min(rise, _FURTHEST) + max(growth.max(), 0)
 
     # Below `bottom` the fund cannot reach the next withdrawal, so the value is a straight line.
-    climb += np.diff(np.append(0, np.cumsum(np.maximum(growth, 0)))[dates]).max()
+    climb += np.diff(gains[dates]).max()
     bottom = math.log(flows[flows > 0].min()) - min(climb, _FURTHEST)
     if flows.min() < 0:
         bottom = min(bottom, math.log(-flows.min()) - 8)
 
-    # Above `top` it cannot run dry.
-    crash = model.tails(setup.clock[-1], 1e-9)[0] + (0 if setup.vols else 1)
+    # Above `top` it cannot run dry. The bound is loose: what it leaves out is below 1e-9 of the fund.
+    crash = model.tails(setup.clock[-1], 1e-7)[0] + (0 if setup.vols else 1)
     drawdown = np.max(np.maximum.accumulate(trend) - trend)
     top = min(math.log(schedule.guaranteed) + min(drawdown, 200) + min(crash, _FURTHEST), 300)
     cut_short = crash > _FURTHEST
@@ -177,4 +184,4 @@ def span_for(setup: Setup) -> Span:
             # The value is a straight line above the step-up, and the step-up needs a period resolved.
             top, cut_short = highest + min(fall, _FURTHEST), False
             spacing = min(spacing, model.deviation(steps[1:].min()) / 2.5)
-    return Span(bottom, top, fall, rise, bool(cut_short), spacing)
+    return Span(float(bottom), float(top), float(fall), float(rise), bool(cut_short), float(spacing))

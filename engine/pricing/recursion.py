@@ -5,12 +5,12 @@ Fourier space. The weights of the strip are the second derivative of the payoffs
 """
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from engine.arrays import Complex, Floats
 from engine.case import Setup
@@ -31,7 +31,7 @@ _TRANSITIONS: dict[type[Model], Callable[[Setup, Grid], Transition]] = {
     Heston: HestonTransition,
     LocalVol: LocalVolTransition,
 }
-_DENSE_NODES = 320
+_DENSE_NODES = 600
 
 
 @dataclass(frozen=True)
@@ -89,41 +89,66 @@ class Recursion:
 
     def states(self, cover: Cover = CLAIMS) -> Iterator[tuple[int, Floats]]:
         """Each period's number and the state just after its end, from the last period to the first."""
-        schedule = self.setup.schedule
-        shortcuts = self._shortcuts()
-        state = np.zeros((self.grid.size + EXTRA_ROWS, self.transition.columns))
-        for period in range(len(schedule) - 1, -1, -1):
-            state[CLAIM] = cover.claims * schedule.alive[period]
+        state = self._last_state(cover)
+        for period in range(len(self.setup.schedule) - 1, 0, -1):
             yield period, state
-            if period == 0:
-                return
-            matrix = shortcuts[period]
-            if matrix is not None:
-                state = matrix.dot(state)
-            else:
-                checkpoint()
-                state = self.discounted(self.payoff(period, state).on_grid(), period)
-            if cover.fees:
-                years = schedule.times[period] - schedule.times[period - 1]
-                state[SLOPE] += cover.fees * schedule.alive[period - 1] * schedule.income(years)
+            state = self._stepped_back(state, period, cover)
+        yield 0, state
 
     def first_payoff(self, cover: Cover = CLAIMS) -> Payoff:
         """What is owed at the next date."""
-        return next(self.payoff(0, state) for period, state in self.states(cover) if period == 0)
+        setup, state = self.setup, self._last_state(cover)
+        dense = self.grid.size <= _DENSE_NODES and setup.vols is not None and setup.schedule.rollup_rate is None
+        for periods in setup.like_periods:
+            if dense and len(periods) > self.grid.size**2 / 7000:
+                state = self._repeated(state, periods, cover)
+            else:
+                for period in periods:
+                    state = self._stepped_back(state, period, cover)
+        return self.payoff(0, state)
 
-    def _shortcuts(self) -> list[Floats | None]:
-        """On a small grid, a period that recurs is quicker as one dense matrix than as two FFTs."""
-        setup = self.setup
-        if self.grid.size > _DENSE_NODES or setup.vols is None or setup.schedule.rollup_rate is not None:
-            return [None] * len(setup.schedule)
-        terms = np.round([np.diff(setup.times), np.diff(setup.clock), setup.log_growth], 11).tolist()
-        keys = list(zip(setup.schedule.flows, *terms, strict=True))
-        matrices = {
-            key: self.discounted(withdrawal_matrix(self.grid, key[0]).toarray(), keys.index(key))
-            for key, count in Counter(keys).items()
-            if count > self.grid.size**2 / 2000
-        }
-        return [matrices.get(key) for key in keys]
+    def _last_state(self, cover: Cover) -> Floats:
+        state = np.zeros((self.grid.size + EXTRA_ROWS, self.transition.columns))
+        state[CLAIM] = cover.claims * self.setup.schedule.alive[-1]
+        return state
+
+    def _income(self, period: int, cover: Cover) -> float:
+        times = self.setup.schedule.times
+        return cover.fees * self.setup.schedule.income(times[period] - times[period - 1])
+
+    def _stepped_back(self, state: Floats, period: int, cover: Cover) -> Floats:
+        checkpoint()
+        state = self.discounted(self.payoff(period, state).on_grid(), period)
+        alive = self.setup.schedule.alive[period - 1]
+        state[SLOPE] += alive * self._income(period, cover)
+        state[CLAIM] = alive * cover.claims
+        return state
+
+    def _repeated(self, state: Floats, periods: range, cover: Cover) -> Floats:
+        """Step back through periods that are alike. On a small grid one dense matrix beats two FFTs.
+
+        The expectation is a convolution, so one impulse gives its whole matrix. Only the rows that a
+        withdrawal can read are kept.
+        """
+        size, used = self.grid.size, self.grid.used_rows
+        impulse = np.zeros_like(state)
+        impulse[0] = impulse[size:] = 1
+        response = self.discounted(impulse, periods[0])[:, 0]
+        expectation = np.zeros((len(state), len(used)))  # transposed
+        twice = np.concatenate([response[:size], response[:size]])
+        shape, width = (size, len(used) - EXTRA_ROWS), twice.itemsize
+        expectation[:size, :-EXTRA_ROWS] = as_strided(twice[size + used[0] :], shape, (-width, width))
+        expectation[size:, -EXTRA_ROWS:] = np.diag(response[size:])
+        matrix = (withdrawal_matrix(self.grid, self.setup.schedule.flows[periods[0]]).T @ expectation)[used]
+        column, income, alive = state[used, 0], self._income(periods[0], cover), self.setup.schedule.alive
+        for period in periods:
+            column = column.dot(matrix)
+            if income:
+                column[SLOPE] += alive[period - 1] * income
+            column[CLAIM] = alive[period - 1] * cover.claims
+        state = np.zeros_like(state)
+        state[used, 0] = column
+        return state
 
 
 @lru_cache(maxsize=8)

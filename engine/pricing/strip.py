@@ -57,6 +57,11 @@ class Strip:
     payoff: Payoff  # one column; where a second factor matters, `owed` differs from it
     owed: Owed
 
+    @property
+    def averaged(self) -> bool:
+        """Over a second factor, given the index. The payoff need not be convex then, so weights can be short."""
+        return self.owed is not self.payoff
+
     @cached_property
     def atom(self) -> float:
         """The point mass at the withdrawal."""
@@ -69,12 +74,12 @@ class Strip:
     def curve(self) -> tuple[Floats, Floats]:
         """Strikes, and the density of the weights there. Empty where all is in the point mass."""
         strikes = strike_range(self.payoff)
-        return strikes[1:-1], np.maximum(density_of(self.owed, strikes)[:, 0], 0)
+        return strikes[1:-1], np.maximum(density_of(self.owed, strikes)[:, 0], -np.inf if self.averaged else 0)
 
     @cached_property
     def mean(self) -> float:
         """The puts' mean strike."""
-        holding = self.holding(1)
+        holding = self.holding(10)
         puts = np.array(holding.instruments) == "put"
         mass = holding.weights[puts].sum()
         return float(holding.weights[puts] @ holding.strikes[puts] / mass) if mass > 0 else math.nan
@@ -122,6 +127,8 @@ class Strip:
         if not closed:  # the last bucket takes the whole tail
             slopes[-1] = intercepts[-1] = 0
         masses, moments = np.diff(slopes), -np.diff(intercepts)
+        if self.averaged:
+            return _signed(np.append(edges[:-1], edges[-1] * (1 if closed else 4)), masses, moments)
         # Rounding can leave a bucket below zero. It joins its neighbour, which keeps the mass and the mean.
         merged: list[list[float]] = []
         for mass, moment in zip(masses.tolist(), moments.tolist(), strict=True):
@@ -130,6 +137,16 @@ class Strip:
                 mass, moment = mass + earlier[0], moment + earlier[1]
             merged.append([mass, moment])
         return [("put", max(moment / mass, flow, 0), mass) for mass, moment in merged if mass > _NEGLIGIBLE]
+
+
+def _signed(edges: Floats, masses: Floats, moments: Floats) -> list[tuple[str, float, float]]:
+    """A bucket whose density changes sign has no mean inside it, so its two edges share the weight."""
+    rows = []
+    for low, high, mass, moment in zip(edges[:-1], edges[1:], masses, moments, strict=True):
+        upper = (moment - low * mass) / (high - low)
+        inside = upper * (mass - upper) > 0
+        rows += [("put", moment / mass, mass)] if inside else [("put", low, mass - upper), ("put", high, upper)]
+    return rows
 
 
 def _masses(payoff: Payoff) -> tuple[Floats, Floats]:
