@@ -86,10 +86,10 @@ def price(scenario: Scenario, *, monte_carlo: bool = False) -> Result:
     return Result(figures | _notes(valuation, *case.market.notes, *beyond_the_market(case)))
 
 
-def weights(scenario: Scenario, *, buckets: int = 50) -> Result:
+def weights(scenario: Scenario) -> Result:
     """The strip at every date, as the table "weights"."""
     case = case_of(scenario)
-    table = weights_export(case, all_strips(case.setup, case.fund), buckets)
+    table = weights_export(case, all_strips(case.setup, case.fund))
     valuation = value_of(case.setup, case.fund, scenario.simulation)
     strip_value = float(np.nansum(np.multiply(table.columns["weight"], table.columns["price"])))
     figures = {"value": valuation.value, "strip_value": strip_value}

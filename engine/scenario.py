@@ -1,5 +1,6 @@
 """The scenario: everything that the window shows, as one immutable value."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from pydantic import model_validator
@@ -23,7 +24,7 @@ from engine.version import SCENARIO_FORMAT
 
 
 class Scenario(Inputs):
-    """Build one with `Scenario.parse` or `load_scenario`, and vary it with `changed`."""
+    """Build one with `Scenario.parse` or `load_scenario`, and vary it with `with_values`."""
 
     format: Count = field("Format", "The version of the file's layout.", SCENARIO_FORMAT, ge=1)
     name: str | None = field("Name", "Shown in the title and the report.", None)
@@ -51,24 +52,31 @@ class Scenario(Inputs):
         return data
 
     def value_at(self, path: str) -> Any:
-        """The input at a dotted path such as "contract.fund". None where its section is absent."""
+        """The input at a dotted path such as "contract.fund". None where its section is absent.
+
+        In a list of models the kind is the key, as in "compare.models.heston.rho".
+        """
         value: Any = self
         for key in path.split("."):
-            value = getattr(value, key, None)
+            if isinstance(value, tuple):
+                value = next((model for model in value if model.kind == key), None)
+            else:
+                value = getattr(value, key, None)
         return value
 
-    def with_values(self, values: dict[str, Any]) -> "Scenario":
+    def with_values(self, values: Mapping[str, Any]) -> "Scenario":
         """A validated copy with the inputs at dotted paths replaced."""
-        data = _plain(self)
+        data: Any = self
         for path, value in values.items():
-            *sections, key = path.split(".")
-            table = data
-            for section in sections:
-                table[section] = _plain(table[section])
-                table = table[section]
-            table[key] = value
+            data = _replaced(data, path.split("."), value)
         return Scenario.parse(data)
 
 
-def _plain(section: Inputs | dict[str, Any] | None) -> dict[str, Any]:
-    return dict(section or {})
+def _replaced(section: Any, keys: list[str], value: Any) -> Any:
+    if not keys:
+        return value
+    if isinstance(section, tuple):
+        models = _replaced({dict(model)["kind"]: model for model in section}, keys, value)
+        return tuple(model for model in models.values() if model is not None)
+    table = dict(section) if isinstance(section, Inputs | dict) else {}
+    return table | {keys[0]: _replaced(table.get(keys[0]), keys[1:], value)}

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 from engine.errors import InputError
 from engine.hints import ChainHints, CurveHints, Hints, UnitHints
 from engine.inputs import Count, Day, Flag, Inputs, Number, field
-from engine.limits import MAX_BACKTEST_PATHS, MAX_LEGS, MAX_PATHS
+from engine.limits import MAX_BACKTEST_PATHS, MAX_BUCKETS, MAX_LEGS, MAX_PATHS
 from engine.models import parse_model
 from engine.models.base import Model
 
@@ -63,6 +63,7 @@ class HedgeSettings(Inputs):
         "Method", "Leave the least risk, or never pay less than the liability.", "least-squares"
     )
     target: Literal["claims", "net"] = field("Target", "The claims alone, or claims net of rider fees.", "claims")
+    buckets: Count = field("Buckets", "Puts for each date's density in the paper's strip.", 50, ge=1, le=MAX_BUCKETS)
     position: str | None = field(
         "Position", "An earlier hedge CSV. The order is then only the trades from it.", None, unit="file"
     )

@@ -21,7 +21,7 @@ from engine.market.mortality import LifeTable
 from engine.market.state import Market
 from engine.models.base import Model
 from engine.pricing.recursion import require_recursion
-from engine.resolve import book_of, case_of, market_of, source_of
+from engine.resolve import Source, book_of, case_of, market_of, source_of
 from engine.scenario import Scenario
 from engine.settings import HedgeSettings
 
@@ -39,10 +39,23 @@ def calibrated(scenario: Scenario, model: Model | None = None) -> Calibration:
 
 def backtested(scenario: Scenario, legs: tuple[int, ...] = ()) -> Backtest:
     """A replay where the scenario names history files, and otherwise a simulation."""
-    case, settings = case_of(scenario), scenario.backtest
-    setup = case.setup
-    require_recursion(setup.model)
+    case = case_of(scenario)
+    require_recursion(case.setup.model)
     index, vols = (source_of(scenario, f"backtest.{name}") for name in ("history", "vol_history"))
+    return _backtest(scenario, case.setup, case.fund, case.market, index, vols, legs)
+
+
+@lru_cache(maxsize=2)
+def _backtest(
+    scenario: Scenario,
+    setup: Setup,
+    fund: float,
+    market: Market,
+    index: Source | None,
+    vols: Source | None,
+    legs: tuple[int, ...],
+) -> Backtest:
+    settings = scenario.backtest
     world: World
     if index is not None and vols is not None:
         setup = setup if settings.rate is None else replace(setup, curve=Curve.flat(settings.rate))
@@ -55,10 +68,10 @@ def backtested(scenario: Scenario, legs: tuple[int, ...] = ()) -> Backtest:
             setup if settings.world is None else Setup.of(setup.schedule, setup.curve, settings.world),
             paths=settings.paths,
             seed=scenario.simulation.seed,
-            spot=case.market.spot,
-            dividend_yield=case.market.dividend_yield or 0.0,
+            spot=market.spot,
+            dividend_yield=market.dividend_yield or 0.0,
         )
-    return run_backtest(scenario, setup, case.fund, world, legs)
+    return run_backtest(scenario, setup, fund, world, legs)
 
 
 def valued_book(scenario: Scenario) -> BookValue:

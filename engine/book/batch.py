@@ -71,7 +71,7 @@ class Batch:
         common = np.exp(clock * self._exponent - grid.unresolved)
         common *= np.abs(common) > _TINY
         dense = grid.size <= _DENSE_NODES and self.setup.schedule.rollup_rate is None
-        dense = dense and layers * len(terms) * periods > 2 * grid.size
+        dense = dense and periods > 2
 
         # Single precision is twice as fast, and good to 1e-5: enough for all but the claims themselves.
         shape, single = (len(terms), len(common) + 1), np.complex64 if dense else complex

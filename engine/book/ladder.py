@@ -107,4 +107,6 @@ def _put_sum(model: Model, clock: float, strikes: Floats, forwards: Floats, weig
     masses += np.bincount(rungs - low + 1, weights * forwards * upper, count)
     apart = np.arange(low - _RUNGS[-1], low + count - _RUNGS[0])
     puts = table_puts(model, np.exp(_STEP * apart), clock).put
-    return certain + _INDEX * np.correlate(puts, masses)[::-1]
+    size = 1 << len(puts).bit_length()
+    sums = np.fft.irfft(np.fft.rfft(puts, size) * np.fft.rfft(masses, size).conj(), size)
+    return certain + _INDEX * sums[: len(_INDEX)][::-1]

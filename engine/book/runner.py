@@ -19,7 +19,7 @@ from engine.progress import checkpoint, in_parallel
 
 RESULTS = ("value", "delta", "gamma", "vega", "fee_value", "error_estimate")
 _CHUNK = 256  # policies
-_FIRST_LEVEL, _LAST_LEVEL = -1, 8
+_LEVELS = (-1.0, -0.35, 0.5, 1.5, 2.5, 3.5, 5.0, 6.5, 8.0)  # of the grids; most policies need only two
 _RELATIVE, _OF_FUND = 1e-4, 1e-7  # the change from one grid to the next at which a policy is done
 _VOL_BUMP = 0.005
 
@@ -58,10 +58,10 @@ class _Group:
             for last in (terms.lasts.min(), terms.lasts.max())
         )
         self._setup, self._span = low, replace(span_for(low), top=span_for(high).top)
-        self._batches: dict[int, Batch] = {}
+        self._batches: dict[float, Batch] = {}
         self._layers = VEGA + 1 if run.greeks else FEES + 1 if run.net else CLAIMS + 1
 
-    def _batch(self, level: int) -> Batch:
+    def _batch(self, level: float) -> Batch:
         if level not in self._batches:
             self._batches[level] = Batch(self._setup, grid_over(self._span, level))
         return self._batches[level]
@@ -70,14 +70,14 @@ class _Group:
         """`kinds` is equal for policies that share their weights."""
         part = _Part([LadderSums(len(horizons.years)) for horizons in self.run.horizons])
         rough = np.empty(0)
-        for level in range(_FIRST_LEVEL, _LAST_LEVEL + 1):
-            batch, first = self._batch(level), level == _FIRST_LEVEL
+        for level in _LEVELS:
+            batch, first = self._batch(level), level == _LEVELS[0]
             _, leaders, which = np.unique(kinds, return_index=True, return_inverse=True)
             owed = batch.owed(terms[leaders], self.run.tables, CLAIMS + 1 if first else self._layers, rough=first)[which]
             results = self._results(batch, owed, terms)
             if not first:
                 results[-1] = np.abs(results[0] - rough)
-                done = (results[-1] <= tolerance(results[0], terms.funds)) | (level == _LAST_LEVEL)
+                done = (results[-1] <= tolerance(results[0], terms.funds)) | (level == _LEVELS[-1])
                 self._keep(part, batch, owed, terms, results, done)
                 if done.all():
                     break

@@ -40,7 +40,7 @@ def parser() -> argparse.ArgumentParser:
     flag("weights hedge backtest book", "--semicolons", action="store_true", help="write semicolons and decimal commas")
     flag("price", "--monte-carlo", dest="simulation.paths", type=int, metavar="PATHS", help="check by simulation")
     flag("price backtest", "--seed", dest="simulation.seed", type=int, metavar="N", help="the simulation's seed")
-    flag("weights", "--buckets", type=int, default=50, help="puts for each date's density (default 50)")
+    flag("weights", "--buckets", dest="hedge.buckets", type=int, metavar="N", help="puts for each date's density (default 50)")
     flag("hedge book", "--position", dest="hedge.position", metavar="CSV", help="an earlier hedge: write only the trades")
     flag("book", "--hedge", metavar="CSV", help="also write the book's order")
     flag("backtest", "--world", metavar="SCENARIO", help="a scenario whose model moves the market")

@@ -52,8 +52,6 @@ def _result(scenario: Scenario, flags: argparse.Namespace) -> api.Result:
     match flags.command:
         case "price":
             return api.price(scenario, monte_carlo=getattr(flags, "simulation.paths") is not None)
-        case "weights":
-            return api.weights(scenario, buckets=flags.buckets)
         case "book":
             return api.book(scenario, with_order=flags.hedge is not None)
         case command:

@@ -72,11 +72,11 @@ def hedge_export(order: Order) -> Export:
     return Export({name: [getattr(leg, name) for leg in order.legs] for name in _HEDGE_COLUMNS})
 
 
-def weights_export(case: Case, strips: Sequence[Strip], buckets: int) -> Export:
+def weights_export(case: Case, strips: Sequence[Strip]) -> Export:
     rows: list[tuple[Any, ...]] = []
     for strip in strips:
         checkpoint(strip.period / len(strips))
-        holding = strip.holding(buckets)
+        holding = strip.holding(case.scenario.hedge.buckets)
         prices = holding.prices(case.setup, case.fund) if strip.period == 0 else np.nan * holding.weights
         columns = (part.tolist() for part in (holding.strikes, holding.weights, prices))
         rows += [(strip.period, strip.expiry, *row) for row in zip(holding.instruments, *columns, strict=True)]

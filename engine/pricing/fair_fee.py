@@ -55,7 +55,7 @@ def fair_fee_of(setup: Setup, fund: float, simulation: SimulationSettings) -> Fa
     # Anderson and Björck's false position. SciPy's solvers would add a second to the window's start.
     for _ in range(40):
         fee = (low * at_high - high * at_low) / (at_high - at_low)
-        if abs(fee - high) < 2e-9:
+        if abs(fee - high) < (2e-9 if setup.vols else 1e-6):
             break
         at_fee = net(fee, ceiling)
         if at_fee * at_high < 0:

@@ -45,7 +45,7 @@ class Grid:
     step: float
     size: int
     span: Span
-    level: int
+    level: float
 
     @cached_property
     def logs(self) -> Floats:
@@ -131,7 +131,7 @@ class Grid:
         return state
 
 
-def grid_over(span: Span, level: int) -> Grid:
+def grid_over(span: Span, level: float) -> Grid:
     """The grid at a level of refinement. Its size suits the FFT, and stops growing at `MAX_NODES`."""
     length = span.pad_below + span.top - span.bottom + span.pad_above
     margin = _FADE_NODES + ORDER + 2
@@ -143,7 +143,7 @@ def grid_over(span: Span, level: int) -> Grid:
 
 
 @lru_cache(maxsize=64)
-def grid_for(setup: Setup, level: int) -> Grid:
+def grid_for(setup: Setup, level: float) -> Grid:
     return grid_over(span_for(setup), level)
 
 

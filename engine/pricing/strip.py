@@ -9,8 +9,6 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.case import Setup
-from engine.errors import InputError
-from engine.limits import MAX_BUCKETS
 from engine.models.put_table import table_puts
 from engine.pricing.grid import CLAIM, LEVEL, REFINEMENT, SLOPE, TILT, Grid, grid_for
 from engine.pricing.payoff import Payoff
@@ -86,8 +84,6 @@ class Strip:
 
     def holding(self, buckets: int) -> Holding:
         """The density in at most `buckets` puts, each at its bucket's mean strike. Point masses come on top."""
-        if not 1 <= buckets <= MAX_BUCKETS:
-            raise InputError(f"must be from 1 to {MAX_BUCKETS}, not {buckets}", key="buckets")
         flow, step_up = self.payoff.flow, self.payoff.step_up
         left, masses = _masses(self.payoff)
         rows = [("put", flow, self.atom)]

@@ -18,6 +18,36 @@ RATE_VOL_BUMP = 0.001
 _LIMIT_STEPS_A_YEAR = 26
 
 
+@dataclass(frozen=True, eq=False)
+class FundAxis:
+    """Funds for a curve, with the ratio that labels each, and the contract's own."""
+
+    title: str
+    ratios: Floats
+    funds: Floats
+    current: float
+
+
+def fund_axis(setup: Setup, fund: float, count: int = 61) -> FundAxis:
+    """Moneyness is the sum of the withdrawals over the fund. A contribution put has its fund over its strike."""
+    guaranteed = setup.schedule.guaranteed
+    if min(setup.schedule.flows) < 0:
+        ratios = np.linspace(0, max(1, min(1.2 * fund / guaranteed, 5)), count)
+        return FundAxis("Fund over strike", ratios, guaranteed * ratios, fund / guaranteed)
+    current = guaranteed / fund if fund else math.inf
+    ratios = np.geomspace(min(0.4, max(0.9 * current, 0.05)), max(2.2, min(1.1 * current, 6)), count)
+    return FundAxis("Moneyness: withdrawals over fund", ratios, guaranteed / ratios, current)
+
+
+def return_densities(setup: Setup) -> tuple[Floats, Floats, Floats]:
+    """Log returns over the last period, their density, and that of the reverse Γ-adjoint return."""
+    clock, growth = float(np.diff(setup.clock)[-1]), float(setup.log_growth[-1])
+    logs = (4.5 * setup.model.deviation(clock) + abs(growth)) * np.linspace(-1, 1, 400)
+    strikes = np.exp(logs - growth)
+    density = strikes * setup.model.vanilla(strikes, clock).density
+    return logs, density, np.exp(-growth - logs) * density[::-1]
+
+
 def _with_schedule(setup: Setup, times: Floats, flows: Floats) -> Setup:
     """Other dates and amounts, with the same survival, fees and volatility through time."""
     alive = np.interp(times, setup.times, setup.alive)

@@ -1,0 +1,212 @@
+"""One widget for each type of input, bound to a path in the scenario."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from pydantic.fields import FieldInfo
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QKeyEvent, QWheelEvent
+from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLineEdit, QMenu, QPushButton, QSizePolicy, QToolButton, QVBoxLayout, QWidget
+
+from engine.errors import InputError
+from gui import theme
+from gui.document import Document
+from gui.editors.field_text import FieldType
+from gui.widgets.labels import label, show_text, tooltip
+
+_SUGGESTED: dict[str, Callable[[Document], list[Any]]] = {
+    "hedge.root": lambda document: sorted({each.root for each in document.market.quotes.series} - {""}) if document.market and document.market.quotes else [],
+    "compare.base": lambda document: [model.kind for model in document.scenario.compare.models],
+    **dict.fromkeys(
+        ("hedge.expiry", "hedge.expiries", "calibration.expiries"),
+        lambda document: list(document.market.quotes.by_expiry(document.scenario.hedge.root)) if document.market and document.market.quotes else [],
+    ),
+}
+
+
+class Combo(QComboBox):
+    """The wheel changes it only once it has the focus."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        if self.hasFocus():
+            super().wheelEvent(event)
+        else:
+            event.ignore()
+
+
+class Field(QWidget):
+    """A title, a control, and beneath them the reason when the input is invalid."""
+
+    def __init__(self, document: Document, path: str, info: FieldInfo, title_width: int | None) -> None:
+        super().__init__()
+        self.document, self.path, self.type = document, path, FieldType.of(info)
+        self.title = info.title or path
+        self.error = label(role=theme.ERROR, wrap=True)
+        self.error.hide()
+        self.row = QHBoxLayout()
+        self.row.setSpacing(4)
+        self.caption = label(self.title)
+        if title_width:
+            self.caption.setFixedWidth(title_width)
+        self.row.addWidget(self.caption)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(1)
+        layout.addLayout(self.row)
+        layout.addWidget(self.error)
+        self.setToolTip(tooltip(info.description or ""))
+        self._shown: Any = self  # no value yet
+
+    def add_control(self, control: QWidget) -> None:
+        control.setAccessibleName(self.title)
+        self.caption.setBuddy(control)
+        self.row.addWidget(control, 1)
+
+    def show_value(self, value: Any) -> None:
+        raise NotImplementedError
+
+    def commit(self, value: Any) -> None:
+        self._shown = value
+        self.document.edit(self.path, value, self.title.lower())
+
+    def refresh(self) -> None:
+        document = self.document
+        cause = document.invalid.get(self.path)
+        value = document.scenario.value_at(self.path)
+        if cause is not None:
+            self._shown = self
+        elif value != self._shown:
+            self._shown = value
+            self.show_value(value)
+        if cause is None and document.flag is not None and document.flag.key == self.path:
+            cause = document.flag.cause
+            if self.type.unit == "file" and value:
+                cause = cause.replace(f"{value}: ", "")
+        if cause or not self.error.isHidden():
+            show_text(self.error, self._in_shown_units(cause or ""))
+
+    def _in_shown_units(self, cause: str) -> str:
+        if self.type.unit != "percent" or not cause.startswith("must be") or self.type.is_list:
+            return cause
+        return re.sub(r"-?\d[\d.]*(e-?\d+)?", lambda number: self.type.text(float(number[0])), cause)
+
+
+class TextField(Field):
+    """It applies as the user types. Escape gives up an invalid entry."""
+
+    def __init__(self, document: Document, path: str, info: FieldInfo, title_width: int | None) -> None:
+        super().__init__(document, path, info, title_width)
+        self.edit = QLineEdit()
+        self.edit.setPlaceholderText("auto" if path in _SUGGESTED else "")
+        if self.type.kind in (int, float):
+            self.edit.setAlignment(Qt.AlignmentFlag.AlignRight)
+        if title_width is None:
+            self.edit.setFixedWidth(self.fontMetrics().horizontalAdvance("0") * (22 if self.type.is_list else 7 if path.endswith(("legs", "root", "seed", "ckets", "ier", "width")) else 11) + 10)
+        self.add_control(self.edit)
+        self.edit.textEdited.connect(self._typed)
+        self.edit.editingFinished.connect(self._tidy)
+        if path in _SUGGESTED:
+            button = QToolButton()
+            button.setArrowType(Qt.ArrowType.DownArrow)
+            button.setAccessibleName(f"Choose {self.title}")
+            button.clicked.connect(self._suggest)
+            self.row.addWidget(button)
+
+    def show_value(self, value: Any) -> None:
+        self.edit.setText(self.type.text(value))
+        self.edit.setCursorPosition(0)
+
+    def _typed(self, text: str) -> None:
+        try:
+            value = self.type.value(text)
+        except InputError as error:
+            self.document.reject(self.path, error.cause)
+        else:
+            self.commit(value)
+
+    def _tidy(self) -> None:
+        if self.path not in self.document.invalid:
+            self.show_value(self.document.scenario.value_at(self.path))
+
+    def _suggest(self) -> None:
+        menu = QMenu(self)
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        current = self.document.scenario.value_at(self.path)
+        held = set(current or ()) if self.type.is_list else {current}
+        for each in [None, *_SUGGESTED[self.path](self.document)]:
+            value = tuple(sorted(held ^ {each})) or None if self.type.is_list and each else each
+            action = menu.addAction("Automatic" if each is None else str(each).replace("&", "&&"))
+            action.setCheckable(True)
+            action.setChecked(each in held or each is current)
+            action.triggered.connect(lambda _=False, value=value: self.document.edit(self.path, value, self.title.lower()))
+        menu.popup(self.edit.mapToGlobal(self.edit.rect().bottomLeft()))
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() == Qt.Key.Key_Escape and self.path in self.document.invalid:
+            self.document.forget(self.path)
+        else:
+            super().keyPressEvent(event)
+
+
+class FlagField(Field):
+    def __init__(self, document: Document, path: str, info: FieldInfo, title_width: int | None) -> None:
+        super().__init__(document, path, info, title_width)
+        self.box = QCheckBox()
+        self.box.setMinimumHeight(QLineEdit().sizeHint().height())
+        self.add_control(self.box)
+        self.box.clicked.connect(self.commit)
+
+    def show_value(self, value: Any) -> None:
+        self.box.setChecked(bool(value))
+
+
+class ChoiceField(Field):
+    def __init__(self, document: Document, path: str, info: FieldInfo, title_width: int | None) -> None:
+        super().__init__(document, path, info, title_width)
+        self.values = [None] * self.type.optional + list(self.type.choices)
+        self.combo = Combo()
+        names = {None: "–", True: "Yes", False: "No", ".": "Point", ",": "Comma"}
+        self.combo.addItems([names.get(value) or str(value).replace("-", " ").capitalize() for value in self.values])
+        self.add_control(self.combo)
+        self.combo.activated.connect(lambda index: self.commit(self.values[index]))
+
+    def show_value(self, value: Any) -> None:
+        self.combo.setCurrentIndex(self.values.index(value) if value in self.values else -1)
+
+
+class FileField(Field):
+    """Its button imports a file, or shows how the one in use was read."""
+
+    def __init__(self, document: Document, path: str, info: FieldInfo, title_width: int | None) -> None:
+        super().__init__(document, path, info, title_width)
+        self.button = QPushButton()
+        self.button.setAutoDefault(False)
+        self.button.setSizePolicy(QSizePolicy.Policy.Ignored if title_width else QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+        self.clear = QToolButton()
+        self.clear.setText("×")
+        self.clear.setToolTip("Stop using this file")
+        self.add_control(self.button)
+        self.row.addWidget(self.clear)
+        self.button.clicked.connect(lambda: self.document.import_wanted.emit(self.path))
+        self.clear.clicked.connect(lambda: self.document.edit(self.path, None, self.title.lower()))
+
+    def show_value(self, value: Any) -> None:
+        name = self.fontMetrics().elidedText(Path(value).name, Qt.TextElideMode.ElideMiddle, 118) if value else "Import…"
+        self.button.setText(name.replace("&", "&&"))
+        self.button.setToolTip(tooltip(value or ""))
+        self.clear.setVisible(value is not None)
+
+
+def field_for(document: Document, path: str, info: FieldInfo, title_width: int | None = None) -> Field:
+    kind = FieldType.of(info)
+    if kind.unit == "file":
+        return FileField(document, path, info, title_width)
+    if kind.kind is bool and not kind.optional:
+        return FlagField(document, path, info, title_width)
+    return (ChoiceField if kind.choices else TextField)(document, path, info, title_width)

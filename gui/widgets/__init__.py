@@ -1,0 +1,1 @@
+"""Plots, tables and other parts that know nothing of the scenario."""

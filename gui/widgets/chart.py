@@ -1,0 +1,94 @@
+"""What a plot shows, as plain values that a worker thread can build."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from engine.arrays import Floats
+from engine.files.exports import Export
+from engine.formats import amount
+from gui.theme import Colour
+
+Kind = Literal["line", "dashes", "thin", "area", "points", "bars", "stems", "band", "whiskers", "shade", "marker"]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A band or whiskers run from `low` to `y`. A shade spans pairs of `x`, and a marker stands at one."""
+
+    kind: Kind
+    name: str
+    x: Floats
+    y: Floats
+    colour: Colour
+    low: Floats | None = None
+    in_legend: bool = True
+    pinned: bool = False
+
+
+def series(
+    kind: Kind, name: str, x: ArrayLike, y: ArrayLike | None, colour: Colour, *, low: ArrayLike | None = None, in_legend: bool = True
+) -> Series:
+    x = np.atleast_1d(np.asarray(x, dtype=float))
+    y = np.full(len(x), np.nan) if y is None else np.broadcast_to(np.asarray(y, dtype=float), x.shape)
+    return Series(kind, name, x, y, colour, None if low is None else np.asarray(low, dtype=float), in_legend)
+
+
+@dataclass(frozen=True)
+class Axis:
+    title: str
+    unit: Literal["number", "percent", "log", "year"] = "number"
+    limits: tuple[float, float] | None = None  # by default, those of the data
+
+    def place(self, values: Floats) -> Floats:
+        return np.log10(np.where(values > 0, values, np.nan)) if self.unit == "log" else values
+
+    def text(self, place: float, *, brief: bool = False) -> str:
+        value = 10 ** min(place, 300) if self.unit == "log" else place
+        if self.unit == "year":
+            return f"{value:.6g}" if brief else f"{value:.2f}"
+        if self.unit == "percent":
+            return amount(100 * value, 5) + "%"
+        for size, letter in ((1e9, "bn"), (1e6, "m"), (1e3, "k")) if brief and abs(value) >= 1e4 else ():
+            if abs(value) >= size:
+                return amount(value / size, 5) + letter
+        return amount(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Heat:
+    """Cells with a row for each of the evenly spaced `y`, coloured from −`limit` to `limit`."""
+
+    x: Floats
+    y: Floats
+    values: Floats
+    limit: float
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    title: str
+    x: Axis
+    y: Axis
+    series: list[Series]
+    heat: Heat | None = None
+
+    def beside(self, pinned: "Chart") -> "Chart":
+        """With the pinned chart's curves drawn faintly behind."""
+        kinds = ("line", "dashes", "area", "points", "bars", "stems")
+        ghosts = [replace(each, pinned=True) for each in pinned.series if each.kind in kinds]
+        return replace(self, series=ghosts + self.series) if (pinned.x.unit, pinned.x.title) == (self.x.unit, self.x.title) else self
+
+    def numbers(self) -> Export:
+        rows: list[tuple[object, ...]] = []
+        if self.heat is not None:
+            cells = np.ndenumerate(self.heat.values)
+            rows = [(float(self.heat.x[column]), float(self.heat.y[row]), float(value)) for (row, column), value in cells]
+            return Export.of_rows((self.x.title, self.y.title, self.title), rows)
+        for each in self.series:
+            lows = np.nan * each.x if each.low is None else each.low
+            points = zip(each.x.tolist(), each.y.tolist(), lows.tolist(), strict=True)
+            rows += [(each.name + " (pinned)" * each.pinned, *point) for point in points if np.isfinite(point[0])]
+        return Export.of_rows(("series", self.x.title, self.y.title, "lower end"), rows)

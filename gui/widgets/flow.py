@@ -1,0 +1,38 @@
+"""A row of widgets that wraps when it runs out of width."""
+
+from PySide6.QtCore import QEvent, QSize
+from PySide6.QtGui import QResizeEvent
+from PySide6.QtWidgets import QSizePolicy, QWidget
+
+_ACROSS, _DOWN = 12, 4
+
+
+class Flow(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self._items: list[QWidget] = []
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+
+    def add(self, widget: QWidget) -> None:
+        widget.setParent(self)
+        widget.show()
+        self._items.append(widget)
+
+    def arrange(self) -> None:
+        x = y = line = 0
+        for widget in (item for item in self._items if not item.isHidden()):
+            hint = widget.sizeHint()
+            size = QSize(hint.width(), max(widget.heightForWidth(hint.width()), 0) or hint.height())
+            if x and x + size.width() > self.width():
+                x, y, line = 0, y + line + _DOWN, 0
+            widget.setGeometry(x, y, size.width(), size.height())
+            x, line = x + size.width() + _ACROSS, max(line, size.height())
+        self.setFixedHeight(y + line)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self.arrange()
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.LayoutRequest:
+            self.arrange()
+        return super().event(event)

@@ -1,0 +1,165 @@
+"""A sortable table over columns of any length. Only the cells in view are ever formatted."""
+
+import math
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
+from PySide6.QtGui import QKeyEvent, QResizeEvent
+from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableView
+
+from engine.arrays import Ints
+from engine.files.exports import Export
+from engine.formats import amount
+from gui.widgets.labels import tooltip
+from gui.worker import Job, Lane
+
+Index = QModelIndex | QPersistentModelIndex
+_TEXT, _ALIGNMENT, _TIP = (int(role) for role in (Qt.ItemDataRole.DisplayRole, Qt.ItemDataRole.TextAlignmentRole, Qt.ItemDataRole.ToolTipRole))
+_LEFT, _RIGHT = (Qt.AlignmentFlag.AlignVCenter | side for side in (Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignRight))
+_SORTED_AT_ONCE = 20_000  # rows; more are sorted on a worker thread
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else amount(value)
+    return "" if value is None or (isinstance(value, np.datetime64) and np.isnat(value)) else str(value)
+
+
+def _order(column: Any, descending: bool) -> Ints:
+    """Empty cells come last either way."""
+    if not isinstance(column, np.ndarray):
+        numeric = any(isinstance(cell, int | float) for cell in column)
+        column = np.array(column, dtype=float) if numeric else np.array([cell_text(cell) for cell in column])
+    elif column.dtype.kind == "T":  # sorting holds the array's lock, which painting needs
+        column = np.concatenate([column[start : start + 20_000] for start in range(0, len(column), 20_000)])
+    order = np.argsort(column, kind="stable")
+    order = order[::-1] if descending else order
+    empty = (column != column if column.dtype.kind in "fM" else column == "" if column.dtype.kind in "TU" else column != column)[order]
+    return np.concatenate([order[~empty], order[empty]])
+
+
+class _Model(QAbstractTableModel):
+    def __init__(self, parent: QTableView) -> None:
+        super().__init__(parent)
+        self.names: list[str] = []
+        self.columns: list[Any] = []
+        self.alignments: list[Qt.AlignmentFlag] = []
+        self.order: Ints | None = None
+        self.count = 0
+
+    def rowCount(self, parent: Index | None = None) -> int:
+        return self.count
+
+    def columnCount(self, parent: Index | None = None) -> int:
+        return len(self.names)
+
+    def source_row(self, row: int) -> int:
+        return row if self.order is None else int(self.order[row])
+
+    def data(self, index: Index, role: int = _TEXT) -> Any:
+        if role == _TEXT:
+            return cell_text(self.columns[index.column()][self.source_row(index.row())])
+        if role == _ALIGNMENT:
+            return self.alignments[index.column()]
+        return tooltip(self.data(index)) if role == _TIP and len(self.data(index)) > 20 else None
+
+    def headerData(self, section: int, orientation: Qt.Orientation, role: int = _TEXT) -> Any:
+        if role in (_TEXT, _ALIGNMENT) and orientation == Qt.Orientation.Horizontal and section < len(self.names):
+            return self.names[section] if role == _TEXT else self.alignments[section]
+        return None
+
+
+class Table(QTableView):
+    opened = Signal(int)  # the row in the unsorted table
+
+    def __init__(self, lane: Lane | None = None) -> None:
+        """With a `lane`, a click on a heading sorts."""
+        super().__init__()
+        self.rows = _Model(self)
+        self._lane = lane
+        self._widths: list[int] = []
+        self._sorting: tuple[int, bool] | None = None
+        self.setModel(self.rows)
+        self.setAlternatingRowColors(True)
+        self.setShowGrid(False)
+        self.setWordWrap(False)
+        self.setTabKeyNavigation(False)
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+        self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
+        down = self.verticalHeader()
+        down.hide()
+        down.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+        down.setMinimumSectionSize(10)
+        down.setDefaultSectionSize(self.fontMetrics().height() + 5)
+        self.horizontalHeader().setHighlightSections(False)
+        self.horizontalHeader().sectionClicked.connect(self.sort_by)
+        self.doubleClicked.connect(self._open)
+
+    def show_table(self, table: Export) -> None:
+        rows, names = self.rows, list(table.columns)
+        same_shape = (names, len(table)) == (rows.names, rows.count)
+        if not same_shape:
+            rows.beginResetModel()
+        if names != rows.names:
+            self._sorting, self._widths = None, [0] * len(names)
+            self.horizontalHeader().setSortIndicatorShown(False)
+        rows.names, rows.columns, rows.count, rows.order = names, list(table.columns.values()), len(table), None
+        samples = [list(column[:: max(len(table) // 30, 1)]) for column in rows.columns]
+        rows.alignments = [_LEFT if all(isinstance(cell, str) and not cell.endswith("%") for cell in cells) else _RIGHT for cells in samples]
+        if not same_shape:
+            rows.endResetModel()
+        measure = self.fontMetrics().horizontalAdvance
+        longest = (max(map(cell_text, cells), key=len, default="") for cells in samples)
+        self._widths = [min(max(measure(name) + 14, measure(text) + 12, width), 700) for name, text, width in zip(names, longest, self._widths, strict=True)]
+        self._fit_columns()
+        self.viewport().update()
+        self._sort()
+
+    def _fit_columns(self) -> None:
+        spare = max(self.viewport().width() - sum(self._widths), 0) // max(len(self._widths), 1)
+        for column, width in enumerate(self._widths):
+            self.setColumnWidth(column, width + spare)
+
+    def sort_by(self, column: int) -> None:
+        if self._lane is not None:
+            descending = self._sorting == (column, False)
+            self._sorting = column, descending
+            self.horizontalHeader().setSortIndicatorShown(True)
+            self.horizontalHeader().setSortIndicator(column, Qt.SortOrder(int(descending)))
+            self._sort()
+
+    def _sort(self) -> None:
+        if self._sorting is None or self._lane is None:
+            return
+        columns, sorting = self.rows.columns, self._sorting
+
+        def work() -> Ints:
+            return _order(columns[sorting[0]], sorting[1])
+
+        def show(order: Ints) -> None:
+            if columns is self.rows.columns and sorting == self._sorting:
+                self.rows.order = order
+                self.viewport().update()
+
+        if self.rows.count > _SORTED_AT_ONCE:
+            self._lane.submit(Job(work, show, lambda error: self.setToolTip(tooltip(str(error)))))
+        else:
+            show(work())
+
+    def _open(self, index: Index) -> None:
+        if index.isValid():
+            self.opened.emit(self.rows.source_row(index.row()))
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self._open(self.currentIndex())
+        elif event.key() == Qt.Key.Key_Space and self.currentIndex().isValid():
+            self.sort_by(self.currentIndex().column())
+        else:
+            super().keyPressEvent(event)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self._fit_columns()
