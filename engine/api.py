@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from engine.errors import InputError
-from engine.files.exports import Export, hedge_export, policies_export, weights_export
+from engine.files.exports import Export, hedge_export, policies_export, profits_export, weights_export
 from engine.files.scenarios import as_table, load_scenario, save_scenario
 from engine.hedging.order import Order
 from engine.hedging.roll import Roll
@@ -146,10 +146,9 @@ def backtest(scenario: Scenario) -> Result:
         name: {"mean": each.mean, "std": each.std, "cvar_99": each.cvar_99, "costs": float(each.costs.mean())}
         for name, each in result.strategies.items()
     }
-    profits: dict[str, Any] = {name: each.profits for name, each in result.strategies.items()}
-    starts = {} if result.starts is None else {"start": result.starts}
-    figures = {"premium": result.premium, "paths": len(profits["strip"]), "strategies": strategies}
-    return Result(figures | {"notes": list(result.notes)}, {"profits": Export(starts | profits)})
+    profits = profits_export(result)
+    figures = {"premium": result.premium, "paths": len(profits), "strategies": strategies}
+    return Result(figures | {"notes": list(result.notes)}, {"profits": profits})
 
 
 def book(scenario: Scenario, *, with_order: bool = False) -> Result:

@@ -14,6 +14,7 @@ import numpy as np
 from engine.book.valuation import BookValue
 from engine.case import Case
 from engine.files.writing import write_files
+from engine.hedging.backtest import Backtest
 from engine.hedging.order import Order
 from engine.hedging.stress import MOVES, Stress
 from engine.pricing.forward_risk import VarianceSwaps
@@ -103,6 +104,11 @@ def stress_export(stress: Stress) -> Export:
     }
     gains = {name: table.ravel() for name, table in stress.gains.items()}
     return Export({"index_move": np.tile(MOVES, len(stress.shifts))} | shifts | gains)
+
+
+def profits_export(backtest: Backtest) -> Export:
+    starts = {} if backtest.starts is None else {"start": backtest.starts}
+    return Export({**starts, **{name: outcome.profits for name, outcome in backtest.strategies.items()}})
 
 
 def policies_export(book: BookValue) -> Export:
