@@ -61,7 +61,11 @@ def _order_figures(order: Order, roll: Roll | None) -> dict[str, Any]:
     figures: dict[str, Any] = {"cost_mid": traded.cost_mid, "cost_spread": traded.cost_spread}
     figures["legs"] = sum(leg.is_option for leg in traded.legs)
     if roll is not None:
-        figures["roll"] = {"before": asdict(roll.before), "after": asdict(roll.after), "measured": roll.measured}
+        figures["roll"] = {
+            "before": asdict(roll.before),
+            "after": asdict(roll.after),
+            "measured": roll.measured,
+        }
     return figures
 
 
@@ -82,7 +86,11 @@ def price(scenario: Scenario, *, monte_carlo: bool = False) -> Result:
     }
     if monte_carlo or valuation.simulated:
         estimate = simulate(direct, case.setup, np.array([case.fund]), scenario.simulation)
-        figures["monte_carlo"] = {"value": estimate.values.item(), "standard_error": estimate.standard_errors.item(), "paths": estimate.paths}
+        figures["monte_carlo"] = {
+            "value": estimate.values.item(),
+            "standard_error": estimate.standard_errors.item(),
+            "paths": estimate.paths,
+        }
     return Result(figures | _notes(valuation, *case.market.notes, *beyond_the_market(case)))
 
 
@@ -121,7 +129,12 @@ def fair_fee(scenario: Scenario) -> Result:
     case = case_of(scenario)
     inputs = case.setup, case.fund, scenario.simulation
     valuation, fair, fees = value_of(*inputs), fair_fee_of(*inputs), fee_value_of(*inputs)
-    figures = {"fair_fee": fair.fair_fee, "value": valuation.value, "fee_value": fees, "net_liability": valuation.value - fees}
+    figures = {
+        "fair_fee": fair.fair_fee,
+        "value": valuation.value,
+        "fee_value": fees,
+        "net_liability": valuation.value - fees,
+    }
     return Result(figures | _notes(valuation, fair.reason or "", *case.market.notes))
 
 
@@ -162,7 +175,9 @@ def book(scenario: Scenario, *, with_order: bool = False) -> Result:
             order, roll = book_hedge_and_roll(scenario, valued)
         figures |= _order_figures(order, roll)
         figures["expiries"] = {
-            part.expiry.isoformat(): {key: getattr(part, key) for key in ("forward", "residual_std", "unhedged_std", "worst_gap")}
+            part.expiry.isoformat(): {
+                key: getattr(part, key) for key in ("forward", "residual_std", "unhedged_std", "worst_gap")
+            }
             for part in order.parts
         }
         tables["order"] = hedge_export(roll or order)

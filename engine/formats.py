@@ -10,7 +10,8 @@ def amount(value: float, digits: int = 6) -> str:
     if value == 0:
         return "0"
     if abs(value) < 1e-4 or abs(value) >= 1e18:
-        return f"{value:.{min(digits, 3) - 1}e}"
+        mantissa, exponent = f"{value:.{min(digits, 3) - 1}e}".split("e")
+        return f"{float(mantissa):g}e{int(exponent)}"
     text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 

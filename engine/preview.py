@@ -38,20 +38,34 @@ def _chain(scenario: Scenario, source: Source) -> Understood:
     rows = [(s.expiry, s.root, len(s.strikes), s.strikes[0], s.strikes[-1], s.forward) for s in quotes.series]
     kind = "quotes" if quotes.listed else "volatilities"
     found = f"{quotes.kept:,} {kind} in {len(quotes.by_expiry())} expiries, for {market.today}, with the spot at {market.spot:,.2f}."
-    return Export.of_rows(("Expiry", "Root", "Quotes", "Lowest", "Highest", "Forward"), rows), [found, _dropped(quotes.dropped), *market.notes]
+    return Export.of_rows(("Expiry", "Root", "Quotes", "Lowest", "Highest", "Forward"), rows), [
+        found,
+        _dropped(quotes.dropped),
+        *market.notes,
+    ]
 
 
 def _curve(scenario: Scenario, source: Source) -> Understood:
     read = source.read(read_curve, market_of(scenario).today)
-    table = Export({"Years": read.curve.years, "Continuous zero rate": [f"{rate:.4%}" for rate in read.curve.rates]})
-    return table, [f"{len(table)} pillars, to {read.curve.years[-1]:.3g} years.", _dropped(read.dropped), *read.notes]
+    table = Export(
+        {"Years": read.curve.years, "Continuous zero rate": [f"{rate:.4%}" for rate in read.curve.rates]}
+    )
+    return table, [
+        f"{len(table)} pillars, to {read.curve.years[-1]:.3g} years.",
+        _dropped(read.dropped),
+        *read.notes,
+    ]
 
 
 def _mortality(scenario: Scenario, source: Source) -> Understood:
-    sex = scenario.value_at("contract.sex") if source.key.startswith("contract") else source.key.split(".")[-1]
+    sex = (
+        scenario.value_at("contract.sex") if source.key.startswith("contract") else source.key.split(".")[-1]
+    )
     table = source.read(read_life_table, sex)
     ages = table.first_age + np.arange(len(table.death_rates))
-    return Export({"Age": ages, "Death rate": table.death_rates}), [f"Ages {table.first_age} to {table.end}. Nobody outlives the table."]
+    return Export({"Age": ages, "Death rate": table.death_rates}), [
+        f"Ages {table.first_age} to {table.end}. Nobody outlives the table."
+    ]
 
 
 def _history(scenario: Scenario, source: Source) -> Understood:
@@ -63,14 +77,22 @@ def _history(scenario: Scenario, source: Source) -> Understood:
 def _policies(scenario: Scenario, source: Source) -> Understood:
     read = source.read(read_policies)
     skipped = int(read.remarks.skipped.sum())
-    table = {"Line": read.lines, "Policy": read.ids, "Fund": read.funds, "Withdrawal": read.withdrawals, "Next": read.next_withdrawals}
+    table = {
+        "Line": read.lines,
+        "Policy": read.ids,
+        "Fund": read.funds,
+        "Withdrawal": read.withdrawals,
+        "Next": read.next_withdrawals,
+    }
     found = f"{len(read) - skipped:,} policies can be valued, and {skipped:,} are left out."
     return Export(table | {"Note": read.remarks.notes}), [found, *read.notes]
 
 
 def _position(scenario: Scenario, source: Source) -> Understood:
     legs = source.read(read_position)
-    return Export(dict(list(hedge_export(Order(legs=legs)).columns.items())[:6])), [f"{len(legs)} legs are held."]
+    return Export(dict(list(hedge_export(Order(legs=legs)).columns.items())[:6])), [
+        f"{len(legs)} legs are held."
+    ]
 
 
 @dataclass(frozen=True)
@@ -82,9 +104,13 @@ class FileKind:
 
 
 FILE_KINDS = {
-    "market.chain": FileKind("Option chain or volatility grid", CHAIN, _chain, ("market.valuation_date", "market.spot")),
+    "market.chain": FileKind(
+        "Option chain or volatility grid", CHAIN, _chain, ("market.valuation_date", "market.spot")
+    ),
     "market.curve": FileKind("Yield curve", CURVE, _curve, ("market.valuation_date",)),
-    "contract.mortality": FileKind("Mortality for the contract", LIFE_TABLE, _mortality, ("contract.age", "contract.sex")),
+    "contract.mortality": FileKind(
+        "Mortality for the contract", LIFE_TABLE, _mortality, ("contract.age", "contract.sex")
+    ),
     "hedge.position": FileKind("Position: an earlier hedge", POSITION, _position),
     "book.policies": FileKind("Book of policies", POLICIES, _policies),
     "book.mortality.male": FileKind("Mortality for the book's men", LIFE_TABLE, _mortality),
@@ -112,7 +138,9 @@ def preview(scenario: Scenario, key: str) -> Preview:
         sheet = open_sheet(Path(source.path), kind.layout, source.hints)
         if not any(heading.startswith("<") for heading in sheet.headings):
             names = [f"#{number} {heading}".strip() for number, heading in enumerate(sheet.headings[:200], 1)]
-            parts["raw"] = Export({name: sheet.body[:_ROWS, column].tolist() for column, name in enumerate(names)})
+            parts["raw"] = Export(
+                {name: sheet.body[:_ROWS, column].tolist() for column, name in enumerate(names)}
+            )
             parts["headings"] = tuple(sheet.headings[:200])
             parts["columns"] = {meaning: columns[0] for meaning, columns in sheet.found.items()}
     try:
@@ -135,6 +163,8 @@ def guess_key(path: Path) -> str:
     for key, fits in signs.items():
         with suppress(InputError):
             if fits(open_sheet(path, FILE_KINDS[key].layout, Hints())):
-                is_volatility = key == "backtest.history" and any(word in path.name.lower() for word in ("vix", "vol"))
+                is_volatility = key == "backtest.history" and any(
+                    word in path.name.lower() for word in ("vix", "vol")
+                )
                 return "backtest.vol_history" if is_volatility else key
     return "contract.mortality" if path.suffix.lower() == ".xml" else "market.chain"

@@ -52,7 +52,10 @@ class Source:
         try:
             return _read(self, reader, *context)
         except Ambiguous as question:
-            answers = [f'"{value}"' if isinstance(value, str) else str(value).lower() for value in question.choices.values()]
+            answers = [
+                f'"{value}"' if isinstance(value, str) else str(value).lower()
+                for value in question.choices.values()
+            ]
             listed = " or ".join(answers) if len(answers) <= 4 else f"one of {', '.join(answers[:4])}, …"
             cause = f"{self.path}: {question.cause}. Set {self.key}_hints.{question.hint} to {listed}"
             raise Ambiguous(cause, key=self.key, hint=question.hint, choices=question.choices) from question
@@ -85,7 +88,11 @@ def market_of(scenario: Scenario, default_date: date | None = None) -> Market:
 
 @lru_cache(maxsize=8)
 def _market(
-    inputs: MarketInputs, chain_file: Source | None, curve_file: Source | None, default_date: date | None, clock: date
+    inputs: MarketInputs,
+    chain_file: Source | None,
+    curve_file: Source | None,
+    default_date: date | None,
+    clock: date,
 ) -> Market:
     today, notes = inputs.valuation_date, list[str]()
     chain = chain_file.read(read_chain, today, inputs.spot) if chain_file else None
@@ -94,7 +101,10 @@ def _market(
         quoted_on = chain.quoted_on and last_weekday(chain.quoted_on)
         today = today or quoted_on
         if today is None:
-            raise InputError("is required, because the chain does not give the day of its quotes", key="market.valuation_date")
+            raise InputError(
+                "is required, because the chain does not give the day of its quotes",
+                key="market.valuation_date",
+            )
         if quoted_on and today not in (quoted_on, chain.quoted_on):
             notes.append(f"The chain was quoted on {quoted_on}, not on the valuation date.")
     today = today or default_date
@@ -122,9 +132,14 @@ def _market(
     quotes = clean_quotes(chain, today=market.today, curve=curve, spot=spot, dividend_yield=dividends)
     if not quotes.series:
         if "no forward" in quotes.dropped:
-            raise InputError("is required, because the chain gives neither a spot nor calls and puts for parity", key="market.spot")
+            raise InputError(
+                "is required, because the chain gives neither a spot nor calls and puts for parity",
+                key="market.spot",
+            )
         reasons = counted(quotes.dropped)
-        raise InputError(f"{chain_file.path}: has no usable quote on {market.today} ({reasons})", key="market.chain")
+        raise InputError(
+            f"{chain_file.path}: has no usable quote on {market.today} ({reasons})", key="market.chain"
+        )
     if spot is None:
         first = quotes.series[0]
         spot = first.forward * first.discount * float(np.exp(dividends * first.years))
@@ -138,7 +153,10 @@ def schedule_of(scenario: Scenario, contract: Contract, market: Market) -> Sched
     if contract.next_withdrawal is not None:
         first = market.years_to(contract.next_withdrawal)
         if not 0 < first <= 100:
-            raise InputError(f"must be after the valuation date, {market.today}, and within 100 years", key="contract.next_withdrawal")
+            raise InputError(
+                f"must be after the valuation date, {market.today}, and within 100 years",
+                key="contract.next_withdrawal",
+            )
     times = first + step * np.arange(len(flows))
     alive, table = contract.survival or (1.0,) * len(flows), source_of(scenario, "contract.mortality")
     if table is not None and contract.age is not None:
@@ -183,16 +201,23 @@ def case_of(scenario: Scenario, model: Model | None = None) -> Case:
 def book_of(scenario: Scenario) -> tuple[Policies, Tables]:
     source = source_of(scenario, "book.policies")
     if source is None:
-        raise NotApplicable("No book is loaded: import a policy file.")
+        raise NotApplicable("No book is loaded. Import a policy file in the Book pane, or try its sample.")
     tables = {sex: source_of(scenario, f"book.mortality.{sex}") for sex in ("male", "female")}
-    return source.read(read_policies), {sex: table.read(read_life_table, sex) for sex, table in tables.items() if table}
+    return source.read(read_policies), {
+        sex: table.read(read_life_table, sex) for sex, table in tables.items() if table
+    }
 
 
 def beyond_the_market(case: Case) -> list[str]:
     """How far the contract runs past the last quote and the curve's last pillar."""
     market, term = case.market, float(case.setup.times[-1])
     ends = {
-        "the last option quote, where the model alone sets the volatility": market.quotes and market.quotes.series[-1].years,
+        "the last option quote, where the model alone sets the volatility": market.quotes
+        and market.quotes.series[-1].years,
         "the curve's last pillar, where the last forward rate carries on": market.last_pillar,
     }
-    return [f"The contract runs {term - end:.1f} years past {what}." for what, end in ends.items() if end and term > end + 0.05]
+    return [
+        f"The contract runs {term - end:.1f} years past {what}."
+        for what, end in ends.items()
+        if end and term > end + 0.05
+    ]

@@ -42,16 +42,34 @@ class Exporter:
                 QApplication.clipboard().setText(text)
                 window.say("Copied for pasting into a spreadsheet.")
 
-            window.run_task(Job(lambda: b"".join(download.make().chunks(tabs=True, semicolons=commas)).decode(), copied, window.complain))
-        elif chosen := dialogs.ask_save(window, download.label, download.file_name, f"{dialogs.CSV};;{dialogs.SEMICOLONS}"):
+            window.run_task(
+                Job(
+                    lambda: b"".join(download.make().chunks(tabs=True, semicolons=commas)).decode(),
+                    copied,
+                    window.complain,
+                )
+            )
+        elif chosen := dialogs.ask_save(
+            window, download.label, download.file_name, f"{dialogs.CSV};;{dialogs.SEMICOLONS}"
+        ):
             path, semicolons = chosen[0], chosen[1] == dialogs.SEMICOLONS
             done = f"Wrote {path.name}."
-            window.run_task(Job(lambda: download.make().write(path, semicolons=semicolons), lambda _: window.say(done), window.complain))
+            window.run_task(
+                Job(
+                    lambda: download.make().write(path, semicolons=semicolons),
+                    lambda _: window.say(done),
+                    window.complain,
+                )
+            )
 
     def weights(self) -> None:
         scenario = self.window.document.scenario
         if not self._refused():
-            self.download(Download("Export the weights for all dates", "weights.csv", lambda: all_weights(case_of(scenario))))
+            self.download(
+                Download(
+                    "Export the weights for all dates", "weights.csv", lambda: all_weights(case_of(scenario))
+                )
+            )
 
     def _write(self, name: str, filters: str, make: Callable[[], bytes]) -> None:
         chosen = dialogs.ask_save(self.window, "Export", name, filters)
@@ -68,7 +86,9 @@ class Exporter:
         for text, export in {
             "Export PNG…": partial(self._write, f"{name}.png", "PNG (*.png)", partial(png_of, chart, dark)),
             "Export SVG…": partial(self._write, f"{name}.svg", "SVG (*.svg)", partial(svg_of, chart, dark)),
-            "Export numbers…": partial(self.download, Download("Export numbers", f"{name}.csv", chart.numbers)),
+            "Export numbers…": partial(
+                self.download, Download("Export numbers", f"{name}.csv", chart.numbers)
+            ),
         }.items():
             action = menu.addAction(text)
             action.setEnabled(self.window.pane.is_current)
@@ -78,7 +98,11 @@ class Exporter:
         """It adds the pane on show to the hedge, the weights and the volga."""
         window, pane = self.window, self.window.pane
         scenario = window.document.scenario
-        shown = {f"{pane.pane.title}: {pane.view_name}": pane.page} if pane.page is not None and pane.is_current else {}
+        shown = (
+            {f"{pane.pane.title}: {pane.view_name}": pane.page}
+            if pane.page is not None and pane.is_current
+            else {}
+        )
         if not self._refused():
             window.run_task(
                 Job(

@@ -36,11 +36,15 @@ TILES = {
     "Delta": Tile("The change in value for each unit of fund.", "of a fund move", "{:.2%}".format),
     "Gamma": Tile("The change in delta when the fund rises by 1%.", "delta per 1%", "{:.3%}".format),
     "Vega": Tile("The change in value when every period's volatility rises by one point.", "per point"),
-    "Net volga": Tile("The volga held once forward variance swaps cancel the vega. Positive is long.", "per point²"),
+    "Net volga": Tile(
+        "The volga held once forward variance swaps cancel the vega. Positive is long.", "per point²"
+    ),
     "Rho": Tile("The change in value when the whole curve rises by one point.", "per point"),
     "Fees": Tile("The value today of the rider fees.", "rider's"),
     "Net liability": Tile("The value less the fees.", "value less fees"),
-    "Fair fee": Tile("The rider fee at which the fees are worth as much as the claims.", "a year", "{:.3%}".format),
+    "Fair fee": Tile(
+        "The rider fee at which the fees are worth as much as the claims.", "a year", "{:.3%}".format
+    ),
 }
 
 
@@ -55,7 +59,10 @@ class Figures:
 def quick_figures(case: Case) -> Figures:
     valuation = value_of(case.setup, case.fund, case.scenario.simulation)
     tiles = {"Value": valuation.value, "error": valuation.error_estimate, "Delta": valuation.delta}
-    return Figures(tiles | {"Gamma": valuation.gamma * case.fund * 0.01}, [valuation.warning] if valuation.warning else [])
+    return Figures(
+        tiles | {"Gamma": valuation.gamma * case.fund * 0.01},
+        [valuation.warning] if valuation.warning else [],
+    )
 
 
 def slower_figures(case: Case) -> Iterator[Figures]:
@@ -63,7 +70,9 @@ def slower_figures(case: Case) -> Iterator[Figures]:
     greeks, fees = greeks_of(*inputs), fee_value_of(*inputs)
     yield Figures(
         {
-            "Vega": None if greeks.short_vega is None else (greeks.short_vega + (greeks.forward_vega or 0)) * 0.01,
+            "Vega": None
+            if greeks.short_vega is None
+            else (greeks.short_vega + (greeks.forward_vega or 0)) * 0.01,
             "Net volga": None if greeks.net_volga is None else greeks.net_volga * 1e-4,
             "Rho": greeks.rho * 0.01,
             "Fees": fees,
@@ -76,7 +85,11 @@ def slower_figures(case: Case) -> Iterator[Figures]:
 
 def _all_figures(scenario: Scenario) -> dict[str, float | None]:
     case = case_of(scenario)
-    return {name: value for part in (quick_figures(case), *slower_figures(case)) for name, value in part.tiles.items()}
+    return {
+        name: value
+        for part in (quick_figures(case), *slower_figures(case))
+        for name, value in part.tiles.items()
+    }
 
 
 class Headline(QWidget):
@@ -94,7 +107,10 @@ class Headline(QWidget):
         self._remarks: list[str] = []
         self._case: Case | None = None
         self._asked: object = None
-        self._dimmer, self._later = QTimer(self, singleShot=True, interval=DIM_AFTER), QTimer(self, singleShot=True, interval=_LATER)
+        self._dimmer, self._later = (
+            QTimer(self, singleShot=True, interval=DIM_AFTER),
+            QTimer(self, singleShot=True, interval=_LATER),
+        )
         self._dimmer.timeout.connect(self._draw)
         self._later.timeout.connect(self._start_slower)
 
@@ -135,7 +151,9 @@ class Headline(QWidget):
             case = case_of(scenario)
             return case, quick_figures(case)
 
-        job = Job(work, lambda result: self._valued(*result, job.seconds), self._failed, on_cancel=self._cancelled)
+        job = Job(
+            work, lambda result: self._valued(*result, job.seconds), self._failed, on_cancel=self._cancelled
+        )
         self.value_lane.submit(job)
 
     def pin(self, scenario: Scenario | None) -> None:
@@ -156,7 +174,10 @@ class Headline(QWidget):
         self._dimmer.start()
         self._later.start()
         value, error = figures.tiles["Value"] or 0, figures.tiles["error"] or 0
-        self.priced.emit(f"Priced in {amount(1000 * seconds, 2)} ms" + (f" ± {amount(100 * error / value, 1)}%" if value > error else ""))
+        self.priced.emit(
+            f"Priced in {amount(1000 * seconds, 2)} ms"
+            + (f" ± {amount(max(100 * error / value, 1e-4), 1)}%" if value > error else "")
+        )
 
     def _start_slower(self) -> None:
         case = self._case
@@ -186,14 +207,22 @@ class Headline(QWidget):
         for name, tile in TILES.items():
             known, value = name in self.figures, self.figures.get(name)
             if known:
-                self.values[name].setText(tile.text(value) if value is not None else "none" if name == "Fair fee" else "n/a")
+                self.values[name].setText(
+                    tile.text(value) if value is not None else "none" if name == "Fair fee" else "n/a"
+                )
                 pinned = self._pinned.get(name)
-                self._units[name].setText(self._unit(name) if pinned is None else f"pinned {tile.text(pinned)}")
+                self._units[name].setText(
+                    self._unit(name) if pinned is None else f"pinned {tile.text(pinned)}"
+                )
             fresh = known and not invalid
             if (fresh or dim or invalid) and self.values[name].isEnabled() != fresh:
                 self.values[name].setEnabled(fresh)
         if self._case is not None:
-            waiting = [f"Fix or undo {', '.join(invalid)}: the figures are those of the last valid inputs."] if invalid else []
+            waiting = (
+                [f"Fix or undo {', '.join(invalid)}: the figures are those of the last valid inputs."]
+                if invalid
+                else []
+            )
             self.remark.setForegroundRole(theme.WARNING)
             show_text(self.remark, " ".join(waiting or self._remarks))
 
@@ -201,4 +230,6 @@ class Headline(QWidget):
         if name != "Value" or self._case is None:
             return TILES[name].unit
         value, fund = self.figures["Value"] or 0, self._case.fund
-        return f"± {amount(self.figures['error'] or 0, 2)}" + (f",  {value / fund:.2%} of the fund" if value < 100 * fund else "")
+        return f"± {amount(self.figures['error'] or 0, 2)}" + (
+            f",  {value / fund:.2%} of the fund" if value < 100 * fund else ""
+        )

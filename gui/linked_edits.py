@@ -12,7 +12,14 @@ _EXCLUSIVE = (
     ("contract.next_withdrawal", "contract.first_period"),
     ("contract.survival", "contract.mortality"),
 )
-_OF_THE_CHAIN = ("hedge.expiry", "hedge.expiries", "hedge.root", "calibration.expiries", "market.valuation_date", "market.spot")
+_OF_THE_CHAIN = (
+    "hedge.expiry",
+    "hedge.expiries",
+    "hedge.root",
+    "calibration.expiries",
+    "market.valuation_date",
+    "market.spot",
+)
 _AMOUNTS = ("withdrawal", "withdrawals", "contribution", "strike", "periods")
 
 
@@ -29,9 +36,14 @@ def with_consequences(scenario: Scenario, path: str, value: Any) -> dict[str, An
     if path == "market.chain" and value is not None:
         values |= dict.fromkeys(_OF_THE_CHAIN)
     if name == "surface":
-        values |= {f"{section}.{key}": getattr(LocalVol.example(), key) if value == "heston" else None for key in HESTON_KEYS}
+        values |= {
+            f"{section}.{key}": getattr(LocalVol.example(), key) if value == "heston" else None
+            for key in HESTON_KEYS
+        }
     if section == "contract" and scenario.contract is not None:
-        values = {f"contract.{key}": each for key, each in _in_contract(scenario.contract, name, value).items()} | values
+        values = {
+            f"contract.{key}": each for key, each in _in_contract(scenario.contract, name, value).items()
+        } | values
     return values
 
 
@@ -41,7 +53,13 @@ def _in_contract(contract: Contract, name: str, value: Any) -> dict[str, Any]:
     level = cleared | {"withdrawal": total / periods, "periods": periods}
     if name == "kind" and value == "contribution-put":
         each = total / periods
-        return cleared | {"fund": each, "contribution": each, "strike": total, "periods": periods, "ratchet": False}
+        return cleared | {
+            "fund": each,
+            "contribution": each,
+            "strike": total,
+            "periods": periods,
+            "ratchet": False,
+        }
     if name == "kind":
         return level | {"fund": total}
     if name == "withdrawals":

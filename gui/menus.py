@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 Key = QKeySequence.StandardKey
 
 
-def _add(menu: QMenu, text: str, do: Callable[[], object], shortcut: str | QKeySequence.StandardKey = "") -> QAction:
+def _add(
+    menu: QMenu, text: str, do: Callable[[], object], shortcut: str | QKeySequence.StandardKey = ""
+) -> QAction:
     action = menu.addAction(text)
     action.setShortcut(QKeySequence(shortcut))
     action.triggered.connect(lambda: do())
@@ -42,7 +44,14 @@ class Menus(QObject):
         menu = bar.addMenu("&Help")
         _add(menu, "&Panes and terms", self.show_help, "F1")
         _add(menu, "&Log", self._show_log)
-        _add(menu, "&About", lambda: self._show_text("About", f"GMWB Desk {VERSION}\n\nAfter Kunz, Robust Hedging of Withdrawal Guarantees, arXiv 1202.0175."))
+        _add(
+            menu,
+            "&About",
+            lambda: self._show_text(
+                "About",
+                f"GMWB Desk {VERSION}\n\nAfter Kunz, Robust Hedging of Withdrawal Guarantees, arXiv 1202.0175.",
+            ),
+        )
         window.pane_changed.connect(self._update)
         QApplication.instance().focusChanged.connect(self._watch_focus)  # type: ignore[union-attr]
 
@@ -71,8 +80,12 @@ class Menus(QObject):
         self.redo.setShortcuts([QKeySequence("Ctrl+Shift+Z"), QKeySequence("Ctrl+Y")])
         history.indexChanged.connect(self._update)
         menu.addSeparator()
-        self._copy = _add(menu, "&Copy this pane's table", lambda: window.pane.download(0, clipboard=True), "Ctrl+Shift+C")
-        _add(menu, "&Paste a table", window.files.paste).setShortcuts([QKeySequence("Ctrl+Shift+V"), QKeySequence(Key.Paste)])
+        self._copy = _add(
+            menu, "&Copy this pane's table", lambda: window.pane.download(0, clipboard=True), "Ctrl+Shift+C"
+        )
+        _add(menu, "&Paste a table", window.files.paste).setShortcuts(
+            [QKeySequence("Ctrl+Shift+V"), QKeySequence(Key.Paste)]
+        )
         menu.addSeparator()
         _add(menu, "Run a&gain", window.run_again, "F5")
         _add(menu, "Ca&ncel", window.cancel, "Ctrl+.")
@@ -80,7 +93,12 @@ class Menus(QObject):
     def _view_menu(self, menu: QMenu) -> None:
         window = self.window
         for number in range(window.tabs.count()):
-            _add(menu, window.tabs.tabText(number), partial(window.tabs.setCurrentIndex, number), f"Ctrl+{number + 1}")
+            _add(
+                menu,
+                window.tabs.tabText(number),
+                partial(window.tabs.setCurrentIndex, number),
+                f"Ctrl+{number + 1}",
+            )
         menu.addSeparator()
         self.pin = _add(menu, "&Pin this result", lambda: window.pin(self.pin.isChecked()), "Ctrl+P")
         self.dark = _add(menu, "&Dark theme", lambda: theme.apply_theme(self.dark.isChecked()), "Ctrl+D")
@@ -127,7 +145,11 @@ class Menus(QObject):
             if group not in (None, path.name.split("-")[0]):
                 self.examples.addSeparator()
             group = path.name.split("-")[0]
-            _add(self.examples, tomllib.loads(path.read_text(encoding="utf-8"))["name"], partial(self.window.files.open, path))
+            _add(
+                self.examples,
+                tomllib.loads(path.read_text(encoding="utf-8"))["name"],
+                partial(self.window.files.open, path),
+            )
 
     def _list_plots(self) -> None:
         for old in self.plots.findChildren(QMenu):
@@ -154,10 +176,14 @@ class Menus(QObject):
         browser = self._show_text("GMWB Desk help", text)
         browser.setMarkdown(text)
         block = browser.document().begin()
-        while block.isValid() and not (block.blockFormat().headingLevel() and block.text() == self.window.pane.pane.title):
+        while block.isValid() and not (
+            block.blockFormat().headingLevel() and block.text() == self.window.pane.pane.title
+        ):
             block = block.next()
         if block.isValid() and self.window.tabs.currentIndex():
-            browser.verticalScrollBar().setValue(int(browser.document().documentLayout().blockBoundingRect(block).top()))
+            browser.verticalScrollBar().setValue(
+                int(browser.document().documentLayout().blockBoundingRect(block).top())
+            )
         return browser
 
     def _show_log(self) -> None:

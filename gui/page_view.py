@@ -81,7 +81,13 @@ class PageView(QWidget):
 
     def show_page(self, page: Page) -> None:
         rows = 0 if page.table is None else min(len(page.table), 9)
-        shape = len(page.charts), page.across, page.table is None, page.table_at, rows * (page.table_at == "below")
+        shape = (
+            len(page.charts),
+            page.across,
+            page.table is None,
+            page.table_at,
+            rows * (page.table_at == "below"),
+        )
         if shape != self._shape:
             self._shape = shape
             self._arrange_charts(page)
@@ -99,13 +105,17 @@ class PageView(QWidget):
             plot = Plot()
             plot.setParent(self._charts)
             plot.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
-            plot.customContextMenuRequested.connect(lambda at, plot=plot: self.plot_menu_wanted.emit(plot.chart, plot.mapToGlobal(at)))
+            plot.customContextMenuRequested.connect(
+                lambda at, plot=plot: self.plot_menu_wanted.emit(plot.chart, plot.mapToGlobal(at))
+            )
             self.plots.append(plot)
         spare = -len(page.charts) % page.across  # the first chart takes up what the last row would leave
         for place, plot in enumerate(self.plots):
             self._chart_grid.removeWidget(plot)
             if place < len(page.charts):
-                self._chart_grid.addWidget(plot, *divmod(place + spare * bool(place), page.across), 1, 1 if place else 1 + spare)
+                self._chart_grid.addWidget(
+                    plot, *divmod(place + spare * bool(place), page.across), 1, 1 if place else 1 + spare
+                )
             plot.setVisible(place < len(page.charts))
         for line in range(4):
             self._chart_grid.setRowStretch(line, int(line * page.across < len(page.charts)))

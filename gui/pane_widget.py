@@ -52,7 +52,10 @@ class PaneWidget(QWidget):
         self._shown: object = None  # those of the page on show
         self._complete = False
         self._pinned_page: tuple[object, Page | None] = (None, None)
-        self._dimmer, self._starter = QTimer(self, singleShot=True, interval=DIM_AFTER), QTimer(self, singleShot=True, interval=_PAUSE)
+        self._dimmer, self._starter = (
+            QTimer(self, singleShot=True, interval=DIM_AFTER),
+            QTimer(self, singleShot=True, interval=_PAUSE),
+        )
         self._dimmer.timeout.connect(self._dim)
         self._starter.timeout.connect(self._start)
 
@@ -65,7 +68,11 @@ class PaneWidget(QWidget):
         self.fields = {path: field_for(document, path, info_at(path)) for path in paths}
         for field in self.fields.values():
             self.controls.add(field)
-        self.slider, self._slider_title, self._slider_text = QSlider(Qt.Orientation.Horizontal), label(), label()
+        self.slider, self._slider_title, self._slider_text = (
+            QSlider(Qt.Orientation.Horizontal),
+            label(),
+            label(),
+        )
         self.slider.setFixedWidth(220)
         self._slider_text.setMinimumWidth(230)
         self._slider_box = _row(self._slider_title, self.slider, self._slider_text)
@@ -104,7 +111,10 @@ class PaneWidget(QWidget):
         row.addStretch()
         self.again = QPushButton("Run again")
         self.again.clicked.connect(self.run_again)
-        self.exports, self.copy = [QPushButton(), QPushButton()], QPushButton("Copy", toolTip="Copy the export for a spreadsheet.")
+        self.exports, self.copy = (
+            [QPushButton(), QPushButton()],
+            QPushButton("Copy", toolTip="Copy the export for a spreadsheet."),
+        )
         for number, button in enumerate(self.exports):
             button.clicked.connect(lambda _=False, number=number: self.download(number))
         self.copy.clicked.connect(lambda: self.download(0, clipboard=True))
@@ -127,7 +137,12 @@ class PaneWidget(QWidget):
         return self._complete and not self.document.invalid and self._shown == self._inputs()
 
     def _inputs(self) -> object:
-        return self.view_name, self.slider.value(), inputs_of(self.document.scenario, self.view.uses), self.pinned
+        return (
+            self.view_name,
+            self.slider.value(),
+            inputs_of(self.document.scenario, self.view.uses),
+            self.pinned,
+        )
 
     def choose_view(self, name: str) -> None:
         self.view_name = name
@@ -185,7 +200,12 @@ class PaneWidget(QWidget):
             return ((page, earlier) for page in pages_of(view, scenario, position))
 
         def show(pages: tuple[Page, Page | None]) -> None:
-            self.page, self._shown, self._complete, self._pinned_page = pages[0], asked, False, (pin_key, pages[1])
+            self.page, self._shown, self._complete, self._pinned_page = (
+                pages[0],
+                asked,
+                False,
+                (pin_key, pages[1]),
+            )
             self._show(pages[0] if pages[1] is None else pages[0].beside(pages[1]))
 
         self.again.hide()

@@ -75,7 +75,10 @@ class ScenarioFiles:
             path = chosen[0].absolute()
         pane = self.window.pane
         try:
-            save_scenario(document.scenario.with_values({"view.pane": pane.pane.title, "view.view": pane.view_name}), path)
+            save_scenario(
+                document.scenario.with_values({"view.pane": pane.pane.title, "view.view": pane.view_name}),
+                path,
+            )
         except InputError as error:
             dialogs.tell(self.window, str(error))
             return False
@@ -88,7 +91,9 @@ class ScenarioFiles:
     def import_for(self, key: str) -> None:
         """Show how the input's file is read, or choose one where it has none."""
         current = self.document.scenario.value_at(key)
-        path = Path(current) if current else dialogs.ask_open(self.window, FILE_KINDS[key].title, dialogs.TABLES)
+        path = (
+            Path(current) if current else dialogs.ask_open(self.window, FILE_KINDS[key].title, dialogs.TABLES)
+        )
         if path is not None:
             self.preview(key, path)
 
@@ -98,7 +103,9 @@ class ScenarioFiles:
         if chosen is not None and chosen.suffix.lower() == ".toml":
             self.open(chosen)
         elif chosen is not None:
-            self.window.run_task(Job(lambda: guess_key(chosen), lambda key: self.preview(key, chosen), self.window.complain))
+            self.window.run_task(
+                Job(lambda: guess_key(chosen), lambda key: self.preview(key, chosen), self.window.complain)
+            )
 
     def paste(self) -> None:
         contents = QApplication.clipboard().mimeData()

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import uuid
 from contextlib import suppress
 from logging.handlers import RotatingFileHandler
@@ -16,11 +17,13 @@ from engine.scenario import Scenario
 from gui.document import Document
 from gui.worker import Job, Lane, log
 
+FOLDER_VARIABLE = "GMWB_DESK_DATA"
 _QUIET = 300  # ms from an edit to its copy on disk
 
 
 def data_folder(name: str = "") -> Path:
-    folder = Path(QStandardPaths.writableLocation(QStandardPaths.StandardLocation.AppLocalDataLocation), name)
+    usual = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.AppLocalDataLocation)
+    folder = Path(os.environ.get(FOLDER_VARIABLE) or usual, name)
     with suppress(OSError):  # a write there then says why
         folder.mkdir(parents=True, exist_ok=True)
     return folder
@@ -78,7 +81,9 @@ class Recovery(QObject):
             else:
                 copy.unlink(missing_ok=True)
 
-        self.lane.submit(Job(work, lambda _: None, lambda error: log.warning("Unsaved edits were not copied: %s", error)))
+        self.lane.submit(
+            Job(work, lambda _: None, lambda error: log.warning("Unsaved edits were not copied: %s", error))
+        )
 
     def abandoned(self) -> tuple[Scenario, Path | None] | None:
         """The edits of a window that was killed, and the file that they belong to. This window takes them over."""

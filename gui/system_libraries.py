@@ -10,7 +10,12 @@ import sys
 from pathlib import Path
 
 _NEEDING = ("lib/libQt6Widgets.so.6", "plugins/platforms/libqxcb.so")
-_DEBIAN_ODD = {"libX11.so.6": "libx11-6", "libglib-2.0.so.0": "libglib2.0-0", "libgthread-2.0.so.0": "libglib2.0-0", "libz.so.1": "zlib1g"}
+_DEBIAN_ODD = {
+    "libX11.so.6": "libx11-6",
+    "libglib-2.0.so.0": "libglib2.0-0",
+    "libgthread-2.0.so.0": "libglib2.0-0",
+    "libz.so.1": "zlib1g",
+}
 
 
 def missing_libraries() -> list[str]:
@@ -19,7 +24,9 @@ def missing_libraries() -> list[str]:
     if not sys.platform.startswith("linux") or qt is None or qt.origin is None or not shutil.which("ldd"):
         return []
     files = [str(Path(qt.origin).parent / "Qt" / name) for name in _NEEDING]
-    report = subprocess.run(["ldd", *files], capture_output=True, text=True, check=False, env=os.environ | {"LC_ALL": "C"})
+    report = subprocess.run(
+        ["ldd", *files], capture_output=True, text=True, check=False, env=os.environ | {"LC_ALL": "C"}
+    )
     return sorted(set(re.findall(r"(\S+) => not found", report.stdout)))
 
 
@@ -50,7 +57,9 @@ def main() -> None:
     prefix = [] if not libraries or os.geteuid() == 0 else ["sudo", "-n"]
     if libraries and (not prefix or shutil.which("sudo")):
         for command in install_commands(libraries):
-            subprocess.run([*prefix, *command], check=False, env=os.environ | {"DEBIAN_FRONTEND": "noninteractive"})
+            subprocess.run(
+                [*prefix, *command], check=False, env=os.environ | {"DEBIAN_FRONTEND": "noninteractive"}
+            )
         libraries = missing_libraries()
     if libraries:
         print(advice(libraries), file=sys.stderr)

@@ -29,7 +29,7 @@ _MEANINGS = {
     "grey": "unhedged guide",
 }
 _COLOURS = {meaning: ink for ink, meanings in _MEANINGS.items() for meaning in meanings.split()}
-_CYCLE = ("blue", "orange", "green", "pink", "sky", "red", "olive", "grey")
+_CYCLE = ("blue", "orange", "pink", "sky", "olive", "green", "red", "grey")
 _RAMP = (("#3b2f8f", "#21918c", "#a8b820"), ("#8c7ff0", "#2fc0b5", "#e8e04a"))
 _SURFACES = {
     Role.Window: ("#f3f4f7", "#20242b"),
@@ -47,7 +47,9 @@ _SURFACES = {
     **dict.fromkeys((Role.WindowText, Role.Text, Role.ButtonText, Role.ToolTipText), _INKS["ink"]),
 }
 
-Colour = str | int | float  # a meaning, a place in the cycle of categories, or a place from 0 to 1 in a sequence
+Colour = (
+    str | int | float
+)  # a meaning, a place in the cycle of categories, or a place from 0 to 1 in a sequence
 
 
 def is_dark() -> bool:
@@ -79,6 +81,8 @@ def colour(which: Colour, dark: bool, opacity: float = 1.0) -> QColor:
         half = int(which > 0.5)
         result = blend(QColor(_RAMP[dark][half]), QColor(_RAMP[dark][half + 1]), 2 * which - half)
     else:
-        result = QColor(_INKS[_CYCLE[which % len(_CYCLE)] if isinstance(which, int) else _COLOURS[which]][dark])
+        result = QColor(
+            _INKS[_CYCLE[which % len(_CYCLE)] if isinstance(which, int) else _COLOURS[which]][dark]
+        )
     result.setAlphaF(opacity)
     return result

@@ -31,7 +31,9 @@ from gui.widgets.labels import label, show_text
 from gui.worker import Job, Lane
 from resources import FIRST_EXAMPLE, FOLDER
 
-PANES = [module.PANE for module in (hedge, weights, volga, monte_carlo, models, market, stress, backtest, book)]
+PANES = [
+    module.PANE for module in (hedge, weights, volga, monte_carlo, models, market, stress, backtest, book)
+]
 
 
 class Window(QMainWindow):
@@ -43,7 +45,11 @@ class Window(QMainWindow):
         self.setAcceptDrops(True)
         self.document = Document(load_scenario(FIRST_EXAMPLE), self)
         self.pane_lane, self.task_lane, self.sort_lane = Lane(self), Lane(self), Lane(self)
-        self.files, self.exporter, self.recovery = ScenarioFiles(self), Exporter(self), Recovery(self.document, self)
+        self.files, self.exporter, self.recovery = (
+            ScenarioFiles(self),
+            Exporter(self),
+            Recovery(self.document, self),
+        )
         self.pinned: Scenario | None = None
         self._panes: dict[int, PaneWidget] = {}  # each is built when first shown
         self._watcher = QFileSystemWatcher(self)
@@ -61,13 +67,19 @@ class Window(QMainWindow):
         self._watcher.fileChanged.connect(self._file_changed)
 
     def _build(self) -> None:
-        self.editors = [ContractEditor(self.document), MarketEditor(self.document), ModelEditor(self.document, "model", "Model")]
+        self.editors = [
+            ContractEditor(self.document),
+            MarketEditor(self.document),
+            ModelEditor(self.document, "model", "Model"),
+        ]
         self.headline, self.tabs = Headline(self.document), QTabWidget()
         for pane in PANES:
             holder = QWidget()
             QVBoxLayout(holder).setContentsMargins(0, 0, 0, 0)
             self.tabs.addTab(holder, pane.title.replace("&", "&&"))
-        self.pin_button = QPushButton("Pin", checkable=True, toolTip="Keep this result on show beside later ones (Ctrl+P).")
+        self.pin_button = QPushButton(
+            "Pin", checkable=True, toolTip="Keep this result on show beside later ones (Ctrl+P)."
+        )
         self.tabs.setCornerWidget(self.pin_button)
         self.note = label(role=theme.Role.Link, wrap=True)
         self.note.setContentsMargins(8, 0, 8, 0)
@@ -84,7 +96,14 @@ class Window(QMainWindow):
         self.splitter.setStretchFactor(1, 1)
         self.splitter.setSizes([280, 1086])
         self.setCentralWidget(self.splitter)
-        self.lanes = [self.task_lane, self.headline.value_lane, self.pane_lane, self.headline.greeks_lane, self.headline.pin_lane, self.sort_lane]
+        self.lanes = [
+            self.task_lane,
+            self.headline.value_lane,
+            self.pane_lane,
+            self.headline.greeks_lane,
+            self.headline.pin_lane,
+            self.sort_lane,
+        ]
         self.status = Status(self.lanes)
         self.status.cancel.clicked.connect(self.cancel)
         self.setStatusBar(self.status)
@@ -109,7 +128,9 @@ class Window(QMainWindow):
     def pane(self) -> PaneWidget:
         index = self.tabs.currentIndex()
         if index not in self._panes:
-            pane = self._panes[index] = PaneWidget(PANES[index], self.document, self.pane_lane, self.sort_lane)
+            pane = self._panes[index] = PaneWidget(
+                PANES[index], self.document, self.pane_lane, self.sort_lane
+            )
             self.tabs.widget(index).layout().addWidget(pane)  # type: ignore[union-attr]
             pane.pinned = self.pinned
             pane.state_changed.connect(self.pane_changed)
@@ -171,7 +192,11 @@ class Window(QMainWindow):
 
         def apply(outcome: tuple[dict[str, Any], str]) -> None:
             now = self.document.scenario
-            if (now.market, now.calibration, now.model.kind) != (scenario.market, scenario.calibration, scenario.model.kind):
+            if (now.market, now.calibration, now.model.kind) != (
+                scenario.market,
+                scenario.calibration,
+                scenario.model.kind,
+            ):
                 self.say(f"{command.label} was dropped, because its inputs changed while it ran.")
                 return
             self.document.apply(outcome[0], command.label.lower())
@@ -228,7 +253,9 @@ class Window(QMainWindow):
             event.acceptProposedAction()
 
     def dropEvent(self, event: QDropEvent) -> None:
-        self.files.import_any(next(Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()))
+        self.files.import_any(
+            next(Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile())
+        )
 
     def closeEvent(self, event: QCloseEvent) -> None:
         if not self.files.may_discard():

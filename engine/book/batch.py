@@ -37,7 +37,9 @@ class Owed:
     kinks: list[tuple[float, Floats]]
 
     def __getitem__(self, policies: Ints) -> "Owed":
-        return Owed(self.spectra[:, policies], [(strike, weights[:, policies]) for strike, weights in self.kinks])
+        return Owed(
+            self.spectra[:, policies], [(strike, weights[:, policies]) for strike, weights in self.kinks]
+        )
 
 
 class Batch:
@@ -97,7 +99,10 @@ class Batch:
                 rows[VEGA] += to_vega * rows[CLAIMS].astype(single)
             rows[CLAIMS][:, -1] = alive[:, period]
             if period > 1 and dense:
-                rows = [(layer.view(layer.real.dtype) @ self._matrices[layer.dtype]).view(layer.dtype) for layer in rows]
+                rows = [
+                    (layer.view(layer.real.dtype) @ self._matrices[layer.dtype]).view(layer.dtype)
+                    for layer in rows
+                ]
             elif period > 1:
                 rows = np.split(self._withdrawn(np.concatenate(rows), period - 1), layers)
         return np.concatenate(rows, dtype=complex)[:, :-1]
@@ -148,4 +153,9 @@ class Batch:
         state, columns = self.grid.state(spectra.T), np.arange(len(funds))[:, None]
         lines = (state[LEVEL] + state[SLOPE] * funds, state[SLOPE], 0)
         stencils = (self.grid.rows(funds, derivative) for derivative in range(derivatives))
-        return np.array([np.sum(state[rows, columns] * weights, axis=1) + line for (rows, weights), line in zip(stencils, lines, strict=False)])
+        return np.array(
+            [
+                np.sum(state[rows, columns] * weights, axis=1) + line
+                for (rows, weights), line in zip(stencils, lines, strict=False)
+            ]
+        )

@@ -73,7 +73,9 @@ class _Group:
         for level in _LEVELS:
             batch, first = self._batch(level), level == _LEVELS[0]
             _, leaders, which = np.unique(kinds, return_index=True, return_inverse=True)
-            owed = batch.owed(terms[leaders], self.run.tables, CLAIMS + 1 if first else self._layers, rough=first)[which]
+            owed = batch.owed(
+                terms[leaders], self.run.tables, CLAIMS + 1 if first else self._layers, rough=first
+            )[which]
             results = self._results(batch, owed, terms)
             if not first:
                 results[-1] = np.abs(results[0] - rough)
@@ -95,7 +97,10 @@ class _Group:
 
         distinct, which = np.unique(clocks, return_inverse=True)
         bumps = (0, _VOL_BUMP, -_VOL_BUMP) if greeks else (0,)
-        tables = [PutTables([(self.run.model, clock * (1 + bump) ** 2) for clock in distinct.tolist()]) for bump in bumps]
+        tables = [
+            PutTables([(self.run.model, clock * (1 + bump) ** 2) for clock in distinct.tolist()])
+            for bump in bumps
+        ]
         forwards, kept = np.maximum(terms.funds, 1e-100) * np.exp(growth), np.exp(growth - rate)
         for strike, weights in owed.kinks:
             strikes = strike / forwards
@@ -109,21 +114,28 @@ class _Group:
         others = layers[[VEGA, FEES]] if greeks else slopes
         return np.vstack([np.maximum(layers[CLAIMS], 0), slopes, others, today])
 
-    def _keep(self, part: _Part, batch: Batch, owed: Owed, terms: Terms, results: Floats, done: Flags) -> None:
+    def _keep(
+        self, part: _Part, batch: Batch, owed: Owed, terms: Terms, results: Floats, done: Flags
+    ) -> None:
         if not done.any():
             return
         terms, owed = terms[done], owed[np.flatnonzero(done)]
         part.rows.append(terms.rows)
         part.results.append(results[:, done])
         signs = np.array([1.0, -1.0] if self.run.net else [1.0])
-        owed = Owed(owed.spectra[: len(signs)], [(strike, signs @ weights[: len(signs)]) for strike, weights in owed.kinks])
+        owed = Owed(
+            owed.spectra[: len(signs)],
+            [(strike, signs @ weights[: len(signs)]) for strike, weights in owed.kinks],
+        )
         for horizons, sums in zip(self.run.horizons, part.sums, strict=True):
             ladders = horizons.of_row[terms.rows]
             start = np.minimum(horizons.years[ladders], terms.firsts)
             forwards = terms.funds * np.exp(-terms.fees * start) / batch.setup.curve.discount(start)
             used = np.unique(ladders[ladders >= 0])
             spectra = np.tensordot(signs, batch.valued(owed, terms, start), 1)
-            sums.smooth[used] += smooth_sums(batch.grid, spectra, forwards, (ladders == used[:, None]) * terms.sizes)
+            sums.smooth[used] += smooth_sums(
+                batch.grid, spectra, forwards, (ladders == used[:, None]) * terms.sizes
+            )
             rate, growth, clocks = batch.carry(terms, start)
             for strike, weights in owed.kinks:
                 sizes = terms.sizes * weights * np.exp(-rate)
@@ -140,7 +152,9 @@ def _chunks(run: Run, terms: Terms) -> Iterator[tuple[_Group, Terms, Ints]]:
         order, starts = members.alike()
         kinds = np.searchsorted(starts, np.arange(len(order)), side="right")
         # Like policies cost little, so a chunk may hold more of them.
-        cuts = np.union1d(starts[::_CHUNK], np.arange(0, len(order), 4 * _CHUNK) if len(starts) < len(order) else [0])
+        cuts = np.union1d(
+            starts[::_CHUNK], np.arange(0, len(order), 4 * _CHUNK) if len(starts) < len(order) else [0]
+        )
         for places in np.split(np.arange(len(order)), cuts[1:]):
             yield group, members[order[places]], kinds[places]
 
@@ -151,7 +165,9 @@ def run_policies(run: Run, terms: Terms, rows: int) -> tuple[Floats, list[list[L
     sums = [LadderSums(len(horizons.years)) for horizons in run.horizons]
     done, total = 0.0, float(terms.periods.sum() + 20 * len(terms))
     work = _chunks(run, terms)
-    for size, part in in_parallel(work, lambda chunk: (chunk[1].periods.sum() + 20 * len(chunk[1]), chunk[0].value(*chunk[1:]))):
+    for size, part in in_parallel(
+        work, lambda chunk: (chunk[1].periods.sum() + 20 * len(chunk[1]), chunk[0].value(*chunk[1:]))
+    ):
         results[:, np.concatenate(part.rows)] = np.hstack(part.results)
         for whole, more in zip(sums, part.sums, strict=True):
             whole.add(more)

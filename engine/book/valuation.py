@@ -42,7 +42,10 @@ class BookValue:
         rows = self.terms.rows
         funds = self.policies.funds[rows] * self.policies.counts[rows]
         fund = float(funds.sum())
-        sums = {name: float(self.results[name][rows].sum()) for name in ("value", "fee_value", "vega", "error_estimate")}
+        sums = {
+            name: float(self.results[name][rows].sum())
+            for name in ("value", "fee_value", "vega", "error_estimate")
+        }
         cash_delta = float(funds @ self.results["delta"][rows])
         return sums | {
             "delta": cash_delta / fund if fund else 0.0,
@@ -60,7 +63,11 @@ class BookValue:
 def book_expiries(market: Market, settings: HedgeSettings, years: float) -> list[date]:
     """The chosen expiries, or the chain's monthly ones, or month ends for the next `years`."""
     if settings.expiries or settings.expiry:
-        key, chosen = ("hedge.expiries", settings.expiries) if settings.expiries else ("hedge.expiry", (settings.expiry,))
+        key, chosen = (
+            ("hedge.expiries", settings.expiries)
+            if settings.expiries
+            else ("hedge.expiry", (settings.expiry,))
+        )
         days = sorted({day for day in chosen if day is not None})
         for day in days:
             check_expiry(market, settings, day, key)
@@ -78,11 +85,17 @@ def book_expiries(market: Market, settings: HedgeSettings, years: float) -> list
     return [day for day in sorted(listed) if is_monthly(day)] or sorted(listed)
 
 
-def value_policies(policies: Policies, market: Market, model: Model, tables: Tables, settings: HedgeSettings) -> BookValue:
+def value_policies(
+    policies: Policies, market: Market, model: Model, tables: Tables, settings: HedgeSettings
+) -> BookValue:
     if not isinstance(model, LevyModel):
-        raise NotApplicable(f"A book needs a model with independent returns, such as Black-Scholes, not {model.label}.")
+        raise NotApplicable(
+            f"A book needs a model with independent returns, such as Black-Scholes, not {model.label}."
+        )
     if getattr(model, "forward_vols", None) is not None:
-        raise NotApplicable("A book's policies have different periods: leave this out.", key="model.forward_vols")
+        raise NotApplicable(
+            "A book's policies have different periods: leave this out.", key="model.forward_vols"
+        )
     terms, remarks = terms_of(policies, market, tables)
     expiries = book_expiries(market, settings, float(terms.firsts.max(initial=0)))
     years = np.array([market.years_to(day) for day in expiries])
@@ -91,7 +104,9 @@ def value_policies(policies: Policies, market: Market, model: Model, tables: Tab
     uncovered = (of_row < 0) & ~remarks.skipped
     now = Horizons(np.zeros(2), uncovered.astype(int))
     run = Run(model=model, curve=market.curve, tables=tables, horizons=(now,), net=settings.target == "net")
-    unit, ([covered, alone], ladders) = run_policies(replace(run, horizons=(now, Horizons(years, of_row))), terms, len(policies))
+    unit, ([covered, alone], ladders) = run_policies(
+        replace(run, horizons=(now, Horizons(years, of_row))), terms, len(policies)
+    )
     targets = {expiries[index]: ladders[index] for index in np.unique(of_row[of_row >= 0])}
 
     notes = [ONE_INDEX_NOTE, *policies.notes]
@@ -99,11 +114,19 @@ def value_policies(policies: Policies, market: Market, model: Model, tables: Tab
         # Their value and delta today, carried to the first expiry by cash and a forward.
         down, level, up = alone(np.exp([-0.002, 0, 0.002])) / market.curve.discount(years[0])
         line = Ladder.line(level, (up - down) / 0.004)
-        targets = dict(sorted((targets | {expiries[0]: targets.get(expiries[0], Ladder.line(0, 0)) + line}).items()))
-        remarks.note(uncovered, "no chosen expiry is on or before its next withdrawal, so it is hedged with a forward")
-        notes.append(f"{uncovered.sum():,} policies withdraw before the first expiry, {expiries[0]}, and get only a forward.")
+        targets = dict(
+            sorted((targets | {expiries[0]: targets.get(expiries[0], Ladder.line(0, 0)) + line}).items())
+        )
+        remarks.note(
+            uncovered, "no chosen expiry is on or before its next withdrawal, so it is hedged with a forward"
+        )
+        notes.append(
+            f"{uncovered.sum():,} policies withdraw before the first expiry, {expiries[0]}, and get only a forward."
+        )
     if policies.as_of not in (None, market.today):
-        notes.append(f"The policy file is as of {policies.as_of}. Its terms are counted from {market.today} as if that were the same day.")
+        notes.append(
+            f"The policy file is as of {policies.as_of}. Its terms are counted from {market.today} as if that were the same day."
+        )
     if not tables and np.isfinite(policies.ages).any():
         notes.append("No mortality table is given, so nobody dies.")
 

@@ -34,7 +34,14 @@ def fit_model(model: Model, sample: Sample) -> Calibration:
         best, errors = LocalVol(surface="market"), sample.misfit(fit_surface(sample))
         return _result(best, errors, sample, notes)
     fitted = _search(Heston.example() if isinstance(model, LocalVol) else model, sample, notes)
-    return _result(LocalVol.from_heston(fitted) if isinstance(fitted, Heston) and isinstance(model, LocalVol) else fitted, sample.misfit(fitted), sample, notes)
+    return _result(
+        LocalVol.from_heston(fitted)
+        if isinstance(fitted, Heston) and isinstance(model, LocalVol)
+        else fitted,
+        sample.misfit(fitted),
+        sample,
+        notes,
+    )
 
 
 def _result(model: Model, errors: Floats, sample: Sample, notes: list[str]) -> Calibration:
@@ -51,10 +58,14 @@ def _search(model: Model, sample: Sample, notes: list[str]) -> Model:
     from scipy.optimize import least_squares  # slow to import
 
     kind = type(model)
-    ranges = {name: extra(info, "search") for name, info in kind.model_fields.items() if extra(info, "search")}
+    ranges = {
+        name: extra(info, "search") for name, info in kind.model_fields.items() if extra(info, "search")
+    }
     fixed = {name: value for name, value in model if name not in ranges and not isinstance(value, tuple)}
     if len(sample.vols) < len(ranges):
-        raise InputError(f"has {len(sample.vols)} usable quotes, too few for {len(ranges)} parameters", key="market.chain")
+        raise InputError(
+            f"has {len(sample.vols)} usable quotes, too few for {len(ranges)} parameters", key="market.chain"
+        )
     limits = np.array(list(ranges.values()), dtype=float).T
     positive = limits[0] > 0  # these are searched in logs
 
@@ -62,7 +73,9 @@ def _search(model: Model, sample: Sample, notes: list[str]) -> Model:
         return np.where(positive, np.log(np.where(positive, values, 1)), values)
 
     def trial(x: Floats) -> Model:
-        return kind.parse(fixed | dict(zip(ranges, np.where(positive, np.exp(x * positive), x).tolist(), strict=True)))
+        return kind.parse(
+            fixed | dict(zip(ranges, np.where(positive, np.exp(x * positive), x).tolist(), strict=True))
+        )
 
     calls = 0
 
@@ -89,12 +102,16 @@ def _search(model: Model, sample: Sample, notes: list[str]) -> Model:
         x = to_search(np.clip([getattr(start, name) for name in ranges], *limits))
         # The user's own parameters get a search too, unless they fit far worse than the first result.
         if best is None or (best.cost > _GOOD_ENOUGH**2 and np.sum(misfit(x) ** 2) < 8 * best.cost):
-            found = least_squares(misfit, x, slopes, bounds=bounds, ftol=1e-7, xtol=1e-9, gtol=1e-12, max_nfev=_MOST_TRIALS * 3)
+            found = least_squares(
+                misfit, x, slopes, bounds=bounds, ftol=1e-7, xtol=1e-9, gtol=1e-12, max_nfev=_MOST_TRIALS * 3
+            )
             best = found if best is None or found.cost < best.cost else best
     assert best is not None
     if best.status == 0:
         notes.append("The search stopped before it settled, so a slightly better fit may exist.")
-    edge = [name for name, room in zip(ranges, np.abs(best.x - bounds).min(axis=0), strict=True) if room < 1e-4]
+    edge = [
+        name for name, room in zip(ranges, np.abs(best.x - bounds).min(axis=0), strict=True) if room < 1e-4
+    ]
     if edge:
         notes.append(f"{' and '.join(edge)} ended at the edge of the search range.")
     return trial(best.x)

@@ -15,7 +15,9 @@ from engine.files.table import TEXT
 from engine.hints import ChainHints
 
 _EXPIRY_UNITS = {"days": r"day|dte", "years": r"year|yr"}
-_SPOT_LABEL = re.compile(r"(?:last|spot|underlying|close|index level)(?: price)?\s*[:=]?\s*([\d.,' ]*)$", re.IGNORECASE)
+_SPOT_LABEL = re.compile(
+    r"(?:last|spot|underlying|close|index level)(?: price)?\s*[:=]?\s*([\d.,' ]*)$", re.IGNORECASE
+)
 
 
 def _loose_number(text: str, sheet: Sheet) -> float:
@@ -58,7 +60,9 @@ def quote_date(sheet: Sheet, expiries: Dates, today: date | None) -> tuple[date 
     days = np.unique(stated[~np.isnat(stated)]).tolist()
     if len(days) > 1:
         if today not in days:
-            raise InputError(f"holds quotes for {len(days)} days, {days[0]} to {days[-1]}: set market.valuation_date to one")
+            raise InputError(
+                f"holds quotes for {len(days)} days, {days[0]} to {days[-1]}: set market.valuation_date to one"
+            )
         return today, stated == np.datetime64(today)
     if days:
         return days[0], rows
@@ -112,7 +116,9 @@ def row_expiries(sheet: Sheet, dated: Dates, start: date | None) -> Dates:
         return dated
     meaning = "time_left" if "time_left" in sheet else "expiry"
     sheet.require(meaning)
-    return expiries_from(sheet, sheet.texts(meaning), sheet.numbers(meaning), sheet.headings[sheet.column(meaning)], start)
+    return expiries_from(
+        sheet, sheet.texts(meaning), sheet.numbers(meaning), sheet.headings[sheet.column(meaning)], start
+    )
 
 
 def volatility_unit(values: Floats) -> str:

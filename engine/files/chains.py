@@ -48,7 +48,23 @@ CHAIN = Layout(
     side_sheets=("bid", "ask"),
 )
 _OCC = re.compile(r"(?:O:|[.-])?([A-Z][A-Z0-9.]{0,5}?) *(\d{6})([CP])(\d{8})", re.ASCII)
-_EUROPEAN = {"SPX", "SPXW", "SPXQ", "SPXPM", "XSP", "NDX", "NDXP", "XND", "RUT", "RUTW", "MRUT", "DJX", "XEO", "MXEA", "MXEF"}
+_EUROPEAN = {
+    "SPX",
+    "SPXW",
+    "SPXQ",
+    "SPXPM",
+    "XSP",
+    "NDX",
+    "NDXP",
+    "XND",
+    "RUT",
+    "RUTW",
+    "MRUT",
+    "DJX",
+    "XEO",
+    "MXEA",
+    "MXEF",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +82,10 @@ def _symbols(cells: Texts) -> _Symbols:
     found = [_OCC.fullmatch(text.upper()) for text in cells.tolist()]
     days = np.array([match[2] if match else "" for match in found])
     return _Symbols(
-        np.array([match[0] if match else text for match, text in zip(found, cells.tolist(), strict=True)], dtype=object),
+        np.array(
+            [match[0] if match else text for match, text in zip(found, cells.tolist(), strict=True)],
+            dtype=object,
+        ),
         np.array([match[1] if match else "" for match in found]),
         mapped(days, lambda text: parse_date(("19" if text > "69" else "20") + text, False), "datetime64[D]"),
         np.array([match[3] == "C" if match else np.nan for match in found], dtype=float),
@@ -76,12 +95,20 @@ def _symbols(cells: Texts) -> _Symbols:
 
 def _symbol_columns(sheet: Sheet) -> list[int]:
     head = sheet.body[:20].T.tolist()
-    return [column for column, cells in enumerate(head) if any(_OCC.fullmatch(cell.upper()) for cell in cells)]
+    return [
+        column for column, cells in enumerate(head) if any(_OCC.fullmatch(cell.upper()) for cell in cells)
+    ]
 
 
 def _type_of(text: str) -> float:
     word = text.lower()
-    return 1.0 if word in ("c", "ce") or word.startswith("call") else 0.0 if word in ("p", "pe") or word.startswith("put") else np.nan
+    return (
+        1.0
+        if word in ("c", "ce") or word.startswith("call")
+        else 0.0
+        if word in ("p", "pe") or word.startswith("put")
+        else np.nan
+    )
 
 
 def _price_columns(sheet: Sheet, notes: list[str]) -> list[tuple[int, int, float]]:
@@ -94,7 +121,9 @@ def _price_columns(sheet: Sheet, notes: list[str]) -> list[tuple[int, int, float
     if named:
         return sorted(named)
     if "price" in sheet and "bid" not in sheet and "ask" not in sheet:
-        notes.append(f"The chain has no bids or asks, so '{sheet.headings[sheet.column('price')]}' stands for both.")
+        notes.append(
+            f"The chain has no bids or asks, so '{sheet.headings[sheet.column('price')]}' stands for both."
+        )
         return [(column, column, np.nan) for column in sheet.found["price"][:2]]
     sheet.require("bid", "ask")
     return [(bid, ask, np.nan) for bid, ask in zip(sheet.found["bid"][:2], sheet.found["ask"], strict=False)]
@@ -108,7 +137,9 @@ def _slope(strikes: Floats, mids: Floats, expiries: Dates) -> Floats:
     return np.diff(mids[good])[pairs] / np.diff(strikes[good])[pairs]
 
 
-def read_chain(path: Path, hints: ChainHints, today: date | None = None, known_spot: float | None = None) -> Chain:
+def read_chain(
+    path: Path, hints: ChainHints, today: date | None = None, known_spot: float | None = None
+) -> Chain:
     """`today` picks the day in a file of many, and dates a file that gives only times to expiry."""
     sheet = open_sheet(path, CHAIN, hints)
     if is_grid(sheet):
@@ -119,7 +150,9 @@ def read_chain(path: Path, hints: ChainHints, today: date | None = None, known_s
     sides = _price_columns(sheet, notes)
     if len(symbol_columns) != len(sides):
         symbol_columns = symbol_columns[:1] if len(sides) == 1 else []
-    symbols = [_symbols(sheet.texts(column)) for column in symbol_columns] or [_symbols(sheet.texts(""))] * len(sides)
+    symbols = [_symbols(sheet.texts(column)) for column in symbol_columns] or [
+        _symbols(sheet.texts(""))
+    ] * len(sides)
 
     dated = _dates_with_symbols(sheet, symbols[0].expiries)
     quoted_on, keep = quote_date(sheet, dated, today)
@@ -130,13 +163,38 @@ def read_chain(path: Path, hints: ChainHints, today: date | None = None, known_s
     columns = []
     for (bid, ask, side_type), symbol in zip(sides, symbols, strict=True):
         bids, asks = sheet.numbers(bid), sheet.numbers(ask)
-        types = np.where(np.isnan(symbol.types), side_type if len(sides) > 1 or np.isnan(stated).all() else stated, symbol.types)
+        types = np.where(
+            np.isnan(symbol.types),
+            side_type if len(sides) > 1 or np.isnan(stated).all() else stated,
+            symbol.types,
+        )
         if np.isnan(types).all():
-            types = np.full(len(sheet), _unstated_type(_slope(written, bids + asks, expiries), hints, len(sides)))
-        roots = np.where(symbol.roots == "", np.array(np.strings.upper(sheet.texts("root")).tolist()), symbol.roots)
-        columns.append((roots, symbol.texts, expiries, written, symbol.strikes, types, bids, asks, keep, sheet.overflowing))
-    roots, texts, expiries, written, coded, types, bids, asks, keep, overflowing = map(np.concatenate, zip(*columns, strict=True))
-    strikes = written / (hints.strike_scale or _strike_scale(written, coded, (bids + asks) / 2, expiries, types, notes))
+            types = np.full(
+                len(sheet), _unstated_type(_slope(written, bids + asks, expiries), hints, len(sides))
+            )
+        roots = np.where(
+            symbol.roots == "", np.array(np.strings.upper(sheet.texts("root")).tolist()), symbol.roots
+        )
+        columns.append(
+            (
+                roots,
+                symbol.texts,
+                expiries,
+                written,
+                symbol.strikes,
+                types,
+                bids,
+                asks,
+                keep,
+                sheet.overflowing,
+            )
+        )
+    roots, texts, expiries, written, coded, types, bids, asks, keep, overflowing = map(
+        np.concatenate, zip(*columns, strict=True)
+    )
+    strikes = written / (
+        hints.strike_scale or _strike_scale(written, coded, (bids + asks) / 2, expiries, types, notes)
+    )
 
     unread: dict[str, int] = {}
     tally(keep, unread, "more cells than headings", overflowing)
@@ -178,17 +236,25 @@ def _unstated_type(slopes: Floats, hints: ChainHints, sides: int) -> float:
     if sides > 1 and len(slopes):
         return float(np.sum(np.sign(slopes)) < 0)
     if hints.type is None or sides > 1:
-        raise Ambiguous("does not say whether its options are calls or puts", hint="type", choices={"Calls": "call", "Puts": "put"})
+        raise Ambiguous(
+            "does not say whether its options are calls or puts",
+            hint="type",
+            choices={"Calls": "call", "Puts": "put"},
+        )
     return float(hints.type == "call")
 
 
-def _strike_scale(written: Floats, coded: Floats, mids: Floats, expiries: Dates, types: Floats, notes: list[str]) -> float:
+def _strike_scale(
+    written: Floats, coded: Floats, mids: Floats, expiries: Dates, types: Floats, notes: list[str]
+) -> float:
     """Some vendors write strikes in thousandths. Symbols show that, and so do prices that hardly follow the strike."""
     both: Flags = (written > 0) & (coded > 0)
     if both.any():
         scaled = 500 < np.median(written[both] / coded[both]) < 2000
     else:
-        slopes = np.abs(np.concatenate([_slope(written, np.where(types == side, mids, 0), expiries) for side in (0, 1)]))
+        slopes = np.abs(
+            np.concatenate([_slope(written, np.where(types == side, mids, 0), expiries) for side in (0, 1)])
+        )
         scaled = len(slopes) > 2 and np.nanmedian(written) >= 1e4 and 1e-4 < np.quantile(slopes, 0.9) < 2e-3
     if scaled:
         notes.append("The file's strikes are in thousandths, and were divided by 1,000.")
@@ -200,5 +266,9 @@ def _exercise_notes(sheet: Sheet, roots: set[str]) -> list[str]:
     others = sorted(roots - _EUROPEAN - {""})
     if "A" not in styles and (styles or not others):
         return []
-    subject = "The chain's options are" if "A" in styles else f"{', '.join(others)} is no known European root, so its options are probably"
+    subject = (
+        "The chain's options are"
+        if "A" in styles
+        else f"{', '.join(others)} is no known European root, so its options are probably"
+    )
     return [f"{subject} American. They are treated as European, which biases forwards and volatilities."]

@@ -58,7 +58,9 @@ def _rows_for(sheet: Sheet, today: date | None, filled: Flags, notes: list[str])
     single = known.min() == known.max()
     if today is not None and (day is None or (today - day).days > _STALE_DAYS):
         if not single:
-            raise InputError(f"has no curve for {today} or the week before; it runs from {known.min()} to {known.max()}")
+            raise InputError(
+                f"has no curve for {today} or the week before; it runs from {known.min()} to {known.max()}"
+            )
         day = known[0].item()
     if today is not None and day != today:
         notes.append(f"The curve is that of {day}, not of the valuation date.")
@@ -98,12 +100,16 @@ def read_curve(path: Path, hints: CurveHints, today: date | None = None) -> Curv
     if np.any(np.diff(years) == 0):
         raise InputError(f"gives two rates for {years[np.argmin(np.diff(years))]:g} years")
     if not -0.2 <= values.min() <= values.max() <= 0.5:
-        raise InputError(f"gives a rate of {values[np.abs(values).argmax()]:.1%}, which is out of range: check its unit")
+        raise InputError(
+            f"gives a rate of {values[np.abs(values).argmax()]:.1%}, which is out of range: check its unit"
+        )
     curve = _curve(years, values, kind, hints, words, notes)
     return CurveFile(curve=curve, quoted_on=day, dropped=dropped, notes=tuple(notes))
 
 
-def _curve(years: Floats, values: Floats, kind: str, hints: CurveHints, words: str, notes: list[str]) -> Curve:
+def _curve(
+    years: Floats, values: Floats, kind: str, hints: CurveHints, words: str, notes: list[str]
+) -> Curve:
     if kind == "par":
         return Curve.from_par_yields(years, values)
     said = re.search(r"continuous|semi-?annual|annual(?!i)|sveny", words)
@@ -138,7 +144,9 @@ def _maturities(sheet: Sheet, hints: CurveHints, start: date | None) -> Floats:
         return tenors
     heading, longest = sheet.headings[column].lower(), np.nanmax(numbers)
     unit = hints.maturity_unit or next((name for name in _A_YEAR if name[:-1] in heading), None)
-    if "maturity" not in sheet and (np.any(np.diff(numbers[np.isfinite(numbers)]) <= 0) or len(sheet.headings) < 2):
+    if "maturity" not in sheet and (
+        np.any(np.diff(numbers[np.isfinite(numbers)]) <= 0) or len(sheet.headings) < 2
+    ):
         sheet.require("maturity")
     if unit is None and longest > 50 and np.nanmax(np.diff(numbers), initial=0) != 1:
         raise Ambiguous(
@@ -151,10 +159,14 @@ def _maturities(sheet: Sheet, hints: CurveHints, start: date | None) -> Floats:
 
 def _rates(sheet: Sheet, hints: CurveHints, years: Floats, words: str) -> tuple[Floats, str]:
     taken = {_maturity_column(sheet), *sheet.found.get("date", []), *sheet.found.get("discount", [])}
-    offered = [c for c in range(len(sheet.headings)) if c not in taken and np.isfinite(sheet.numbers(c)).any()]
+    offered = [
+        c for c in range(len(sheet.headings)) if c not in taken and np.isfinite(sheet.numbers(c)).any()
+    ]
     offered = [column for column in offered if sheet.headings[column]] or offered
     if hints.column is not None:
-        chosen = [column for column in offered if sheet.headings[column].casefold() == hints.column.casefold()]
+        chosen = [
+            column for column in offered if sheet.headings[column].casefold() == hints.column.casefold()
+        ]
     elif "discount" in sheet and "rate" not in dict(hints.columns):
         with np.errstate(all="ignore"):
             return -np.log(sheet.numbers("discount")) / years, "discount"
@@ -166,7 +178,17 @@ def _rates(sheet: Sheet, hints: CurveHints, years: Floats, words: str) -> tuple[
         cause = f"has no curve '{hints.column}'" if hints.column else f"holds {len(offered)} curves"
         raise Ambiguous(cause, hint="column", choices={sheet.headings[c]: sheet.headings[c] for c in offered})
     heading = sheet.headings[chosen[0]].lower()
-    kind = hints.kind or ("zero" if re.search(r"zero|spot", heading) else "par" if re.search(r"(?<![a-z])par(?![a-z])", words) else None)
+    kind = hints.kind or (
+        "zero"
+        if re.search(r"zero|spot", heading)
+        else "par"
+        if re.search(r"(?<![a-z])par(?![a-z])", words)
+        else None
+    )
     if kind is None and "yield" in heading and "zero" not in words:
-        raise Ambiguous("its yields could be par yields or zero rates", hint="kind", choices={"Par yields": "par", "Zero rates": "zero"})
+        raise Ambiguous(
+            "its yields could be par yields or zero rates",
+            hint="kind",
+            choices={"Par yields": "par", "Zero rates": "zero"},
+        )
     return sheet.fractions(chosen, _rate_unit)[:, 0], kind or "zero"

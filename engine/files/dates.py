@@ -33,9 +33,12 @@ _COMPACT = re.compile(r"((?:19|2[0-2])\d\d)(\d\d)(\d\d)(?:\.0+|[ t]?\d\d:?\d\d.*
 _NAMED = (
     re.compile(r"(?<!\d)(?P<y>\d{4})[-/ ](?P<m>[a-z]{3,10})[-/ ](?P<d>\d\d?)(?![\d:])", re.ASCII),
     re.compile(
-        r"(?<![\d:])(?P<d>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]*(?P<m>[a-z]{3,10})[-/ .,']*(?P<y>\d{4}|\d\d)(?![\d:])", re.ASCII
+        r"(?<![\d:])(?P<d>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]*(?P<m>[a-z]{3,10})[-/ .,']*(?P<y>\d{4}|\d\d)(?![\d:])",
+        re.ASCII,
     ),
-    re.compile(r"(?P<m>[a-z]{3,10})[-/ .]*(?P<d>\d\d?)(?:st|nd|rd|th)?[-/ ,']+(?P<y>\d{4}|\d\d)(?![\d:])", re.ASCII),
+    re.compile(
+        r"(?P<m>[a-z]{3,10})[-/ .]*(?P<d>\d\d?)(?:st|nd|rd|th)?[-/ ,']+(?P<y>\d{4}|\d\d)(?![\d:])", re.ASCII
+    ),
 )
 _TENOR = re.compile(
     r"(?:bc_?|dgs|us|sveny|t)?(\d+(?:[.,]\d+)?)[ _-]*(d|days?|w|wks?|weeks?|m|mos?|mths?|months?|y|yrs?|years?)?\.?",
@@ -46,7 +49,11 @@ _A_YEAR = {"d": 365.0, "w": 365 / 7, "m": 12.0, "y": 1.0}
 
 def plain_letters(text: str) -> str:
     """Without accents."""
-    return text if text.isascii() else "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return (
+        text
+        if text.isascii()
+        else "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    )
 
 
 def _day(year: str, month: int, day: int) -> date | None:
@@ -110,4 +117,8 @@ def add_months(day: date, months: int) -> date:
 def after_tenor(day: date, years: float) -> date:
     """Whole months follow the calendar; anything else counts days."""
     months = 12 * years
-    return add_months(day, round(months)) if abs(months - round(months)) < 1e-9 else day + timedelta(round(365 * years))
+    return (
+        add_months(day, round(months))
+        if abs(months - round(months)) < 1e-9
+        else day + timedelta(round(365 * years))
+    )

@@ -19,7 +19,9 @@ class PolicyCells:
     def _name(self, which: str | int) -> str:
         return which if isinstance(which, str) else self.sheet.headings[which]
 
-    def _checked(self, which: str | int, values: Floats, good: np.ndarray, wanted: str, blank: float | None) -> Floats:
+    def _checked(
+        self, which: str | int, values: Floats, good: np.ndarray, wanted: str, blank: float | None
+    ) -> Floats:
         cells = self.sheet.texts(which)
         empty = cells == ""
         if blank is None:
@@ -27,10 +29,18 @@ class PolicyCells:
         self.remarks.skip(~good & ~empty, f"{self._name(which)} must be {wanted}", cells)
         return np.where(empty, np.nan if blank is None else blank, values)
 
-    def number(self, which: str | int, lowest: float, highest: float, *, blank: float | None = None) -> Floats:
+    def number(
+        self, which: str | int, lowest: float, highest: float, *, blank: float | None = None
+    ) -> Floats:
         """`blank` stands for an empty cell, which is otherwise a fault."""
         values = self.sheet.numbers(which)
-        wanted = f"a number from {lowest:g} to {highest:g}" if highest < 1e9 else "a positive number" if lowest else "zero or more"
+        wanted = (
+            f"a number from {lowest:g} to {highest:g}"
+            if highest < 1e9
+            else "a positive number"
+            if lowest
+            else "zero or more"
+        )
         return self._checked(which, values, (values >= lowest) & (values <= highest), wanted, blank)
 
     def rate(self, which: str | int, *, lowest: float = 0.0) -> Floats:

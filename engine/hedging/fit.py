@@ -85,8 +85,10 @@ class Menu:
         return (options * root).T, gram
 
 
-def fit_target(menu: Menu, target: Target, *, legs: int, method: str, lot: float | None = None) -> Fit:
-    """`lot` is the amount of one whole lot, where amounts must be whole lots."""
+def fit_target(
+    menu: Menu, target: Target, *, legs: int, method: str, lot: float | None = None, speck: float = 0.0
+) -> Fit:
+    """`lot` is the amount of one lot, where lots must be whole. A gain in risk below `speck` earns no leg."""
     owed = target.owed(menu.points)
     if method == "super-replicate":
         chosen, amounts = _chords(menu, target, owed, legs)
@@ -98,10 +100,12 @@ def fit_target(menu: Menu, target: Target, *, legs: int, method: str, lot: float
     else:
         project, gram = menu.normal_equations
         pull = project @ owed
-        chosen = _best_legs(gram, pull, legs, 1e-15 * float(menu.weights @ owed**2))
+        chosen = _best_legs(gram, pull, legs, 1e-15 * float(menu.weights @ owed**2) + speck**2)
         amounts = np.linalg.solve(gram[np.ix_(chosen, chosen)], pull[chosen])
         if lot is not None:
-            chosen, lots = _whole_lots(gram, pull / lot, chosen, legs)
+            chosen, lots = _whole_lots(
+                gram, pull / lot, chosen, legs, long_only=bool(np.all(amounts > -lot / 2))
+            )
             amounts = lot * lots
         cash, slope = menu.line @ (owed - menu.options(menu.points, chosen) @ amounts)
     order = [leg for leg in np.argsort(chosen) if abs(amounts[leg]) > 1e-10 * np.abs(owed).max()]
@@ -137,13 +141,21 @@ def _best_legs(gram: Floats, pull: Floats, legs: int, negligible: float) -> Ints
     return np.array(chosen, dtype=np.intp)
 
 
-def _whole_lots(gram: Floats, pull: Floats, chosen: Ints, legs: int) -> tuple[Ints, Floats]:
-    """Round one leg at a time and let the rest make up for it, then move lots while that helps."""
+def _whole_lots(
+    gram: Floats, pull: Floats, chosen: Ints, legs: int, *, long_only: bool
+) -> tuple[Ints, Floats]:
+    """Round one leg at a time and let the rest make up for it, then move lots while that helps.
+
+    `long_only` keeps rounding from selling options that the exact fit does not sell.
+    """
+    least = 0 if long_only else -np.inf
     lots = np.zeros(len(pull))
     free = chosen[np.argsort(-gram.diagonal()[chosen])]
     for done, leg in enumerate(free):
         rest = free[done:]
-        lots[leg] = np.round(np.linalg.solve(gram[np.ix_(rest, rest)], pull[rest] - gram[rest] @ lots)[0])
+        lots[leg] = max(
+            np.round(np.linalg.solve(gram[np.ix_(rest, rest)], pull[rest] - gram[rest] @ lots)[0]), least
+        )
     own = gram.diagonal()
     for _ in range(_MOST_MOVES if len(chosen) else 0):
         held = np.flatnonzero(lots)
@@ -152,8 +164,12 @@ def _whole_lots(gram: Floats, pull: Floats, chosen: Ints, legs: int) -> tuple[In
         source = np.concatenate([held, held, held, [0]])
         taken = np.concatenate([lots[held], np.ones(len(held)), -np.ones(len(held)), [0]])
         after = error - taken[:, None] * gram[source]
-        placed = np.round(-after / own)
-        change = (taken * (taken * own[source] - 2 * error[source]))[:, None] + placed * (2 * after + placed * own)
+        floors = np.tile(least - lots, (len(source), 1))
+        floors[np.arange(len(source)), source] += taken
+        placed = np.maximum(np.round(-after / own), floors)
+        change = (taken * (taken * own[source] - 2 * error[source]))[:, None] + placed * (
+            2 * after + placed * own
+        )
         if len(held) >= legs:
             change[np.ix_((taken != lots[source]) | (taken == 0), lots == 0)] = 0
         move, option = divmod(int(change.argmin()), len(pull))
@@ -171,7 +187,8 @@ def _chords(menu: Menu, target: Target, owed: Floats, legs: int) -> tuple[Ints, 
     values = target.owed(knots)
     totals = np.cumsum(menu.weights * np.stack([np.ones(len(owed)), menu.points, owed]), axis=1)
     mass, moment, due = (
-        part - part[:, None] for part in np.pad(totals, ((0, 0), (1, 0)))[:, np.searchsorted(menu.points, knots)]
+        part - part[:, None]
+        for part in np.pad(totals, ((0, 0), (1, 0)))[:, np.searchsorted(menu.points, knots)]
     )
     widths = knots - knots[:, None]
     slopes = (values - values[:, None]) / np.where(widths > 0, widths, 1)
@@ -207,4 +224,6 @@ def _line_above(index: Floats, gap: Floats) -> tuple[float, float]:
 def _sag(index: Floats, target: Target) -> float:
     """How far a concave stretch of the target can rise above its chords between the checked points."""
     values = target.owed(index)
-    return 2 * max(float(np.max(target.owed((index[1:] + index[:-1]) / 2) - (values[1:] + values[:-1]) / 2)), 0)
+    return 2 * max(
+        float(np.max(target.owed((index[1:] + index[:-1]) / 2) - (values[1:] + values[:-1]) / 2)), 0
+    )

@@ -19,6 +19,8 @@ from engine.pricing.recursion import Recursion
 from engine.pricing.strip import detail_grid
 from engine.progress import checkpoint
 
+_SPECK = 1e-6  # of the guaranteed amount: less risk than this is not worth a leg
+
 
 class Hedger:
     """Any second factor is held at its expected level."""
@@ -48,7 +50,9 @@ class PeriodPlan:
         self.hedger, self.period = hedger, period
         self.start, self.end = setup.times[period : period + 2].tolist()
         self._whole = recursion.payoff(period, hedger.after[period])
-        self.payoff: Payoff = recursion.payoff(period, hedger.after[period] @ recursion.transition.typical(self.end)[:, None])
+        self.payoff: Payoff = recursion.payoff(
+            period, hedger.after[period] @ recursion.transition.typical(self.end)[:, None]
+        )
         self._deviation = setup.model.deviation(float(setup.clock[period + 1] - setup.clock[period]))
 
     @cached_property
@@ -57,7 +61,9 @@ class PeriodPlan:
         recursion = self.hedger.recursion
         trusted = np.log(recursion.grid.trusted)
         near = self._deviation * np.sinh(np.linspace(-4, 4, 81)) / 8
-        logs = np.unique(np.concatenate([trusted, *(math.log(strike) + near for strike, _ in self.payoff.kinks())]))
+        logs = np.unique(
+            np.concatenate([trusted, *(math.log(strike) + near for strike, _ in self.payoff.kinks())])
+        )
         count = 16 if recursion.transition.columns == 1 else 5
         times = self.end - (self.end - self.start) * (1 - np.arange(count) / count) ** 2
         rows = []
@@ -83,7 +89,11 @@ class PeriodPlan:
         logs = np.log(np.maximum(forwards, math.exp(span.bottom)))
         nodes, which = np.unique(np.round(logs / spacing), return_inverse=True)
         centres = np.exp(nodes * spacing)
-        strikes, amounts, slopes = np.ones((len(nodes), legs)), np.zeros((len(nodes), legs)), np.zeros(len(nodes))
+        strikes, amounts, slopes = (
+            np.ones((len(nodes), legs)),
+            np.zeros((len(nodes), legs)),
+            np.zeros(len(nodes)),
+        )
         for node, centre in enumerate(centres.tolist()):
             fit = self._fit(menu, centre, legs)
             used = slice(len(fit.chosen))
@@ -97,9 +107,5 @@ class PeriodPlan:
         checkpoint()
         kinks = tuple(strike / centre for strike, _ in self.payoff.kinks())
         target = Target(lambda moneyness: self.payoff(centre * moneyness)[:, 0], kinks)
-        # Where the liability is a straight line but for a speck, options are not worth their fit.
-        owed = target.owed(menu.points)
-        cash, slope = menu.line @ owed
-        curved = menu.weights @ (owed - cash - slope * (menu.points - 1)) ** 2
-        worthwhile = curved > (1e-7 * self.hedger.setup.schedule.guaranteed) ** 2
-        return fit_target(menu, target, legs=legs if worthwhile else 0, method=self.hedger.method)
+        speck = _SPECK * self.hedger.setup.schedule.guaranteed
+        return fit_target(menu, target, legs=legs, method=self.hedger.method, speck=speck)

@@ -137,7 +137,14 @@ def _menu(series: Series, model: Model, clock: float) -> Menu:
 
 
 def hedge_target(
-    target: Target, market: Market, model: Model, settings: HedgeSettings, *, expiry: date, years: float, clock: float
+    target: Target,
+    market: Market,
+    model: Model,
+    settings: HedgeSettings,
+    *,
+    expiry: date,
+    years: float,
+    clock: float,
 ) -> Hedge:
     """Fit `target`, which is due in `years`, or `clock` in the model's time."""
     listed = listed_series(market, settings.root)
@@ -168,10 +175,15 @@ def hedge_target(
 
     notes = [LADDER_NOTE] if listed is None else market.doubts(series) + _coverage(menu, series)
     unhedged = deviation_of(owed, menu.chances, unexplained)
-    if settings.whole_lots and settings.max_legs and abs(fit.slope) + np.abs(fit.amounts).sum() < 5 * lot and (
-        deviation_of(gap, menu.chances) > 0.02 * unhedged > 1e-9 * np.abs(owed).max()
+    if (
+        settings.whole_lots
+        and settings.max_legs
+        and abs(fit.slope) + np.abs(fit.amounts).sum() < 5 * lot
+        and (deviation_of(gap, menu.chances) > 0.02 * unhedged > 1e-9 * np.abs(owed).max())
     ):
-        notes.append(f"One lot covers {lot:,.0f}, which is coarse for this liability: try without whole lots.")
+        notes.append(
+            f"One lot covers {lot:,.0f}, which is coarse for this liability: try without whole lots."
+        )
     return Hedge(
         legs=(
             *legs,

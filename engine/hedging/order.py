@@ -43,13 +43,25 @@ class Leg:
 
 def forward_leg(expiry: date, forward: float, quantity: float, multiplier: float) -> Leg:
     return Leg(
-        instrument="forward", expiry=expiry, strike=forward, quantity=quantity, multiplier=multiplier, bid=0.0, ask=0.0
+        instrument="forward",
+        expiry=expiry,
+        strike=forward,
+        quantity=quantity,
+        multiplier=multiplier,
+        bid=0.0,
+        ask=0.0,
     )
 
 
 def cash_leg(expiry: date, amount: float, discount: float) -> Leg:
     return Leg(
-        instrument="cash", expiry=expiry, strike=None, quantity=amount, multiplier=1.0, bid=discount, ask=discount
+        instrument="cash",
+        expiry=expiry,
+        strike=None,
+        quantity=amount,
+        multiplier=1.0,
+        bid=discount,
+        ask=discount,
     )
 
 

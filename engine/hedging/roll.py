@@ -42,14 +42,20 @@ def _repriced(leg: Leg, market: Market, setup: Setup, notes: list[str]) -> Leg:
         for row in np.flatnonzero(same):
             symbol = str(series.symbols[row])
             if not (symbol and leg.symbol) or _key(replace(leg, symbol=symbol)) == _key(leg):
-                return replace(leg, symbol=symbol or leg.symbol, bid=float(series.bids[row]), ask=float(series.asks[row]))
+                return replace(
+                    leg, symbol=symbol or leg.symbol, bid=float(series.bids[row]), ask=float(series.asks[row])
+                )
     if listed:
-        notes.append(f"The held {leg.expiry} {leg.strike:g} {leg.instrument} has no usable quote: its price is the model's.")
+        notes.append(
+            f"The held {leg.expiry} {leg.strike:g} {leg.instrument} has no usable quote: its price is the model's."
+        )
     price = model_value((replace(leg, quantity=1, multiplier=1),), market, setup, np.ones(1)).item()
     return replace(leg, bid=price, ask=price)
 
 
-def _trades(held: tuple[Leg, ...], wanted: tuple[Leg, ...], market: Market, setup: Setup, notes: list[str]) -> list[Leg]:
+def _trades(
+    held: tuple[Leg, ...], wanted: tuple[Leg, ...], market: Market, setup: Setup, notes: list[str]
+) -> list[Leg]:
     options: dict[tuple[object, ...], Leg] = {}
     forwards = {leg.expiry: leg for leg in wanted if leg.instrument == "forward"}
     cash = {leg.expiry: leg for leg in wanted if leg.instrument == "cash"}
@@ -77,7 +83,9 @@ def _trades(held: tuple[Leg, ...], wanted: tuple[Leg, ...], market: Market, setu
     scale = _DUST * sum(abs(leg.quantity) for leg in wanted if leg.instrument == "cash")
     trades = [leg for leg in options.values() if abs(leg.quantity) > _DUST]
     trades.sort(key=lambda leg: leg.strike or 0)
-    trades += [leg for leg in forwards.values() if abs(leg.quantity) * leg.multiplier * (leg.strike or 0) > scale]
+    trades += [
+        leg for leg in forwards.values() if abs(leg.quantity) * leg.multiplier * (leg.strike or 0) > scale
+    ]
     trades += [leg for leg in cash.values() if abs(leg.quantity) > scale]
     return sorted(trades, key=lambda leg: leg.expiry)
 
@@ -110,7 +118,9 @@ def roll_into(
     trades = _trades(held, wanted.legs, market, setup, notes)
     if not trades:
         notes.append("The position already is today's hedge: there is nothing to trade.")
-    return Roll(legs=tuple(trades), notes=tuple(notes), before=risk(held), after=risk(wanted.legs), measured=measured)
+    return Roll(
+        legs=tuple(trades), notes=tuple(notes), before=risk(held), after=risk(wanted.legs), measured=measured
+    )
 
 
 def roll_of(case: Case, hedge: Hedge, position: tuple[Leg, ...]) -> Roll:

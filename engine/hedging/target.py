@@ -39,7 +39,9 @@ def _owed_by_fund(setup: Setup, grid: Grid, cover: Cover, years: float) -> Calla
 def contract_target(setup: Setup, fund: float, years: float, cover: Cover = CLAIMS) -> Target:
     """The guarantee's value `years` from now, which is no later than the next withdrawal."""
     require_recursion(setup.model)
-    grid = max(solution_at(setup, fund).grid, detail_grid(setup, first_only=True), key=lambda each: each.level)
+    grid = max(
+        solution_at(setup, fund).grid, detail_grid(setup, first_only=True), key=lambda each: each.level
+    )
     recursion, payoff, _ = solved(setup, grid, cover)
     by_fund = _owed_by_fund(setup, grid, cover, years)
     forward = fund * setup.growth_to(years)

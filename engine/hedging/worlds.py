@@ -89,7 +89,9 @@ class Replay(World):
         self.paths = len(self._starts)
         self._at: Ints = index.latest(self._starts)
         self.spots, self.dividend_yield = index.closes[self._at], settings.dividend_yield
-        rates = "the scenario's curve from each start" if settings.rate is None else f"a flat {settings.rate:.2%}"
+        rates = (
+            "the scenario's curve from each start" if settings.rate is None else f"a flat {settings.rate:.2%}"
+        )
         self.notes = (
             f"Assumed: options trade at the volatility file's close at the money, plus {100 * settings.skew:g} "
             f"points for each 10% lower strike; dividends are {settings.dividend_yield:.2%}; rates follow {rates}; "
@@ -120,13 +122,17 @@ def _day(years: float) -> int:
     return math.floor(years * DAYS_A_YEAR + 1e-6)
 
 
-def _start_dates(index: History, vols: History, term: np.timedelta64, years: float, settings: BacktestSettings) -> Dates:
+def _start_dates(
+    index: History, vols: History, term: np.timedelta64, years: float, settings: BacktestSettings
+) -> Dates:
     first, end = max(index.dates[0], vols.dates[0]), min(index.dates[-1], vols.dates[-1])
     covered = f"the two files share {first} to {end}" if first <= end else "the two files share no dates"
     if settings.start is not None:
         start = np.datetime64(settings.start)
         if not first <= start <= end - term:
-            raise InputError(f"a {years:.3g}-year contract from {start} does not fit: {covered}", key="backtest.start")
+            raise InputError(
+                f"a {years:.3g}-year contract from {start} does not fit: {covered}", key="backtest.start"
+            )
         return np.array([start])
     days = index.dates[(index.dates >= first) & (index.dates <= end - term)]
     if not len(days):
@@ -141,11 +147,17 @@ def _data_notes(index: History, vols: History, first: np.datetime64, last: np.da
         missing = np.setdiff1d(other, own)
         if len(missing):
             listed = ", ".join(map(str, missing[:3])) + (", …" if len(missing) > 3 else "")
-            notes.append(f"{history.name} lacks {len(missing)} of the other file's dates ({listed}): its last close is kept.")
+            notes.append(
+                f"{history.name} lacks {len(missing)} of the other file's dates ({listed}): its last close is kept."
+            )
         around = history.dates[history.latest(np.array([first]))[0] : history.latest(np.array([last]))[0] + 2]
         gaps = [(late - early, early, late) for early, late in pairwise(around) if late - early > _LONG_GAP]
         if gaps:
             _, early, late = max(gaps)
-            notes.append(f"{history.name} has {len(gaps)} gap(s) of over {_LONG_GAP} days, the longest from {early} to {late}.")
-        notes += [f"{history.name}: {count} row(s) dropped: {reason}." for reason, count in history.dropped.items()]
+            notes.append(
+                f"{history.name} has {len(gaps)} gap(s) of over {_LONG_GAP} days, the longest from {early} to {late}."
+            )
+        notes += [
+            f"{history.name}: {count} row(s) dropped: {reason}." for reason, count in history.dropped.items()
+        ]
     return notes

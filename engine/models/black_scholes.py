@@ -29,7 +29,10 @@ class BlackScholes(LevyModel):
         "Volatility", "Annual volatility of the index.", unit="percent", start=0.2, search=(0.01, 2)
     )
     forward_vols: tuple[Volatility, ...] | None = field(
-        "Forward vols", "One volatility for each period, from the first. They replace σ.", None, unit="percent"
+        "Forward vols",
+        "One volatility for each period, from the first. They replace σ.",
+        None,
+        unit="percent",
     )
 
     def exponent(self, u: Complex) -> Complex:

@@ -59,7 +59,9 @@ def _integrals(log_cf: Callable[[Complex], Complex], distance: Floats, side: int
                 [weights, weights * (0.5 - 1j * nodes), weights * (nodes * nodes + 0.25), alternate], axis=1
             )
             blocks = np.array_split(distance, 1 + count * len(distance) // _BLOCK)
-            sums = np.concatenate([(np.exp(np.outer(x, 1j * nodes) + exponent) @ columns).real for x in blocks])
+            sums = np.concatenate(
+                [(np.exp(np.outer(x, 1j * nodes) + exponent) @ columns).real for x in blocks]
+            )
         # The alternating sum is the error at twice the spacing; the error here is about its square.
         if np.all(np.abs(sums[:, 3]) < 2e-6):
             return sums[:, :3]

@@ -50,7 +50,9 @@ def fair_fee_of(setup: Setup, fund: float, simulation: SimulationSettings) -> Fa
             break
         low, at_low = high, at_high
     else:
-        return FairFee(None, "No fee is enough: at every fee up to 100% a year the claims are worth more than the fees.")
+        return FairFee(
+            None, "No fee is enough: at every fee up to 100% a year the claims are worth more than the fees."
+        )
 
     # Anderson and Björck's false position. SciPy's solvers would add a second to the window's start.
     for _ in range(40):

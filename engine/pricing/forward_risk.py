@@ -18,7 +18,7 @@ from engine.pricing.transition import grid_exponent
 from engine.pricing.valuation import solution_at
 from engine.progress import checkpoint
 
-_MOST_CURVES = 8
+_MOST_CURVES = 6
 
 
 @lru_cache(maxsize=2)

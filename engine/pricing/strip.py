@@ -43,7 +43,7 @@ class Holding:
         strikes = np.nan_to_num(self.strikes)
         puts = forward * table_puts(setup.model, strikes / forward, float(setup.clock[1])).put
         options = np.where(kinds == "call", np.maximum(puts + forward - strikes, 0), puts)
-        return setup.discounts[1] * np.where(kinds == "cash", 1.0, options)
+        return setup.discounts[1] * np.where(kinds == "cash", 1.0, options * (options > 1e-11 * forward))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,7 +72,9 @@ class Strip:
     def curve(self) -> tuple[Floats, Floats]:
         """Strikes, and the density of the weights there. Empty where all is in the point mass."""
         strikes = strike_range(self.payoff)
-        return strikes[1:-1], np.maximum(density_of(self.owed, strikes)[:, 0], -np.inf if self.averaged else 0)
+        return strikes[1:-1], np.maximum(
+            density_of(self.owed, strikes)[:, 0], -np.inf if self.averaged else 0
+        )
 
     @cached_property
     def mean(self) -> float:
@@ -128,7 +130,9 @@ class Strip:
         # Rounding can leave a bucket below zero. It joins its neighbour, which keeps the mass and the mean.
         merged: list[list[float]] = []
         for mass, moment in zip(masses.tolist(), moments.tolist(), strict=True):
-            while merged and (min(mass, merged[-1][0]) <= _NEGLIGIBLE or moment * merged[-1][0] <= merged[-1][1] * mass):
+            while merged and (
+                min(mass, merged[-1][0]) <= _NEGLIGIBLE or moment * merged[-1][0] <= merged[-1][1] * mass
+            ):
                 earlier = merged.pop()
                 mass, moment = mass + earlier[0], moment + earlier[1]
             merged.append([mass, moment])
@@ -141,7 +145,9 @@ def _signed(edges: Floats, masses: Floats, moments: Floats) -> list[tuple[str, f
     for low, high, mass, moment in zip(edges[:-1], edges[1:], masses, moments, strict=True):
         upper = (moment - low * mass) / (high - low)
         inside = upper * (mass - upper) > 0
-        rows += [("put", moment / mass, mass)] if inside else [("put", low, mass - upper), ("put", high, upper)]
+        rows += (
+            [("put", moment / mass, mass)] if inside else [("put", low, mass - upper), ("put", high, upper)]
+        )
     return rows
 
 

@@ -1,5 +1,6 @@
 """The paper's studies, each of which values a family of contracts near the user's."""
 
+import copy
 import math
 from dataclasses import dataclass, replace
 
@@ -12,10 +13,11 @@ from engine.market.curve import Curve
 from engine.models.black_scholes import BlackScholes
 from engine.models.hull_white import HullWhite
 from engine.pricing.monte_carlo import Estimate, direct, dual, has_dual, simulate
+from engine.pricing.solve import solve
 from engine.settings import SimulationSettings
 
 RATE_VOL_BUMP = 0.001
-_LIMIT_STEPS_A_YEAR = 26
+_LIMIT_STEPS_A_YEAR = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,10 +98,26 @@ def paid_in_steps(setup: Setup, a_year: float, *, midpoints: bool = False) -> Se
 def continuous_limit(setup: Setup, fund: float, simulation: SimulationSettings) -> Estimate:
     """The call on the adjoint fund, or the fund itself where there is no adjoint.
 
-    Payments at the middle of short steps leave an error of second order in the step.
+    Payments at the middle of short steps leave an error of second order in the step. Payments at
+    their ends, on the same paths and with the recursion's value, cancel most of the adjoint's noise.
     """
-    steps = paid_in_steps(setup, max(_LIMIT_STEPS_A_YEAR, 50 / setup.times[-1]), midpoints=True)
-    return simulate(dual if has_dual(steps) else direct, steps, np.array([fund]), simulation)
+    a_year, funds = max(_LIMIT_STEPS_A_YEAR, 50 / setup.times[-1]), np.array([fund])
+    middles, ends = paid_in_steps(setup, a_year, midpoints=True), paid_in_steps(setup, a_year)
+    if not has_dual(setup):
+        return simulate(direct, middles, funds, simulation)
+    times = np.union1d(middles.times[1:], ends.times[1:])
+    pair = [
+        _with_schedule(
+            setup, times, np.bincount(np.searchsorted(times, each.times[1:]), each.schedule.flows, len(times))
+        )
+        for each in (middles, ends)
+    ]
+
+    def difference(_: Setup, funds: Floats, rng: np.random.Generator, paths: int) -> Floats:
+        return dual(pair[0], funds, copy.deepcopy(rng), paths) - dual(pair[1], funds, rng, paths)
+
+    estimate = simulate(difference, setup, funds, simulation.changed(paths=max(simulation.paths // 5, 100)))
+    return replace(estimate, values=estimate.values + solve(ends, funds).values)
 
 
 def at_variance_swap_vols(setup: Setup) -> Setup:
@@ -118,13 +136,19 @@ class RateVolRow:
     gain: float  # when the rate volatility rises by `RATE_VOL_BUMP`, on the same random numbers
 
 
-def rate_vol_rows(model: HullWhite, curve: Curve, years: int, simulation: SimulationSettings) -> list[RateVolRow]:
+def rate_vol_rows(
+    model: HullWhite, curve: Curve, years: int, simulation: SimulationSettings
+) -> list[RateVolRow]:
     """The paper's table: three products at the money, with unit amounts each quarter."""
     count = 4 * years
     models = (model, model.model_copy(update={"rate_vol": model.rate_vol + RATE_VOL_BUMP}))
     discount = float(curve.discount(years))
     puts = [count * each.vanilla(np.array([discount]), years).put.item() for each in models]
-    rows = [RateVolRow(product="Vanilla put", years=years, value=puts[0], standard_error=0, gain=puts[1] - puts[0])]
+    rows = [
+        RateVolRow(
+            product="Vanilla put", years=years, value=puts[0], standard_error=0, gain=puts[1] - puts[0]
+        )
+    ]
     for product, fund, flows in (
         ("Withdrawal guarantee", float(count), (1.0,) * count),
         ("Contribution put", 1.0, (-1.0,) * (count - 1) + (float(count),)),

@@ -39,7 +39,13 @@ class FieldType:
 
     @property
     def choices(self) -> tuple[Any, ...]:
-        return get_args(self.kind) if get_origin(self.kind) is Literal else (True, False) if self.kind is bool else ()
+        return (
+            get_args(self.kind)
+            if get_origin(self.kind) is Literal
+            else (True, False)
+            if self.kind is bool
+            else ()
+        )
 
     @property
     def is_list(self) -> bool:
@@ -50,7 +56,12 @@ class FieldType:
             return ""
         if not self.is_list:
             return _text(value, self.unit)
-        return "; ".join(f"{_text(each[0], '')}: {_text(each[1], self.unit)}" if isinstance(each, tuple) else _text(each, self.unit) for each in value)
+        return "; ".join(
+            f"{_text(each[0], '')}: {_text(each[1], self.unit)}"
+            if isinstance(each, tuple)
+            else _text(each, self.unit)
+            for each in value
+        )
 
     def value(self, text: str) -> Any:
         """Raises `InputError` with the cause."""
@@ -79,7 +90,9 @@ class FieldType:
 def _text(value: Any, unit: str) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
-    number = Decimal(f"{value:.{15 if unit == 'money' or isinstance(value, int) else 8}g}") * (100 if unit == "percent" else 1)
+    number = Decimal(f"{value:.{15 if unit == 'money' or isinstance(value, int) else 8}g}") * (
+        100 if unit == "percent" else 1
+    )
     return f"{number.normalize():,f}" + ("%" if unit == "percent" else "")
 
 

@@ -8,7 +8,18 @@ from typing import Any
 from pydantic.fields import FieldInfo
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent, QWheelEvent
-from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLineEdit, QMenu, QPushButton, QSizePolicy, QToolButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QHBoxLayout,
+    QLineEdit,
+    QMenu,
+    QPushButton,
+    QSizePolicy,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
 
 from engine.errors import InputError
 from gui import theme
@@ -17,11 +28,19 @@ from gui.editors.field_text import FieldType
 from gui.widgets.labels import label, show_text, tooltip
 
 _SUGGESTED: dict[str, Callable[[Document], list[Any]]] = {
-    "hedge.root": lambda document: sorted({each.root for each in document.market.quotes.series} - {""}) if document.market and document.market.quotes else [],
+    "hedge.root": lambda document: (
+        sorted({each.root for each in document.market.quotes.series} - {""})
+        if document.market and document.market.quotes
+        else []
+    ),
     "compare.base": lambda document: [model.kind for model in document.scenario.compare.models],
     **dict.fromkeys(
         ("hedge.expiry", "hedge.expiries", "calibration.expiries"),
-        lambda document: list(document.market.quotes.by_expiry(document.scenario.hedge.root)) if document.market and document.market.quotes else [],
+        lambda document: (
+            list(document.market.quotes.by_expiry(document.scenario.hedge.root))
+            if document.market and document.market.quotes
+            else []
+        ),
     ),
 }
 
@@ -103,11 +122,21 @@ class TextField(Field):
     def __init__(self, document: Document, path: str, info: FieldInfo, title_width: int | None) -> None:
         super().__init__(document, path, info, title_width)
         self.edit = QLineEdit()
-        self.edit.setPlaceholderText("auto" if path in _SUGGESTED else "")
+        self.edit.setPlaceholderText("auto" if path in _SUGGESTED else "optional" * self.type.optional)
         if self.type.kind in (int, float):
             self.edit.setAlignment(Qt.AlignmentFlag.AlignRight)
         if title_width is None:
-            self.edit.setFixedWidth(self.fontMetrics().horizontalAdvance("0") * (22 if self.type.is_list else 7 if path.endswith(("legs", "root", "seed", "ckets", "ier", "width")) else 11) + 10)
+            self.edit.setFixedWidth(
+                self.fontMetrics().horizontalAdvance("0")
+                * (
+                    22
+                    if self.type.is_list
+                    else 7
+                    if path.endswith(("legs", "root", "seed", "ckets", "ier", "width"))
+                    else 11
+                )
+                + 10
+            )
         self.add_control(self.edit)
         self.edit.textEdited.connect(self._typed)
         self.edit.editingFinished.connect(self._tidy)
@@ -144,7 +173,9 @@ class TextField(Field):
             action = menu.addAction("Automatic" if each is None else str(each).replace("&", "&&"))
             action.setCheckable(True)
             action.setChecked(each in held or each is current)
-            action.triggered.connect(lambda _=False, value=value: self.document.edit(self.path, value, self.title.lower()))
+            action.triggered.connect(
+                lambda _=False, value=value: self.document.edit(self.path, value, self.title.lower())
+            )
         menu.popup(self.edit.mapToGlobal(self.edit.rect().bottomLeft()))
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
@@ -172,7 +203,9 @@ class ChoiceField(Field):
         self.values = [None] * self.type.optional + list(self.type.choices)
         self.combo = Combo()
         names = {None: "–", True: "Yes", False: "No", ".": "Point", ",": "Comma"}
-        self.combo.addItems([names.get(value) or str(value).replace("-", " ").capitalize() for value in self.values])
+        self.combo.addItems(
+            [names.get(value) or str(value).replace("-", " ").capitalize() for value in self.values]
+        )
         self.add_control(self.combo)
         self.combo.activated.connect(lambda index: self.commit(self.values[index]))
 
@@ -187,7 +220,10 @@ class FileField(Field):
         super().__init__(document, path, info, title_width)
         self.button = QPushButton()
         self.button.setAutoDefault(False)
-        self.button.setSizePolicy(QSizePolicy.Policy.Ignored if title_width else QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+        self.button.setSizePolicy(
+            QSizePolicy.Policy.Ignored if title_width else QSizePolicy.Policy.Preferred,
+            QSizePolicy.Policy.Fixed,
+        )
         self.clear = QToolButton()
         self.clear.setText("×")
         self.clear.setToolTip("Stop using this file")
@@ -197,7 +233,11 @@ class FileField(Field):
         self.clear.clicked.connect(lambda: self.document.edit(self.path, None, self.title.lower()))
 
     def show_value(self, value: Any) -> None:
-        name = self.fontMetrics().elidedText(Path(value).name, Qt.TextElideMode.ElideMiddle, 118) if value else "Import…"
+        name = (
+            self.fontMetrics().elidedText(Path(value).name, Qt.TextElideMode.ElideMiddle, 118)
+            if value
+            else "Import…"
+        )
         self.button.setText(name.replace("&", "&&"))
         self.button.setToolTip(tooltip(value or ""))
         self.clear.setVisible(value is not None)

@@ -2,7 +2,15 @@
 
 from pathlib import Path
 
-from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import (
+    QDialog,
+    QDialogButtonBox,
+    QFormLayout,
+    QHBoxLayout,
+    QPushButton,
+    QVBoxLayout,
+    QWidget,
+)
 
 from engine.errors import Ambiguous, InputError
 from engine.files.exports import Export
@@ -74,7 +82,11 @@ class ImportDialog(QDialog):
         self.kind.setCurrentIndex(self._keys.index(key))
         scenario = self._original.with_values(with_consequences(self._original, key, str(path.absolute())))
         hints = [name for name in type(scenario.value_at(f"{key}_hints")).model_fields if name != "columns"]
-        answers = Form(self.draft, "Where the file does not say", [*kind.asks, *(f"{key}_hints.{name}" for name in hints)])
+        answers = Form(
+            self.draft,
+            "Where the file does not say",
+            [*kind.asks, *(f"{key}_hints.{name}" for name in hints)],
+        )
         meanings = QWidget()
         rows = QFormLayout(meanings)
         rows.setContentsMargins(0, 0, 0, 0)
@@ -96,7 +108,9 @@ class ImportDialog(QDialog):
         self.use.setEnabled(False)
         self.shown = None
         show_text(self._facts, "Reading…")
-        self.lane.submit(Job(lambda: preview(scenario, key), self._show, lambda error: self._show(Preview(problem=error))))
+        self.lane.submit(
+            Job(lambda: preview(scenario, key), self._show, lambda error: self._show(Preview(problem=error)))
+        )
 
     def _show(self, shown: Preview) -> None:
         self.shown, problem = shown, shown.problem

@@ -51,15 +51,26 @@ def distribution(scenario: Scenario, _: int) -> Page:
     if result.starts is not None:
         years = 1970 + result.starts.astype(float) / 365.25
         kind: Any = "line" if len(years) > 1 else "points"
-        lines = [series(kind, STRATEGIES[name], years, each.profits, name) for name, each in result.strategies.items()]
-        charts = [Chart("By start date", Axis("Start", "year"), Axis("Final profit (money)"), lines), *charts[1:] * (len(years) > 1)]
+        lines = [
+            series(kind, STRATEGIES[name], years, each.profits, name)
+            for name, each in result.strategies.items()
+        ]
+        charts = [
+            Chart("By start date", Axis("Start", "year"), Axis("Final profit (money)"), lines),
+            *charts[1:] * (len(years) > 1),
+        ]
     paths = len(result.strategies["strip"].profits)
     return Page(
         charts=charts,
         across=2,
-        table=_table("Strategy", {STRATEGIES[name]: each for name, each in result.strategies.items()}, result),
+        table=_table(
+            "Strategy", {STRATEGIES[name]: each for name, each in result.strategies.items()}, result
+        ),
         table_at="below",
-        notes=[f"{paths:,} paths, each starting with a premium of {amount(result.premium)}. Each histogram has its own scale.", *result.notes],
+        notes=[
+            f"{paths:,} paths, each starting with a premium of {amount(result.premium)}. Each histogram has its own scale.",
+            *result.notes,
+        ],
         downloads=[Download("Export CSV", "backtest.csv", lambda: profits_export(result))],
     )
 
@@ -69,7 +80,10 @@ def one_path(scenario: Scenario, _: int) -> Page:
     record, x = result.path, Axis("Years")
     years, index, fund = np.array(record.days).T
     dates, *marks = np.array(record.marks).T
-    profits = [series("line", title, dates, mark, name) for (name, title), mark in zip(STRATEGIES.items(), marks, strict=True)]
+    profits = [
+        series("line", title, dates, mark, name)
+        for (name, title), mark in zip(STRATEGIES.items(), marks, strict=True)
+    ]
     trades = Export.of_rows(Trade._fields, record.trades)
     start = "" if result.starts is None else f", from {result.starts[record.number - 1]}"
     return Page(
@@ -82,7 +96,10 @@ def one_path(scenario: Scenario, _: int) -> Page:
         across=2,
         table=Export({name.capitalize(): column for name, column in trades.columns.items()}),
         table_at="below",
-        notes=[f"Path {record.number:,}{start}. Quantities are lots bought; the strike of a future or forward is its level.", *result.notes],
+        notes=[
+            f"Path {record.number:,}{start}. Quantities are lots bought; the strike of a future or forward is its level.",
+            *result.notes,
+        ],
         downloads=[Download("Export CSV", "trades.csv", lambda: trades)],
     )
 
@@ -92,23 +109,44 @@ def by_legs(scenario: Scenario, _: int) -> Page:
     counts, outcomes, delta = list(result.by_legs), list(result.by_legs.values()), result.strategies["delta"]
     risks, costs = [each.std for each in outcomes], [float(each.costs.mean()) for each in outcomes]
     risk = Axis("Standard deviation (money)")
-    by_count = [series("line", "Strip", counts, risks, "strip"), series("points", "Strip", counts, risks, "strip", in_legend=False)]
-    by_cost = [series("points", f"{count} legs", cost, std, count / counts[-1]) for count, cost, std in zip(counts, costs, risks, strict=True)]
-    table = _table("Hedge", {**{f"{count} legs": each for count, each in result.by_legs.items()}, STRATEGIES["delta"]: delta}, result)
+    by_count = [
+        series("line", "Strip", counts, risks, "strip"),
+        series("points", "Strip", counts, risks, "strip", in_legend=False),
+    ]
+    by_cost = [
+        series("points", f"{count} legs", cost, std, count / counts[-1])
+        for count, cost, std in zip(counts, costs, risks, strict=True)
+    ]
+    table = _table(
+        "Hedge",
+        {**{f"{count} legs": each for count, each in result.by_legs.items()}, STRATEGIES["delta"]: delta},
+        result,
+    )
     return Page(
         charts=[
-            Chart("Risk by legs", Axis("Options in each strip"), risk, [*by_count, series("dashes", "Delta hedge", counts, delta.std, "delta")]),
+            Chart(
+                "Risk by legs",
+                Axis("Options in each strip"),
+                risk,
+                [*by_count, series("dashes", "Delta hedge", counts, delta.std, "delta")],
+            ),
             Chart(
                 "Risk against cost",
                 Axis("Mean trading costs (money)"),
                 risk,
-                [series("thin", "Strip", costs, risks, "guide", in_legend=False), *by_cost, series("points", "Delta hedge", delta.costs.mean(), delta.std, "delta")],
+                [
+                    series("thin", "Strip", costs, risks, "guide", in_legend=False),
+                    *by_cost,
+                    series("points", "Delta hedge", delta.costs.mean(), delta.std, "delta"),
+                ],
             ),
         ],
         across=2,
         table=table,
         table_at="below",
-        notes=["Set the futures and option costs to see what each hedge pays for its risk."] * (not any(costs)) + list(result.notes),
+        notes=["Set the futures and option costs to see what each hedge pays for its risk."]
+        * (not any(costs))
+        + list(result.notes),
         downloads=[Download("Export CSV", "risk-by-legs.csv", lambda: table)],
     )
 
@@ -116,15 +154,28 @@ def by_legs(scenario: Scenario, _: int) -> Page:
 def _sample_history(scenario: Scenario) -> tuple[dict[str, Any], str]:
     files = {"backtest.history": "synthetic-index.csv", "backtest.vol_history": "synthetic-volatility.csv"}
     values: dict[str, Any] = {key: str(SAMPLES / name) for key, name in files.items()}
-    return values | {f"{key}_hints": {} for key in files}, "The replay uses twelve years of synthetic history."
+    return values | {
+        f"{key}_hints": {} for key in files
+    }, "The replay uses twelve years of synthetic history."
 
 
 def _editors(document: Document) -> list[QWidget]:
     forms = [
-        Form(document, "Trading", ["hedge.max_legs", "backtest.rebalance_days", "backtest.futures_cost", "backtest.option_cost"]),
+        Form(
+            document,
+            "Trading",
+            ["hedge.max_legs", "backtest.rebalance_days", "backtest.futures_cost", "backtest.option_cost"],
+        ),
         ModelEditor(document, "backtest.world", "World", absent="The hedger's model"),
         Form(document, "", ["backtest.paths", "simulation.seed"]),
-        Form(document, "Or replay history", [f"backtest.{name}" for name in ("history", "vol_history", "start", "skew", "dividend_yield", "rate")]),
+        Form(
+            document,
+            "Or replay history",
+            [
+                f"backtest.{name}"
+                for name in ("history", "vol_history", "start", "skew", "dividend_yield", "rate")
+            ],
+        ),
     ]
     for form in forms:
         form.refresh()
@@ -139,6 +190,10 @@ PANE = Pane(
         "One path": View(one_path, _USES, ("backtest.path",), slow=True),
         "Legs": View(by_legs, _USES, slow=True),
     },
-    commands=(Command("Sample history", "Replay the synthetic history that comes with the product.", _sample_history),),
+    commands=(
+        Command(
+            "Sample history", "Replay the synthetic history that comes with the product.", _sample_history
+        ),
+    ),
     editors=_editors,
 )

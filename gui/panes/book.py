@@ -21,7 +21,9 @@ from resources import SAMPLES
 
 def _summary(book: BookValue) -> Page:
     totals = book.totals
-    left_out = f"{totals['skipped']:,}" + (f" ({totals['without_benefit']:,} have no withdrawal benefit)" if totals["without_benefit"] else "")
+    left_out = f"{totals['skipped']:,}" + (
+        f" ({totals['without_benefit']:,} have no withdrawal benefit)" if totals["without_benefit"] else ""
+    )
     return Page(
         table_at="below",
         figures={
@@ -45,18 +47,40 @@ def _policy_page(scenario: Scenario, book: BookValue, rows: Ints | None) -> Page
     def open_row(shown: int) -> dict[str, Any]:
         row = shown if rows is None else int(rows[shown])
         if book.remarks.skipped[row]:
-            raise InputError(f"Line {book.policies.lines[row]} cannot be opened: it was {book.remarks.notes[row]}.")
+            raise InputError(
+                f"Line {book.policies.lines[row]} cannot be opened: it was {book.remarks.notes[row]}."
+            )
         contract = book.policies.contract(row, book.market.today)
         table = f"book.mortality.{contract['sex']}"
         if contract["age"] is not None and scenario.value_at(table):
-            contract |= {"mortality": scenario.value_at(table), "mortality_hints": scenario.value_at(f"{table}_hints")}
+            contract |= {
+                "mortality": scenario.value_at(table),
+                "mortality_hints": scenario.value_at(f"{table}_hints"),
+            }
         return {"contract": contract, "market.valuation_date": book.market.today}
 
     columns = policies_export(book).columns
-    names = ("line", "policy_id", *(("fund", "value", "fee_value", "delta", "gamma", "vega", "expiry") if rows is None else ()), "note")
-    table = Export({name.replace("_", " ").capitalize(): columns[name] if rows is None else np.asarray(columns[name])[rows] for name in names})
+    names = (
+        "line",
+        "policy_id",
+        *(("fund", "value", "fee_value", "delta", "gamma", "vega", "expiry") if rows is None else ()),
+        "note",
+    )
+    table = Export(
+        {
+            name.replace("_", " ").capitalize(): columns[name]
+            if rows is None
+            else np.asarray(columns[name])[rows]
+            for name in names
+        }
+    )
     page = _summary(book)
-    return replace(page, table=table, open_row=open_row, notes=[*page.notes, "Double-click a policy to load it in the editor."])
+    return replace(
+        page,
+        table=table,
+        open_row=open_row,
+        notes=[*page.notes, "Double-click a policy to load it in the editor."],
+    )
 
 
 def policies(scenario: Scenario, _: int) -> Page:
@@ -79,8 +103,18 @@ def _hedged(scenario: Scenario, *, as_order: bool) -> Page:
     page = replace(
         page,
         figures=figures | (roll_figures(roll) if roll else {}),
-        notes=page.notes + ([f"The order holds only the trades from the position. Their risks are taken {roll.measured}."] if roll else []),
-        warnings=[*page.warnings, *order.notes[:3], *[f"{len(order.notes) - 3} more warnings: the book command prints them all."] * (len(order.notes) > 3)],
+        notes=page.notes
+        + (
+            [f"The order holds only the trades from the position. Their risks are taken {roll.measured}."]
+            if roll
+            else []
+        ),
+        warnings=[
+            *page.warnings,
+            *order.notes[:3],
+            *[f"{len(order.notes) - 3} more warnings: the book command prints them all."]
+            * (len(order.notes) > 3),
+        ],
         downloads=[Download("Export order", "book-hedge.csv", lambda: hedge_export(order)), *page.downloads],
     )
     if as_order:
@@ -89,10 +123,29 @@ def _hedged(scenario: Scenario, *, as_order: bool) -> Page:
     for number, part in enumerate(hedge.parts):
         shade, options = number / max(len(hedge.parts) - 1, 1), [leg for leg in part.legs if leg.is_option]
         owed.append(series("line", str(part.expiry), part.index, part.liability, shade))
-        lots.append(series("stems", str(part.expiry), [leg.strike or 0 for leg in options], [leg.quantity for leg in options], shade))
+        lots.append(
+            series(
+                "stems",
+                str(part.expiry),
+                [leg.strike or 0 for leg in options],
+                [leg.quantity for leg in options],
+                shade,
+            )
+        )
         count = int(np.sum(book.policy_expiries == np.datetime64(part.expiry)))
         futures = part.futures(scenario.hedge.futures_multiplier)
-        rows.append((part.expiry, count, len(options), round(futures, 1), part.cost_mid, part.unhedged_std, part.residual_std, part.worst_gap))
+        rows.append(
+            (
+                part.expiry,
+                count,
+                len(options),
+                round(futures, 1),
+                part.cost_mid,
+                part.unhedged_std,
+                part.residual_std,
+                part.worst_gap,
+            )
+        )
     return replace(
         page,
         charts=[
@@ -100,7 +153,19 @@ def _hedged(scenario: Scenario, *, as_order: bool) -> Page:
             Chart("Options by strike", Axis("Strike (index points)"), Axis("Lots"), lots),
         ],
         across=2,
-        table=Export.of_rows(("Expiry", "Policies", "Options", "Futures", "Cost", "Unhedged risk", "Residual risk", "Worst gap"), rows),
+        table=Export.of_rows(
+            (
+                "Expiry",
+                "Policies",
+                "Options",
+                "Futures",
+                "Cost",
+                "Unhedged risk",
+                "Residual risk",
+                "Worst gap",
+            ),
+            rows,
+        ),
     )
 
 
@@ -116,7 +181,12 @@ _ORDER = (*_FILES[:1], "hedge.expiries", *ORDER_CONTROLS)
 PANE = Pane(
     "Book",
     {
-        "Exposure": View(lambda scenario, _: _hedged(scenario, as_order=False), _USES, (*_FILES, "hedge.expiries"), slow=True),
+        "Exposure": View(
+            lambda scenario, _: _hedged(scenario, as_order=False),
+            _USES,
+            (*_FILES, "hedge.expiries"),
+            slow=True,
+        ),
         "Policies": View(policies, _USES, _FILES, slow=True),
         "Order": View(lambda scenario, _: _hedged(scenario, as_order=True), _USES, _ORDER, slow=True),
         "Left out": View(remarks, _USES, _FILES, slow=True),

@@ -17,17 +17,23 @@ from gui.panes.page import VALUATION, Download, Page, Pane, View
 from gui.widgets.chart import Axis, Chart, Series, series
 
 ORDER_CONTROLS = tuple(
-    f"hedge.{name}" for name in ("root", "max_legs", "whole_lots", "method", "target", "multiplier", "position")
+    f"hedge.{name}"
+    for name in ("root", "max_legs", "whole_lots", "method", "target", "multiplier", "position")
 )
 
 
 def option_bars(instruments: list[str] | tuple[str, ...], strikes: Floats, sizes: Floats) -> list[Series]:
     kinds = np.array(instruments, dtype=str)
-    return [series("bars", f"{kind.capitalize()}s", strikes[kinds == kind], sizes[kinds == kind], kind) for kind in ("put", "call")]
+    return [
+        series("bars", f"{kind.capitalize()}s", strikes[kinds == kind], sizes[kinds == kind], kind)
+        for kind in ("put", "call")
+    ]
 
 
 def order_bars(order: Order) -> list[Series]:
-    strikes, lots = (np.array([getattr(leg, name) for leg in order.legs], dtype=float) for name in ("strike", "quantity"))
+    strikes, lots = (
+        np.array([getattr(leg, name) for leg in order.legs], dtype=float) for name in ("strike", "quantity")
+    )
     return option_bars([leg.instrument for leg in order.legs], strikes, lots)
 
 
@@ -56,10 +62,18 @@ def share(part: float, whole: float, of: str) -> str:
 
 def _payoff_charts(x: Axis, levels: Floats, liability: Floats, payoff: Floats, forward: float) -> list[Chart]:
     marker = series("marker", "Forward", forward, None, "guide")
-    curves = [series("line", "Hedge", levels, payoff, "strip"), series("dashes", "Liability", levels, liability, "liability")]
+    curves = [
+        series("line", "Hedge", levels, payoff, "strip"),
+        series("dashes", "Liability", levels, liability, "liability"),
+    ]
     return [
         Chart("Payoff at expiry", x, Axis("Money"), [*curves, marker]),
-        Chart("Gap", x, Axis("Money"), [series("area", "Liability less hedge", levels, liability - payoff, "gap"), marker]),
+        Chart(
+            "Gap",
+            x,
+            Axis("Money"),
+            [series("area", "Liability less hedge", levels, liability - payoff, "gap"), marker],
+        ),
     ]
 
 
@@ -81,22 +95,46 @@ def listed_order(scenario: Scenario, _: int) -> Page:
     notes = [f"Quotes dropped: {counted(quotes.dropped)}."] if quotes and quotes.dropped else []
     if hedge.unexplained_std:
         figures["Forward-volatility risk"] = amount(hedge.unexplained_std, 4)
-        notes.append("The liability is averaged over the volatility given the index. No strip removes the forward-volatility risk.")
+        notes.append(
+            "The liability is averaged over the volatility given the index. No strip removes the forward-volatility risk."
+        )
     if roll is not None:
         traded = [leg for leg in roll.legs if leg.is_option]
-        bars.append(series("points", "Trades", [leg.strike or 0 for leg in traded], [leg.quantity for leg in traded], "value"))
+        bars.append(
+            series(
+                "points",
+                "Trades",
+                [leg.strike or 0 for leg in traded],
+                [leg.quantity for leg in traded],
+                "value",
+            )
+        )
         figures |= roll_figures(roll)
-        notes.append(f"The table and the export hold only the trades from the position. Their risks are taken {roll.measured}.")
+        notes.append(
+            f"The table and the export hold only the trades from the position. Their risks are taken {roll.measured}."
+        )
     return Page(
         charts=[
             Chart("Quantity by strike", Axis("Strike (index points)", limits=span), Axis("Lots"), bars),
-            *_payoff_charts(Axis("Index at expiry (points)", limits=span), hedge.index, hedge.liability, hedge.payoff, hedge.forward),
+            *_payoff_charts(
+                Axis("Index at expiry (points)", limits=span),
+                hedge.index,
+                hedge.liability,
+                hedge.payoff,
+                hedge.forward,
+            ),
         ],
         table=order_table(order, brief=len({leg.expiry for leg in order.legs}) < 2),
         figures=figures,
         notes=notes,
         warnings=[*order.notes, *case.market.notes],
-        downloads=[Download("Export CSV", f"{'trades' if roll else 'hedge'}-{hedge.expiry}.csv", lambda: hedge_export(order))],
+        downloads=[
+            Download(
+                "Export CSV",
+                f"{'trades' if roll else 'hedge'}-{hedge.expiry}.csv",
+                lambda: hedge_export(order),
+            )
+        ],
     )
 
 
@@ -106,7 +144,11 @@ def put_strip(scenario: Scenario, _: int) -> Page:
     holding = strip.holding(scenario.hedge.buckets)
     prices = holding.prices(case.setup, case.fund)
     forward = case.fund * case.setup.growth_to(strip.expiry)
-    top = max(2 * forward, 2 * strip.mean if strip.mean > 0 else case.setup.schedule.guaranteed, 1.3 * strip.payoff.flow)
+    top = max(
+        2 * forward,
+        2 * strip.mean if strip.mean > 0 else case.setup.schedule.guaranteed,
+        1.3 * strip.payoff.flow,
+    )
     funds = np.union1d(np.linspace(0, top, 400), holding.strikes[holding.strikes < top])
     figures = {
         "Expiry": f"{strip.expiry:.3f} years",
@@ -121,7 +163,13 @@ def put_strip(scenario: Scenario, _: int) -> Page:
     return Page(
         charts=[
             Chart("Weight by strike", Axis("Strike (fund money)", limits=(0, top)), Axis("Options"), bars),
-            *_payoff_charts(Axis("Fund before the withdrawal (money)", limits=(0, top)), funds, strip.owed(funds)[:, 0], payoff, forward),
+            *_payoff_charts(
+                Axis("Fund before the withdrawal (money)", limits=(0, top)),
+                funds,
+                strip.owed(funds)[:, 0],
+                payoff,
+                forward,
+            ),
         ],
         table=Export({**holding_table(holding).columns, "Price": prices}),
         figures=figures,
@@ -134,7 +182,9 @@ def put_strip(scenario: Scenario, _: int) -> Page:
 PANE = Pane(
     "Hedge",
     {
-        "Listed order": View(listed_order, (*VALUATION, "hedge"), ("hedge.expiry", *ORDER_CONTROLS, "hedge.futures_multiplier")),
+        "Listed order": View(
+            listed_order, (*VALUATION, "hedge"), ("hedge.expiry", *ORDER_CONTROLS, "hedge.futures_multiplier")
+        ),
         "Put strip": View(put_strip, (*VALUATION, "hedge.buckets"), ("hedge.buckets",)),
     },
 )

@@ -46,7 +46,9 @@ class _Entry:
     dashed: bool
 
     def curve(self, x: Floats, y: Floats) -> Series:
-        return series("dashes" if self.dashed else "line", self.name, x, y, model_colour(self.case.setup.model))
+        return series(
+            "dashes" if self.dashed else "line", self.name, x, y, model_colour(self.case.setup.model)
+        )
 
 
 def _entries(scenario: Scenario, warnings: list[str]) -> list[_Entry]:
@@ -59,7 +61,9 @@ def _entries(scenario: Scenario, warnings: list[str]) -> list[_Entry]:
             entries.append(_Entry(model.label, case_of(scenario, model), False))
         except InputError as error:
             warnings.append(f"{model.label}: {error.cause}")
-    base = next((each for each in entries[::-1] if each.case.setup.model.kind == scenario.compare.base), entries[0])
+    base = next(
+        (each for each in entries[::-1] if each.case.setup.model.kind == scenario.compare.base), entries[0]
+    )
     return sorted(entries, key=lambda each: (each is not base, model_colour(each.case.setup.model)))
 
 
@@ -74,7 +78,14 @@ def _row(entry: _Entry, seconds: float) -> tuple[object, ...]:
     volga = math.nan if greeks.net_volga is None else greeks.net_volga * POINT**2
     figures = (valuation.delta, valuation.gamma * case.fund * 0.01, vega, volga, greeks.rho * POINT)
     rounded = (float(f"{figure:.4g}") for figure in figures)
-    return entry.name, valuation.value, float(f"{valuation.error_estimate:.2g}"), *rounded, round(misfit, 2), round(seconds, 3)
+    return (
+        entry.name,
+        valuation.value,
+        float(f"{valuation.error_estimate:.2g}"),
+        *rounded,
+        round(misfit, 2),
+        round(seconds, 3),
+    )
 
 
 def values(scenario: Scenario, _: int) -> Iterator[Page]:
@@ -95,16 +106,37 @@ def values(scenario: Scenario, _: int) -> Iterator[Page]:
         low, high = min(table.columns["Value"]), max(table.columns["Value"])
         done = list(zip(entries, curves, strict=False))
         differences = [each.curve(axis.ratios, curve - curves[0]) for each, curve in done[1:]]
-        spread = f"The values run from {amount(low)} to {amount(high)}. " if len(rows) > 1 else "Tick models to compare them. "
+        spread = (
+            f"The values run from {amount(low)} to {amount(high)}. "
+            if len(rows) > 1
+            else "Tick models to compare them. "
+        )
         yield Page(
             charts=[
-                Chart("Value", x, Axis("Money"), [*(each.curve(axis.ratios, curve) for each, curve in done), marker]),
-                Chart(f"Less {entries[0].name}", x, Axis("Money"), [series("thin", "Base", axis.ratios, 0.0, "guide", in_legend=False), *differences, marker]),
+                Chart(
+                    "Value",
+                    x,
+                    Axis("Money"),
+                    [*(each.curve(axis.ratios, curve) for each, curve in done), marker],
+                ),
+                Chart(
+                    f"Less {entries[0].name}",
+                    x,
+                    Axis("Money"),
+                    [
+                        series("thin", "Base", axis.ratios, 0.0, "guide", in_legend=False),
+                        *differences,
+                        marker,
+                    ],
+                ),
             ],
             across=2,
             table=table,
             table_at="below",
-            notes=[spread + "Greeks are scaled as in the headline. The misfit to the chain is in volatility points."],
+            notes=[
+                spread
+                + "Greeks are scaled as in the headline. The misfit to the chain is in volatility points."
+            ],
             warnings=list(warnings),
             downloads=[Download("Export CSV", "models.csv", lambda table=table: table)],  # type: ignore[misc]
         )
@@ -126,11 +158,23 @@ def strips_and_smiles(scenario: Scenario, _: int) -> Iterator[Page]:
             strips.append(entry.curve(x, density))
             reach = max(reach, x[density > 0.02 * density.max(initial=0)].max(initial=0))
         else:
-            warnings.append(f"{setup.model.label} has no strip: with random rates puts do not replicate the guarantee.")
+            warnings.append(
+                f"{setup.model.label} has no strip: with random rates puts do not replicate the guarantee."
+            )
         yield Page(
             charts=[
-                Chart("Today's strip", Axis("Strike (fund money)", limits=(0, reach) if reach else None), Axis("Puts per unit of strike"), list(strips)),
-                Chart("Smile at the next withdrawal", Axis("Strike over forward", "percent"), Axis("Implied volatility", "percent"), list(smiles)),
+                Chart(
+                    "Today's strip",
+                    Axis("Strike (fund money)", limits=(0, reach) if reach else None),
+                    Axis("Puts per strike"),
+                    list(strips),
+                ),
+                Chart(
+                    "Smile at the next withdrawal",
+                    Axis("Strike over forward", "percent"),
+                    Axis("Implied volatility", "percent"),
+                    list(smiles),
+                ),
             ],
             warnings=list(warnings),
         )
@@ -156,14 +200,22 @@ def heston_and_volga(scenario: Scenario, _: int) -> Iterator[Page]:
     volga = series("line", "Net volga", axis.ratios, greeks["net_volga"] * POINT**2, "net-volga")
     stochastic = value_curve(case.setup, axis.funds, scenario.simulation)[0]
     local = Setup.of(case.setup.schedule, case.setup.curve, LocalVol.from_heston(heston))
-    charts = [Chart("Black-Scholes at the variance swap volatility", x, PER_POINT_SQUARED, [*regions, volga, marker])]
+    charts = [
+        Chart(
+            "Black-Scholes at the variance swap volatility", x, PER_POINT_SQUARED, [*regions, volga, marker]
+        )
+    ]
     for other in (flat, local):
         curve = plain if other is flat else value_curve(other, axis.funds, scenario.simulation)[0]
         difference = series("line", "Difference", axis.ratios, stochastic - curve, model_colour(other.model))
-        charts.append(Chart(f"Heston less {other.model.label}", x, Axis("Money"), [*regions, difference, marker]))
+        charts.append(
+            Chart(f"Heston less {other.model.label}", x, Axis("Money"), [*regions, difference, marker])
+        )
         yield Page(
             charts=list(charts),
-            notes=["Where the hedger is long volga, random volatility should make the guarantee cheaper. That holds against Black-Scholes, but need not against local volatility, which has the smile already."],
+            notes=[
+                "Where the hedger is long volga, random volatility should make the guarantee cheaper. That holds against Black-Scholes, but need not against local volatility, which has the smile already."
+            ],
             warnings=warnings,
         )
 
@@ -176,18 +228,46 @@ def rate_volatility(scenario: Scenario, _: int) -> Iterator[Page]:
         with stage(number / 3, (number + 1) / 3):
             rows += rate_vol_rows(model, market_of(scenario).curve, years, scenario.simulation)
         drawn = [
-            series(kind, rows[product].product, [row.years for row in rows[product::3]], [row.gain / row.value for row in rows[product::3]], product, in_legend=kind == "line")
+            series(
+                kind,
+                rows[product].product,
+                [row.years for row in rows[product::3]],
+                [row.gain / row.value for row in rows[product::3]],
+                product,
+                in_legend=kind == "line",
+            )
             for product in range(3)
             for kind in ("line", "points")
         ]
-        cells = [(row.product, row.years, round(row.value, 3), round(row.standard_error, 3), round(row.gain, 3), f"{row.gain / row.value:.2%}") for row in rows]
-        table = Export.of_rows(("Product", "Years", "Value", "Standard error", "Gain", "Gain over value"), cells)
+        cells = [
+            (
+                row.product,
+                row.years,
+                round(row.value, 3),
+                round(row.standard_error, 3),
+                round(row.gain, 3),
+                f"{row.gain / row.value:.2%}",
+            )
+            for row in rows
+        ]
+        table = Export.of_rows(
+            ("Product", "Years", "Value", "Standard error", "Gain", "Gain over value"), cells
+        )
         title = f"Gain when rate volatility goes from {model.rate_vol:.2%} to {model.rate_vol + RATE_VOL_BUMP:.2%}"
         yield Page(
-            charts=[Chart(title, Axis("Maturity (years)", limits=(8, 32)), Axis("Share of the value", "percent"), drawn)],
+            charts=[
+                Chart(
+                    title,
+                    Axis("Maturity (years)", limits=(8, 32)),
+                    Axis("Share of the value", "percent"),
+                    drawn,
+                )
+            ],
             table=table,
             table_at="below",
-            notes=["Each product is at the money, with unit amounts each quarter. The put is in closed form; the others are simulated, and their gains share random numbers."],
+            notes=[
+                "Each product is at the money, with unit amounts each quarter. The put is in closed form; the others are simulated, and their gains share random numbers."
+            ],
             warnings=warnings,
             downloads=[Download("Export CSV", "rate-volatility.csv", lambda table=table: table)],  # type: ignore[misc]
         )
@@ -200,7 +280,9 @@ PANE = Pane(
         "Values": View(values, _USES, ("compare.base",), slow=True),
         "Strips and smiles": View(strips_and_smiles, _USES, slow=True),
         "Heston and volga": View(heston_and_volga, _USES, slow=True),
-        "Rate volatility": View(rate_volatility, ("market", "model", "compare", "simulation"), ("simulation.paths",), slow=True),
+        "Rate volatility": View(
+            rate_volatility, ("market", "model", "compare", "simulation"), ("simulation.paths",), slow=True
+        ),
     },
     editors=lambda document: [ModelTicks(document)],
 )

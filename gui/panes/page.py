@@ -45,9 +45,13 @@ class Page:
 
     def beside(self, pinned: "Page") -> "Page":
         earlier = {chart.title: chart for chart in pinned.charts}
-        charts = [chart.beside(earlier[chart.title]) if chart.title in earlier else chart for chart in self.charts]
+        charts = [
+            chart.beside(earlier[chart.title]) if chart.title in earlier else chart for chart in self.charts
+        ]
         figures = {
-            name: text if pinned.figures.get(name, text) == text else f"{text}  (pinned {pinned.figures[name]})"
+            name: text
+            if pinned.figures.get(name, text) == text
+            else f"{text}  (pinned {pinned.figures[name]})"
             for name, text in self.figures.items()
         }
         return replace(self, charts=charts, figures=figures)

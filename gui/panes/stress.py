@@ -19,14 +19,24 @@ STRATEGIES = {"unhedged": "Unhedged", "delta": "Delta hedge", "strip": "Listed s
 def _page(stress: Stress) -> Page:
     limit = max(float(np.abs(gains).max()) for gains in stress.gains.values())
     x, y = Axis("Index move", "percent"), Axis("Volatility shift", "percent")
-    maps = [Chart(STRATEGIES[name], x, y, [], Heat(MOVES, VOL_SHIFTS, gains, limit)) for name, gains in stress.gains.items()]
+    maps = [
+        Chart(STRATEGIES[name], x, y, [], Heat(MOVES, VOL_SHIFTS, gains, limit))
+        for name, gains in stress.gains.items()
+    ]
     still = int(np.abs(VOL_SHIFTS).argmin())
-    lines = [series("line", STRATEGIES[name], MOVES, gains[still], name) for name, gains in stress.gains.items()]
-    worst = ", ".join(f"{STRATEGIES[name].lower()} {amount(float(gains.min()), 4)}" for name, gains in stress.gains.items())
+    lines = [
+        series("line", STRATEGIES[name], MOVES, gains[still], name) for name, gains in stress.gains.items()
+    ]
+    worst = ", ".join(
+        f"{STRATEGIES[name].lower()} {amount(float(gains.min()), 4)}" for name, gains in stress.gains.items()
+    )
     return Page(
         charts=[*maps, Chart("No volatility shift", x, Axis("Profit (money)"), lines)],
         across=2,
-        notes=[f"The guarantor's profit. Worst cells: {worst}. The strip does not hedge forward volatility or rates.", *stress.notes],
+        notes=[
+            f"The guarantor's profit. Worst cells: {worst}. The strip does not hedge forward volatility or rates.",
+            *stress.notes,
+        ],
         downloads=[Download("Export CSV", "stress.csv", lambda: stress_export(stress))],
     )
 

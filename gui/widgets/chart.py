@@ -11,7 +11,9 @@ from engine.files.exports import Export
 from engine.formats import amount
 from gui.theme import Colour
 
-Kind = Literal["line", "dashes", "thin", "area", "points", "bars", "stems", "band", "whiskers", "shade", "marker"]
+Kind = Literal[
+    "line", "dashes", "thin", "area", "points", "bars", "stems", "band", "whiskers", "shade", "marker"
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,14 @@ class Series:
 
 
 def series(
-    kind: Kind, name: str, x: ArrayLike, y: ArrayLike | None, colour: Colour, *, low: ArrayLike | None = None, in_legend: bool = True
+    kind: Kind,
+    name: str,
+    x: ArrayLike,
+    y: ArrayLike | None,
+    colour: Colour,
+    *,
+    low: ArrayLike | None = None,
+    in_legend: bool = True,
 ) -> Series:
     x = np.atleast_1d(np.asarray(x, dtype=float))
     y = np.full(len(x), np.nan) if y is None else np.broadcast_to(np.asarray(y, dtype=float), x.shape)
@@ -79,16 +88,25 @@ class Chart:
         """With the pinned chart's curves drawn faintly behind."""
         kinds = ("line", "dashes", "area", "points", "bars", "stems")
         ghosts = [replace(each, pinned=True) for each in pinned.series if each.kind in kinds]
-        return replace(self, series=ghosts + self.series) if (pinned.x.unit, pinned.x.title) == (self.x.unit, self.x.title) else self
+        return (
+            replace(self, series=ghosts + self.series)
+            if (pinned.x.unit, pinned.x.title) == (self.x.unit, self.x.title)
+            else self
+        )
 
     def numbers(self) -> Export:
         rows: list[tuple[object, ...]] = []
         if self.heat is not None:
             cells = np.ndenumerate(self.heat.values)
-            rows = [(float(self.heat.x[column]), float(self.heat.y[row]), float(value)) for (row, column), value in cells]
+            rows = [
+                (float(self.heat.x[column]), float(self.heat.y[row]), float(value))
+                for (row, column), value in cells
+            ]
             return Export.of_rows((self.x.title, self.y.title, self.title), rows)
         for each in self.series:
             lows = np.nan * each.x if each.low is None else each.low
             points = zip(each.x.tolist(), each.y.tolist(), lows.tolist(), strict=True)
-            rows += [(each.name + " (pinned)" * each.pinned, *point) for point in points if np.isfinite(point[0])]
+            rows += [
+                (each.name + " (pinned)" * each.pinned, *point) for point in points if np.isfinite(point[0])
+            ]
         return Export.of_rows(("series", self.x.title, self.y.title, "lower end"), rows)

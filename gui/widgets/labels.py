@@ -8,7 +8,12 @@ from PySide6.QtWidgets import QLabel, QSizePolicy
 
 
 def label(
-    text: str = "", role: QPalette.ColorRole | None = None, *, wrap: bool = False, bold: bool = False, scale: float = 1.0
+    text: str = "",
+    role: QPalette.ColorRole | None = None,
+    *,
+    wrap: bool = False,
+    bold: bool = False,
+    scale: float = 1.0,
 ) -> QLabel:
     widget = QLabel()
     widget.setTextFormat(Qt.TextFormat.PlainText)

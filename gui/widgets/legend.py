@@ -24,7 +24,12 @@ class Legend(QWidget):
 
     def set_chart(self, chart: Chart, dark: bool) -> None:
         self._chart, self._dark = chart, dark
-        shown = (chart.title, [(each.name, each.kind, each.colour) for each in self._entries()], chart.heat and chart.heat.limit, dark)
+        shown = (
+            chart.title,
+            [(each.name, each.kind, each.colour) for each in self._entries()],
+            chart.heat and chart.heat.limit,
+            dark,
+        )
         if shown != self._shown:
             self._shown = shown
             self._arrange()
@@ -52,7 +57,11 @@ class Legend(QWidget):
         x, y = _MARGIN + bold.horizontalAdvance(self._chart.title) + 16, 4 + line / 2
         self._places = []
         for each in [None] if self._chart.heat else self._entries():
-            width = _SWATCH + 4 + plain.horizontalAdvance(each.name) if each else _SCALE + 12 + sum(map(plain.horizontalAdvance, self._scale_ends()))
+            width = (
+                _SWATCH + 4 + plain.horizontalAdvance(each.name)
+                if each
+                else _SCALE + 12 + sum(map(plain.horizontalAdvance, self._scale_ends()))
+            )
             if x + width > self.width() - _MARGIN:
                 x, y = _MARGIN, y + line
             self._places.append((QPointF(x, y), each))
@@ -92,7 +101,9 @@ class Legend(QWidget):
             gradient = QLinearGradient(at, at + QPointF(_SCALE, 0))
             loss, nothing, gain = heat_colours(self._dark)
             for step in range(-10, 11):
-                gradient.setColorAt(0.5 + step / 20, theme.blend(nothing, gain if step > 0 else loss, abs(step / 10) ** 0.5))
+                gradient.setColorAt(
+                    0.5 + step / 20, theme.blend(nothing, gain if step > 0 else loss, abs(step / 10) ** 0.5)
+                )
             painter.fillRect(QRectF(at.x(), at.y() - 5, _SCALE, 10), gradient)
             write(at + QPointF(_SCALE + 6, 0), high, plain)
 

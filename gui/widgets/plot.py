@@ -34,7 +34,17 @@ class _Scale(pg.AxisItem):
         if self.axis.unit == "log" and high - low > 0.7:
             digits = (1, 2, 5) if wanted < 0.35 else (1, 3) if wanted < 0.5 else (1,)
             powers = range(math.floor(low), math.ceil(high) + 1, math.ceil(wanted))
-            return [(1.0, [place for power in powers for digit in digits if low <= (place := power + math.log10(digit)) <= high])]
+            return [
+                (
+                    1.0,
+                    [
+                        place
+                        for power in powers
+                        for digit in digits
+                        if low <= (place := power + math.log10(digit)) <= high
+                    ],
+                )
+            ]
         power = 10 ** math.floor(math.log10(wanted))
         step = power * next(size for size in (1, 2, 5, 10) if size * power >= 0.9 * wanted)
         return [(step, [step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1)])]
@@ -47,7 +57,12 @@ def _framed(values: Floats, margin: float, before: tuple[float, float] | None) -
     """A range around `values`. The one before stays while it still suits, so that an edit moves the curve."""
     values = values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
-    if before and before[0] <= low and high <= before[1] and high - low > (1 - 5 * margin) * (before[1] - before[0]):
+    if (
+        before
+        and before[0] <= low
+        and high <= before[1]
+        and high - low > (1 - 5 * margin) * (before[1] - before[0])
+    ):
         return before
     pad = margin * (high - low) if high - low > 1e-9 * abs(high) + 1e-200 else 0.1 * abs(high) or 1.0
     return low - pad, high + pad
@@ -61,7 +76,9 @@ class Plot(QWidget):
         self.chart: Chart | None = None
         self.legend = Legend()
         self._scales = _Scale("bottom"), _Scale("left")
-        self.view = pg.PlotWidget(axisItems={scale.orientation: scale for scale in self._scales}, enableMenu=False)
+        self.view = pg.PlotWidget(
+            axisItems={scale.orientation: scale for scale in self._scales}, enableMenu=False
+        )
         self.view.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.view.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
         self._plot: Any = self.view.getPlotItem()
@@ -97,7 +114,13 @@ class Plot(QWidget):
         before, self.chart = self.chart, chart
         if before is None or (before.x.title, before.y.title) != (chart.x.title, chart.y.title):
             self._frame = [None, None]
-        shape = ([(each.kind, repr(each.colour), each.pinned) for each in chart.series], chart.x.title, chart.y.title, chart.x.unit, dark)
+        shape = (
+            [(each.kind, repr(each.colour), each.pinned) for each in chart.series],
+            chart.x.title,
+            chart.y.title,
+            chart.x.unit,
+            dark,
+        )
         if shape != self._shape:
             self._shape = shape
             self._rebuild(chart, dark)
@@ -142,7 +165,11 @@ class Plot(QWidget):
         heights = [np.zeros(1) for each in drawn if each.kind in ("bars", "stems", "area")]
         for each, x in zip(drawn, places, strict=True):
             heights += [part[(x >= left) & (x <= right)] for part in (each.y, each.low) if part is not None]
-        bottom, top = _framed(np.concatenate([[], *heights] if chart.y.limits is None else [chart.y.limits]), 0.08, self._frame[1])
+        bottom, top = _framed(
+            np.concatenate([[], *heights] if chart.y.limits is None else [chart.y.limits]),
+            0.08,
+            self._frame[1],
+        )
         self._frame = [(left, right), (bottom, top)]
         return QRectF(QPointF(left, bottom), QPointF(right, top))
 
@@ -158,12 +185,18 @@ class Plot(QWidget):
         reach = 0.02 * np.ptp(self._box.viewRange()[0])
         for each in chart.series:
             places = chart.x.place(each.x)
-            if each.kind in ("marker", "shade", "band", "whiskers") or not len(places) or np.isnan(places).any():
+            if (
+                each.kind in ("marker", "shade", "band", "whiskers")
+                or not len(places)
+                or np.isnan(places).any()
+            ):
                 continue
             nearest, name = np.abs(places - x).argmin(), each.name + " (pinned)" * each.pinned
             if each.kind in ("points", "bars", "stems"):
                 if abs(places[nearest] - x) < reach:
-                    lines.append(f"{name} at {chart.x.text(places[nearest])}: {chart.y.text(each.y[nearest])}")
+                    lines.append(
+                        f"{name} at {chart.x.text(places[nearest])}: {chart.y.text(each.y[nearest])}"
+                    )
             elif places[0] <= x <= places[-1]:
                 lines.append(f"{name}: {chart.y.text(float(np.interp(x, places, each.y)))}")
         return "\n".join(lines[: _MOST_READOUTS + 1])
@@ -178,7 +211,9 @@ class Plot(QWidget):
             for item in [*self._hairs, self._readout]:
                 item.setPos(point)
             self._readout.setText(self.readout_at(point.x(), point.y()))
-            self._readout.setAnchor((1.05 if position.x() > area.center().x() else -0.05, float(position.y() > area.center().y())))
+            self._readout.setAnchor(
+                (1.05 if position.x() > area.center().x() else -0.05, float(position.y() > area.center().y()))
+            )
 
     def _clicked(self, event: Any) -> None:
         if event.double() and self.chart is not None:
@@ -201,6 +236,10 @@ class Plot(QWidget):
         for item in items:
             item.setExportMode(True, {"antialias": True, "painter": painter, "resolutionScale": 1.0})
         painter.fillRect(self.view.geometry(), self.view.backgroundBrush())
-        scene.render(painter, QRectF(self.view.geometry()), self.view.mapToScene(self.view.viewport().rect()).boundingRect())
+        scene.render(
+            painter,
+            QRectF(self.view.geometry()),
+            self.view.mapToScene(self.view.viewport().rect()).boundingRect(),
+        )
         for item in items:
             item.setExportMode(False)

@@ -17,9 +17,9 @@ _OPACITY = {"band": 0.2, "shade": 0.12, "area": 0.18}
 
 def pen_of(each: Series, dark: bool) -> QPen:
     colour = theme.colour(each.colour, dark, 0.45 if each.pinned else 1.0)
-    wide = each.kind in ("line", "dashes", "area", "stems")
+    width = {"line": 2.2, "area": 2, "stems": 2, "dashes": 1.3}.get(each.kind, 1)
     style = Qt.PenStyle.DashLine if each.kind in ("dashes", "marker") else Qt.PenStyle.SolidLine
-    return pg.mkPen(colour, width=2 if wide else 1, style=Qt.PenStyle.DotLine if each.pinned else style)
+    return pg.mkPen(colour, width=width, style=Qt.PenStyle.DotLine if each.pinned else style)
 
 
 def fill_of(each: Series, dark: bool) -> QColor:
@@ -52,7 +52,9 @@ def _thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
         return x, y
     blocks = y[: len(y) // size * size].reshape(-1, size)
     starts = size * np.arange(len(blocks))
-    kept = np.unique(np.concatenate([starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1), [0, len(y) - 1]]))
+    kept = np.unique(
+        np.concatenate([starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1), [0, len(y) - 1]])
+    )
     return x[kept], y[kept]
 
 
@@ -64,29 +66,46 @@ def fill_items(items: list[Any], each: Series, chart: Chart, frame: QRectF) -> N
             items[0].setData(x=x[np.isfinite(x + y)], y=y[np.isfinite(x + y)])
         case "stems" | "whiskers":
             good = np.isfinite(x + y + low)
-            items[0].setData(np.repeat(x[good], 2), np.stack([low, y], axis=1)[good].ravel(), connect="pairs", antialias=False)
+            items[0].setData(
+                np.repeat(x[good], 2),
+                np.stack([low, y], axis=1)[good].ravel(),
+                connect="pairs",
+                antialias=False,
+            )
             for dots in items[1:]:
                 dots.setData(x=x[good], y=y[good])
         case "bars":
             gaps = np.diff(np.unique(x))
             even = len(gaps) > 1 and np.ptp(gaps) < 1e-6 * gaps[0]
-            width = 0.85 * gaps[0] if even and len(gaps) > 7 else frame.width() * (0.006 if len(x) > 25 else 0.011)
+            width = (
+                0.85 * gaps[0]
+                if even and len(gaps) > 7
+                else frame.width() * (0.006 if len(x) > 25 else 0.011)
+            )
             items[0].setOpts(x=np.append(x, frame.left()), height=np.append(y, 0), width=width)
         case "shade":
             spans = np.append(x, [frame.left()] * 2).reshape(-1, 2)
-            items[0].setOpts(x=spans.mean(axis=1), width=np.ptp(spans, axis=1), y0=frame.top(), height=frame.height())
+            items[0].setOpts(
+                x=spans.mean(axis=1), width=np.ptp(spans, axis=1), y0=frame.top(), height=frame.height()
+            )
         case "marker":
             items[0].setVisible(bool(np.isfinite(x[0])))
             items[0].setValue(float(x[0]) if np.isfinite(x[0]) else 0.0)
         case "band":
             items[0].setData(np.append(x, x[::-1]), np.append(y, low[::-1]), antialias=True)
         case _:
-            items[0].setData(*((x, y) if each.kind == "thin" else _thinned(x, y)), connect="finite", antialias=True)
+            items[0].setData(
+                *((x, y) if each.kind == "thin" else _thinned(x, y)), connect="finite", antialias=True
+            )
 
 
 def heat_colours(dark: bool) -> list[QColor]:
     """For a loss, for nothing and for a gain."""
-    return [theme.colour("gap", dark), theme.surface(theme.Role.AlternateBase, dark), theme.colour("strip", dark)]
+    return [
+        theme.colour("gap", dark),
+        theme.surface(theme.Role.AlternateBase, dark),
+        theme.colour("strip", dark),
+    ]
 
 
 def fill_heat(image: Any, heat: Heat, dark: bool) -> QRectF:
@@ -94,6 +113,8 @@ def fill_heat(image: Any, heat: Heat, dark: bool) -> QRectF:
     width, height = heat.x[1] - heat.x[0], heat.y[1] - heat.y[0]
     area = QRectF(heat.x[0] - width / 2, heat.y[0] - height / 2, width * len(heat.x), height * len(heat.y))
     shades = np.sign(heat.values) * np.sqrt(np.abs(heat.values) / max(heat.limit, 1e-300))
-    image.setImage(shades.T, levels=(-1, 1), lut=pg.ColorMap([0, 0.5, 1], heat_colours(dark)).getLookupTable(nPts=255))
+    image.setImage(
+        shades.T, levels=(-1, 1), lut=pg.ColorMap([0, 0.5, 1], heat_colours(dark)).getLookupTable(nPts=255)
+    )
     image.setRect(area)
     return area

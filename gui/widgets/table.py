@@ -15,8 +15,13 @@ from gui.widgets.labels import tooltip
 from gui.worker import Job, Lane
 
 Index = QModelIndex | QPersistentModelIndex
-_TEXT, _ALIGNMENT, _TIP = (int(role) for role in (Qt.ItemDataRole.DisplayRole, Qt.ItemDataRole.TextAlignmentRole, Qt.ItemDataRole.ToolTipRole))
-_LEFT, _RIGHT = (Qt.AlignmentFlag.AlignVCenter | side for side in (Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignRight))
+_TEXT, _ALIGNMENT, _TIP = (
+    int(role)
+    for role in (Qt.ItemDataRole.DisplayRole, Qt.ItemDataRole.TextAlignmentRole, Qt.ItemDataRole.ToolTipRole)
+)
+_LEFT, _RIGHT = (
+    Qt.AlignmentFlag.AlignVCenter | side for side in (Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignRight)
+)
 _SORTED_AT_ONCE = 20_000  # rows; more are sorted on a worker thread
 
 
@@ -35,8 +40,22 @@ def _order(column: Any, descending: bool) -> Ints:
         column = np.concatenate([column[start : start + 20_000] for start in range(0, len(column), 20_000)])
     order = np.argsort(column, kind="stable")
     order = order[::-1] if descending else order
-    empty = (column != column if column.dtype.kind in "fM" else column == "" if column.dtype.kind in "TU" else column != column)[order]
+    empty = (
+        column != column
+        if column.dtype.kind in "fM"
+        else column == ""
+        if column.dtype.kind in "TU"
+        else column != column
+    )[order]
     return np.concatenate([order[~empty], order[empty]])
+
+
+def _sample(column: Any) -> list[Any]:
+    """Cells that stand for the column's width."""
+    cells = list(column[:: max(len(column) // 60, 1)])
+    if len(column) > 60 and isinstance(column, np.ndarray) and column.dtype.kind in "fi":
+        cells += [np.fmax.reduce(column), np.fmin.reduce(column)]
+    return cells
 
 
 class _Model(QAbstractTableModel):
@@ -45,6 +64,7 @@ class _Model(QAbstractTableModel):
         self.names: list[str] = []
         self.columns: list[Any] = []
         self.alignments: list[Qt.AlignmentFlag] = []
+        self.indents: list[str] = []  # part a column of text from the figures on its left
         self.order: Ints | None = None
         self.count = 0
 
@@ -59,14 +79,19 @@ class _Model(QAbstractTableModel):
 
     def data(self, index: Index, role: int = _TEXT) -> Any:
         if role == _TEXT:
-            return cell_text(self.columns[index.column()][self.source_row(index.row())])
+            column = index.column()
+            return self.indents[column] + cell_text(self.columns[column][self.source_row(index.row())])
         if role == _ALIGNMENT:
             return self.alignments[index.column()]
         return tooltip(self.data(index)) if role == _TIP and len(self.data(index)) > 20 else None
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = _TEXT) -> Any:
-        if role in (_TEXT, _ALIGNMENT) and orientation == Qt.Orientation.Horizontal and section < len(self.names):
-            return self.names[section] if role == _TEXT else self.alignments[section]
+        if (
+            role in (_TEXT, _ALIGNMENT)
+            and orientation == Qt.Orientation.Horizontal
+            and section < len(self.names)
+        ):
+            return self.indents[section] + self.names[section] if role == _TEXT else self.alignments[section]
         return None
 
 
@@ -105,14 +130,29 @@ class Table(QTableView):
         if names != rows.names:
             self._sorting, self._widths = None, [0] * len(names)
             self.horizontalHeader().setSortIndicatorShown(False)
-        rows.names, rows.columns, rows.count, rows.order = names, list(table.columns.values()), len(table), None
-        samples = [list(column[:: max(len(table) // 30, 1)]) for column in rows.columns]
-        rows.alignments = [_LEFT if all(isinstance(cell, str) and not cell.endswith("%") for cell in cells) else _RIGHT for cells in samples]
+        rows.names, rows.columns, rows.count, rows.order = (
+            names,
+            list(table.columns.values()),
+            len(table),
+            None,
+        )
+        samples = [_sample(column) for column in rows.columns]
+        rows.alignments = [
+            _LEFT if all(isinstance(cell, str) and not cell.endswith("%") for cell in cells) else _RIGHT
+            for cells in samples
+        ]
+        rows.indents = ["   " * (bool(place) and side == _LEFT) for place, side in enumerate(rows.alignments)]
         if not same_shape:
             rows.endResetModel()
         measure = self.fontMetrics().horizontalAdvance
-        longest = (max(map(cell_text, cells), key=len, default="") for cells in samples)
-        self._widths = [min(max(measure(name) + 14, measure(text) + 12, width), 700) for name, text, width in zip(names, longest, self._widths, strict=True)]
+        longest = (
+            indent + max(map(cell_text, cells), key=len, default="")
+            for indent, cells in zip(rows.indents, samples, strict=True)
+        )
+        self._widths = [
+            min(max(measure(name) + 18, measure(text) + 12, width), 700)
+            for name, text, width in zip(names, longest, self._widths, strict=True)
+        ]
         self._fit_columns()
         self.viewport().update()
         self._sort()

@@ -1,0 +1,185 @@
+"""The real window: its start, its answer to an edit, its stalls, and a long run of random use."""
+
+import gc
+import logging.handlers
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from itertools import pairwise
+from pathlib import Path
+
+from PySide6.QtCore import QEventLoop, Qt, QTimer
+from PySide6.QtWidgets import QApplication
+
+from engine.models import MODELS
+from gui.panes import market
+from gui.worker import Job, log, unexpected
+from tests import cases
+from tests.benchmarks.desk import book_scenario
+from tests.benchmarks.timing import Row, clear_caches, shown, within
+from tests.gui.driver import Driver, application, pause, wait_until
+
+# The product's own entry point, with a hook that reports once the first page is painted.
+_FIRST_PAGE = """
+import os, resource, sys
+os.environ.update(dict.fromkeys(["XDG_CONFIG_HOME", "GMWB_DESK_DATA"], sys.argv.pop()))
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+if not os.environ.get("DISPLAY"):
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+import main, gui.pane_widget
+def finished(pane):
+    pane.window().repaint()
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000, flush=True)
+    os._exit(0)
+gui.pane_widget.PaneWidget._finished = finished
+main.main()
+"""
+
+
+def launch():
+    times = []
+    for _ in range(7):
+        with tempfile.TemporaryDirectory() as folder:
+            started = time.perf_counter()
+            memory = float(
+                subprocess.run(
+                    [sys.executable, "-c", _FIRST_PAGE, folder], capture_output=True, check=True
+                ).stdout
+            )
+            times.append(time.perf_counter() - started)
+    return [
+        within("From launch to a priced window", statistics.median(times), 2),
+        Row("Its memory", f"{memory:.0f} MB", "≤ 300 MB", memory <= 300),
+    ]
+
+
+def _edit_to_paint(driver, path, values):
+    window, times = driver.window, []
+    for value in values:
+        driver.settle()
+        loop = QEventLoop()
+
+        def check(loop=loop):
+            if window.pane.is_current:
+                loop.quit()
+
+        window.pane_changed.connect(check)
+        started = time.perf_counter()
+        window.document.edit(path, value)
+        loop.exec()
+        for _ in range(2):  # the scene's update, and then the paint that it asks for
+            QApplication.processEvents()
+        times.append(time.perf_counter() - started)
+        window.pane_changed.disconnect(check)
+    return statistics.median(times)
+
+
+def edits():
+    with application():
+        driver, times, moves = Driver(), {}, {}
+        for kind in cases.LEVY_KINDS:
+            driver.window.document.edit("model", MODELS[kind].example())
+            name = list(MODELS[kind].model_fields)[1]
+            start = driver.window.document.scenario.value_at(f"model.{name}")
+            times[kind] = _edit_to_paint(
+                driver, f"model.{name}", [start * (1 + step / 200) for step in range(1, 22)]
+            )
+            moves[kind] = _edit_to_paint(driver, "contract.fund", [1e8 + 2e5 * step for step in range(1, 22)])
+        driver.close()
+    return [
+        within("From a model edit to the repainted hedge, slowest Lévy model", max(times.values()), 0.05),
+        within("The same when only the fund moves", max(moves.values()), 0.016),
+    ]
+
+
+def _longest_stall(driver, start):
+    ticks, timer = [], QTimer(interval=2, timerType=Qt.TimerType.PreciseTimer)
+    timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
+    start()
+    pause(0.05)
+    timer.start()
+    driver.settle()
+    pause(0.05)
+    timer.stop()
+    return max(later - earlier for earlier, later in pairwise(ticks))
+
+
+def _time_to_cancel(driver, start, after):
+    """Until the worker has really stopped, which is when it takes up the next job."""
+    window, stopped = driver.window, []
+    start()
+    pause(after)
+    lane = window.task_lane if window.task_lane.busy else window.pane_lane
+    started = time.perf_counter()
+    window.cancel()
+    lane.submit(Job(lambda: stopped.append(time.perf_counter()), lambda _: None, print))
+    wait_until(lambda: stopped)
+    return stopped[0] - started
+
+
+def stalls():
+    with application(), tempfile.TemporaryDirectory() as folder:
+        driver, rows = Driver(), []
+        window = driver.window
+        chain = cases.june_2022() if cases.JUNE_CHAIN.is_file() else window.document.scenario
+        jobs = {
+            "Monte Carlo": (cases.twenty_years().with_values({"simulation.paths": 500_000}), "Monte Carlo"),
+            "calibration": (chain, "Market"),
+            "a backtest": (cases.scenario(sections={"backtest": {"paths": 10_000}}), "Backtest"),
+            "a book": (book_scenario(folder, 100_000), "Book"),
+        }
+        waits = []
+        for name, (scenario, pane) in jobs.items():
+            window.document.open(scenario, None)
+            window.go_to(pane)
+            pause(1)
+            window.cancel()
+
+            def start(pane=pane):
+                if pane == "Market":
+                    window.run_command(market.PANE.commands[1])
+                else:
+                    clear_caches()
+                    window.pane.run_again()
+
+            rows.append(within(f"Longest stall during {name}", _longest_stall(driver, start), 0.05))
+            waits += [_time_to_cancel(driver, start, after) for after in (0.2, 0.7, 1.5, 2.5)]
+        driver.close()
+    return [*rows, within("Cancel, slowest of 16 across those jobs", max(waits), 0.2)]
+
+
+def _resident_megabytes():
+    gc.collect()
+    return int(Path("/proc/self/statm").read_text().split()[1]) * 4096 / 1e6
+
+
+def soak():
+    errors = logging.handlers.BufferingHandler(10_000)
+    log.addHandler(errors)
+    sys.excepthook = lambda kind, error, traceback: unexpected(error)
+    with application():
+        driver, memory = Driver(), []
+        for quarter in range(4):
+            driver.wander(500, seed=quarter)
+            memory.append(_resident_megabytes())
+        figures, scenario = driver.final_figures(), driver.window.document.scenario
+        driver.close()
+        clear_caches()
+        fresh = Driver()
+        fresh.load(scenario)
+        same = fresh.final_figures() == figures
+        fresh.close()
+    for record in errors.buffer:
+        print(logging.Formatter().format(record), file=sys.stderr)
+    return [
+        Row("2,000 random actions: unexpected errors", str(len(errors.buffer)), "0", not errors.buffer),
+        Row(
+            "Memory after each 500",
+            ", ".join(f"{each:.0f}" for each in memory) + " MB",
+            "flat",
+            memory[3] <= 1.15 * memory[1],
+        ),
+        Row("Figures against a fresh start", "identical" if same else "different", "identical", same),
+    ]

@@ -1,0 +1,130 @@
+"""Drives the real window as a user would, for tests, benchmarks and screenshots."""
+
+import os
+import random
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+
+from PySide6.QtCore import QEvent, QEventLoop, QSettings, Qt, QTimer
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication
+
+from gui import storage
+from gui.application import prepare
+from gui.editors.fields import Field
+from gui.window import PANES, Window
+
+
+def keep_state_in(folder):
+    """Settings, unsaved edits and the log go here instead of to the user's own."""
+    QSettings.setDefaultFormat(QSettings.Format.IniFormat)
+    QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, str(folder))
+    os.environ[storage.FOLDER_VARIABLE] = str(folder)
+
+
+@contextmanager
+def application():
+    """For a script. Without a display it draws off screen."""
+    if sys.platform.startswith("linux") and not os.environ.get("DISPLAY"):
+        os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    with tempfile.TemporaryDirectory() as folder:
+        keep_state_in(folder)
+        app = QApplication([])
+        collector = prepare(app)
+        yield app
+        collector.timer.stop()
+
+
+def pause(seconds):
+    """Run the event loop, and leave the interpreter's lock to the workers."""
+    loop = QEventLoop()
+    QTimer.singleShot(round(1000 * seconds), loop.quit)
+    loop.exec()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+
+def wait_until(condition, timeout=180):
+    deadline = time.monotonic() + timeout
+    while not condition():
+        assert time.monotonic() < deadline, "the window never got there"
+        pause(0.005)
+
+
+class Driver:
+    def __init__(self, path=None):
+        self.window = Window(path)
+        self.window.resize(1366, 768)
+        self.window.show()
+
+    def settle(self):
+        wait_until(lambda: self.window.idle)
+        return self.window.pane.page
+
+    def load(self, scenario):
+        self.window.document.open(scenario, None)
+        return self.settle()
+
+    def go_to(self, pane, view=None):
+        self.window.go_to(pane, view)
+        return self.settle()
+
+    def field(self, path):
+        found = [field for field in self.window.findChildren(Field) if field.path == path]
+        return next((field for field in found if field.isVisible()), found[-1])
+
+    def type(self, path, text):
+        edit = self.field(path).edit
+        edit.selectAll()
+        QTest.keyClicks(edit, text) if text else QTest.keyClick(edit, Qt.Key.Key_Delete)
+
+    def close(self):
+        self.window.document.saved = self.window.document.scenario
+        self.window.close()
+        self.window.deleteLater()
+        pause(0)
+
+    def wander(self, steps, seed):
+        """Random edits, valid and not, with pane switches, model changes, undos and cancels."""
+        rng, window = random.Random(seed), self.window
+        texts = {
+            "contract.fund": ["0", "60m", "85,000,000", "1.2e8", "-5", "nan"],
+            "contract.withdrawal": ["1m", "2,500,000", "4m", "x"],
+            "contract.periods": ["1", "2", "7", "20", "40", "0"],
+            "contract.rider_fee": ["0", "0.5", "1,2%", "-1"],
+            "market.rate": ["-0.5", "2", "4.5%", "900"],
+        }
+        selector = window.editors[2].selector
+        for _ in range(steps):
+            match rng.choices(["type", "pane", "model", "other"], [5, 2, 1, 2])[0]:
+                case "type":
+                    path = rng.choice(list(texts))
+                    self.type(path, rng.choice(texts[path]))
+                case "pane":
+                    pane = rng.choice(PANES)
+                    window.go_to(pane.title, rng.choice(list(pane.views)))
+                case "model":
+                    selector.activated.emit(rng.randrange(selector.count()))
+                case _:
+                    ratchet, menus = self.field("contract.ratchet").box, window.menus
+                    rng.choice(
+                        [
+                            window.cancel,
+                            menus.undo.trigger,
+                            menus.redo.trigger,
+                            menus.pin.trigger,
+                            ratchet.click,
+                        ]
+                    )()
+            pause(rng.choice([0, 0, 0.01, 0.04, 0.15]))
+
+    def final_figures(self):
+        """Those of the scenario as it stands, once any invalid entry is given up."""
+        window = self.window
+        window.document.show(window.document.scenario)
+        window.pin(False)
+        window.go_to("Hedge", "Listed order")
+        window.run_again()
+        page = self.settle()
+        return dict(window.headline.figures), page and page.figures
