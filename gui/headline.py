@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from PySide6.QtCore import QTimer, Signal
-from PySide6.QtWidgets import QGridLayout, QLabel, QSizePolicy, QWidget
+from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
 from engine.case import Case
 from engine.errors import InputError, NotApplicable
@@ -18,7 +18,7 @@ from gui import theme
 from gui.document import Document
 from gui.pane_widget import DIM_AFTER, inputs_of
 from gui.panes.page import VALUATION
-from gui.widgets.labels import label, show_text, tooltip
+from gui.widgets.labels import Readout, label, show_text, tooltip
 from gui.worker import Job, Lane
 
 _LATER = 70  # ms from the value to the slower figures, which leaves the pane the processor first
@@ -101,8 +101,8 @@ class Headline(QWidget):
         self.document = document
         self.value_lane, self.greeks_lane, self.pin_lane = Lane(self), Lane(self), Lane(self)
         self.figures: dict[str, float | None] = {}  # only those that match the scenario
-        self.values: dict[str, QLabel] = {}
-        self._units: dict[str, QLabel] = {}
+        self.values: dict[str, Readout] = {}
+        self._units: dict[str, Readout] = {}
         self._pinned: dict[str, float | None] = {}
         self._remarks: list[str] = []
         self._case: Case | None = None
@@ -118,8 +118,10 @@ class Headline(QWidget):
         grid.setContentsMargins(8, 4, 8, 2)
         grid.setVerticalSpacing(0)
         for column, (name, tile) in enumerate(TILES.items()):
-            self.values[name] = label("–", bold=True, scale=1.2 if column else 1.6)
-            self._units[name] = label(tile.unit, theme.MUTED, scale=0.9)
+            self.values[name] = Readout(bold=True, scale=1.2 if column else 1.6)
+            self._units[name] = Readout(theme.MUTED, scale=0.9)
+            self.values[name].setText("–")
+            self._units[name].setText(tile.unit)
             for row, widget in enumerate((label(name, theme.MUTED), self.values[name], self._units[name])):
                 widget.setToolTip(tooltip(tile.tip))
                 widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)

@@ -53,6 +53,7 @@ class Menus(QObject):
             ),
         )
         window.pane_changed.connect(self._update)
+        window.document.history.indexChanged.connect(self._update, Qt.ConnectionType.QueuedConnection)
         QApplication.instance().focusChanged.connect(self._watch_focus)  # type: ignore[union-attr]
 
     def _file_menu(self, menu: QMenu) -> None:
@@ -78,7 +79,6 @@ class Menus(QObject):
         self.undo = _add(menu, "&Undo", self._undo, Key.Undo)
         self.redo = _add(menu, "&Redo", history.redo, Key.Redo)
         self.redo.setShortcuts([QKeySequence("Ctrl+Shift+Z"), QKeySequence("Ctrl+Y")])
-        history.indexChanged.connect(self._update)
         menu.addSeparator()
         self._copy = _add(
             menu, "&Copy this pane's table", lambda: window.pane.download(0, clipboard=True), "Ctrl+Shift+C"
@@ -116,7 +116,7 @@ class Menus(QObject):
     def _update(self) -> None:
         pane, document = self.window.pane, self.window.document
         for action in (self._export, self._copy):
-            action.setEnabled(pane.copy.isEnabled() and not pane.copy.isHidden())
+            action.setEnabled(pane.is_current and not pane.copy.isHidden())
         self.undo.setEnabled(document.history.canUndo() or bool(document.invalid))
         self.redo.setEnabled(document.history.canRedo())
         self.undo.setText(f"&Undo {document.history.undoText()}")

@@ -2,11 +2,11 @@
 
 from PySide6.QtCore import QPoint, Qt, Signal
 from PySide6.QtGui import QPainter, QPaintEvent, QResizeEvent
-from PySide6.QtWidgets import QGridLayout, QLabel, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QGridLayout, QVBoxLayout, QWidget
 
 from gui import theme
 from gui.panes.page import Page
-from gui.widgets.labels import label, show_text
+from gui.widgets.labels import Readout, label, show_text
 from gui.widgets.plot import Plot
 from gui.widgets.table import Table
 from gui.worker import Lane
@@ -31,20 +31,21 @@ class _Figures(QWidget):
         self._grid.setContentsMargins(2, 0, 2, 0)
         self._grid.setVerticalSpacing(2)
         self._grid.setHorizontalSpacing(12)
-        self._values: list[QLabel] = []
+        self._values: list[Readout] = []
         self._shape: object = None
 
     def show_figures(self, figures: dict[str, str], across: int) -> None:
         if (list(figures), across) != self._shape:
             self._shape = list(figures), across
-            for old in self.findChildren(QLabel):
+            for old in self.findChildren(QWidget):
                 old.hide()
                 old.deleteLater()
-            self._values = [label(bold=True, wrap=True) for _ in figures]
+            self._values = [Readout(bold=True) for _ in figures]
             for place, (name, value) in enumerate(zip(figures, self._values, strict=True)):
                 row, column = divmod(place, across)
                 self._grid.addWidget(label(name, theme.MUTED), row, 2 * column, Qt.AlignmentFlag.AlignTop)
                 self._grid.addWidget(value, row, 2 * column + 1)
+                value.show()
             for column in range(8):
                 self._grid.setColumnStretch(column, column % 2 * (column < 2 * across))
             self.setVisible(bool(figures))

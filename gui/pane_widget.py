@@ -226,7 +226,7 @@ class PaneWidget(QWidget):
             button.setText(page.downloads[number].label if number < len(page.downloads) else "")
             button.setVisible(number < len(page.downloads))
         self.copy.setVisible(bool(page.downloads))
-        self._dim()
+        self.body.dim(self._is_stale())
 
     def _finished(self) -> None:
         self._complete = True
@@ -262,11 +262,11 @@ class PaneWidget(QWidget):
     def _dim(self) -> None:
         self._dimmer.stop()
         self.body.dim(self._is_stale())
-
-    def _update_state(self) -> None:
         for button in (*self.exports, self.copy):
             button.setEnabled(self.is_current)
-        if not self._is_stale():
+
+    def _update_state(self) -> None:
+        if self.document.invalid or not self._is_stale():
             self._dim()
         elif not self._dimmer.isActive():
             self._dimmer.start()

@@ -1,9 +1,9 @@
 """The status bar: the last message, and progress with Cancel for work that takes a while."""
 
 from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import QProgressBar, QPushButton, QSizePolicy, QStatusBar
+from PySide6.QtWidgets import QProgressBar, QPushButton, QStatusBar
 
-from gui.widgets.labels import label, tooltip
+from gui.widgets.labels import Readout, tooltip
 from gui.worker import Lane
 
 _SHOW_AFTER = 200  # ms
@@ -14,12 +14,12 @@ class Status(QStatusBar):
         """The first busy one of `lanes` shows its progress."""
         super().__init__()
         self._lanes = lanes
-        self.priced, self.message = label(), label()
-        self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.priced, self.message = Readout(), Readout()
         self.priced.setFixedWidth(self.fontMetrics().horizontalAdvance("Priced in 1,000 ms ± 0.00001%   "))
         self.progress, self.cancel = QProgressBar(), QPushButton("Cancel")
         self.progress.setFixedSize(180, 14)
         self.progress.setTextVisible(False)
+        self.setContentsMargins(6, 0, 0, 0)
         self.addWidget(self.priced)
         self.addWidget(self.message, 1)
         for widget in (self.progress, self.cancel):

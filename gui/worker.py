@@ -1,19 +1,23 @@
 """Worker threads. In each lane the newest job wins: an older one is cancelled, and its result dropped."""
 
+import atexit
 import logging
 import threading
 import time
+import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from PySide6.QtCore import QObject, Qt, QThread, Signal
+from shiboken6 import isValid
 
 from engine.errors import Cancelled, InputError
 from engine.progress import watching
 
 log = logging.getLogger("gmwb-desk")
 _PROGRESS_SECONDS = 0.05
+_LANES: "weakref.WeakSet[Lane]" = weakref.WeakSet()
 
 
 @dataclass(eq=False)
@@ -45,6 +49,7 @@ class Lane(QThread):
         self._waiting: Job | None = None
         self._wake = threading.Condition()
         self._closing = False
+        _LANES.add(self)
         self._posted.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
     @property
@@ -136,3 +141,12 @@ class Lane(QThread):
                 job.on_result(result)
             if kind == "done":
                 job.on_done()
+
+
+@atexit.register
+def _close_lanes() -> None:
+    """Qt aborts the process if a running thread is destroyed, as it would be after an error at start-up."""
+    for lane in list(_LANES):
+        if isValid(lane):
+            lane.blockSignals(True)
+            lane.close()

@@ -1,6 +1,7 @@
 """Least squares on implied volatilities, over the ranges that a model's own fields declare."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from engine.models.heston import Heston
 from engine.models.local_vol import LocalVol
 from engine.progress import checkpoint
 
-_MOST_TRIALS = 60
+_MOST_TRIALS = 180
 _GOOD_ENOUGH = 1e-4  # of volatility
 
 
@@ -80,11 +81,15 @@ def _search(model: Model, sample: Sample, notes: list[str]) -> Model:
     calls = 0
 
     def misfit(x: Floats) -> Floats:
+        return misfit_at(*x.tolist())
+
+    @lru_cache(maxsize=1)  # the slopes start from the point just tried
+    def misfit_at(*x: float) -> Floats:
         nonlocal calls
         calls += 1
         checkpoint(calls / (calls + 20 * len(ranges)))
         try:
-            return sample.misfit(trial(x))
+            return sample.misfit(trial(np.array(x)))
         except InputError:  # outside the model's domain, so the search steps back
             return np.full(len(sample.vols), 10.0)
 
@@ -103,7 +108,7 @@ def _search(model: Model, sample: Sample, notes: list[str]) -> Model:
         # The user's own parameters get a search too, unless they fit far worse than the first result.
         if best is None or (best.cost > _GOOD_ENOUGH**2 and np.sum(misfit(x) ** 2) < 8 * best.cost):
             found = least_squares(
-                misfit, x, slopes, bounds=bounds, ftol=1e-7, xtol=1e-9, gtol=1e-12, max_nfev=_MOST_TRIALS * 3
+                misfit, x, slopes, bounds=bounds, ftol=1e-7, xtol=1e-9, gtol=1e-12, max_nfev=_MOST_TRIALS
             )
             best = found if best is None or found.cost < best.cost else best
     assert best is not None

@@ -58,7 +58,7 @@ class Menu:
 
     def checked_points(self, target: Target, chosen: Ints) -> Floats:
         """The range of the worst gap, with every point at which the gap can turn sharply."""
-        points = np.concatenate([np.linspace(LOW, HIGH, 1001), self.strikes[chosen], target.kinks])
+        points = np.concatenate([np.linspace(LOW, HIGH, 501), self.strikes[chosen], target.kinks])
         return np.unique(points[(points >= LOW) & (points <= HIGH)])
 
     @cached_property
@@ -112,33 +112,44 @@ def fit_target(
     return Fit(chosen[order], amounts[order], float(slope), float(cash))
 
 
-def _best_legs(gram: Floats, pull: Floats, legs: int, negligible: float) -> Ints:
-    """Add the best option until the limit, then make the best swap until none helps."""
+def _greedy_legs(gram: Floats, pull: Floats, legs: int, negligible: float) -> list[int]:
+    """Add the option that explains most of what is left, as a pivoted Cholesky factorisation does."""
     chosen: list[int] = []
+    factors, left, room = np.zeros((legs, len(pull))), pull.copy(), gram.diagonal().copy()
+    least = 1e-10 * room
+    for leg in range(min(legs, len(pull))):
+        gains = left * left / np.maximum(room, least)
+        best = int(gains.argmax())
+        if gains[best] <= negligible:
+            break
+        pivot = max(room[best], least[best]) ** 0.5
+        row = factors[leg] = (gram[best] - factors[:, best] @ factors) / pivot
+        left -= left[best] / pivot * row
+        room -= row * row
+        room[best] = np.inf
+        chosen.append(best)
+    return chosen
+
+
+def _best_legs(gram: Floats, pull: Floats, legs: int, negligible: float) -> Ints:
+    """From the greedy choice, make the best swap until none helps."""
+    chosen = np.array(_greedy_legs(gram, pull, legs, negligible), dtype=np.intp)
     own = gram.diagonal()
-    for _ in range(legs + _MOST_MOVES if legs and len(pull) else 0):
+    for _ in range(_MOST_MOVES if 0 < len(chosen) == legs else 0):
         rows = gram[chosen]
         inverse = np.linalg.inv(rows[:, chosen])
-        through = inverse @ rows
-        amounts = inverse @ pull[chosen]
-        left = pull - amounts @ rows
-        room = np.maximum(own - np.einsum("ij,ij->j", rows, through), 1e-10 * own)
-        left[chosen] = 0
-        if len(chosen) < legs:
-            gains = left**2 / room
-            if gains.max() <= negligible:
-                break
-            chosen.append(int(gains.argmax()))
-            continue
+        through, amounts = inverse @ rows, inverse @ pull[chosen]
+        room = np.maximum(own - (rows * through).sum(axis=0), 1e-10 * own)
+        room[chosen] = np.inf
         pivots = inverse.diagonal()[:, None]
-        losses = amounts[:, None] ** 2 / pivots
-        gains = (left + through * (amounts[:, None] / pivots)) ** 2 / (room + through**2 / pivots) - losses
-        gains[:, chosen] = 0
+        shares = amounts[:, None] / pivots
+        losses = amounts[:, None] * shares
+        gains = (pull - amounts @ rows + through * shares) ** 2 / (room + through * through / pivots) - losses
         leg, option = divmod(int(gains.argmax()), len(pull))
         if gains[leg, option] <= negligible + 2e-3 * losses.min():
             break
         chosen[leg] = option
-    return np.array(chosen, dtype=np.intp)
+    return chosen
 
 
 def _whole_lots(
@@ -151,11 +162,13 @@ def _whole_lots(
     least = 0 if long_only else -np.inf
     lots = np.zeros(len(pull))
     free = chosen[np.argsort(-gram.diagonal()[chosen])]
-    for done, leg in enumerate(free):
-        rest = free[done:]
-        lots[leg] = max(
-            np.round(np.linalg.solve(gram[np.ix_(rest, rest)], pull[rest] - gram[rest] @ lots)[0]), least
-        )
+    inverse = np.linalg.inv(gram[free][:, free])
+    amounts = inverse @ pull[free]
+    for place, leg in enumerate(free.tolist()):
+        lots[leg] = max(round(float(amounts[place])), least)
+        response = inverse[place] / inverse[place, place]
+        amounts += (lots[leg] - amounts[place]) * response
+        inverse = inverse - response[:, None] * inverse[place]
     own = gram.diagonal()
     for _ in range(_MOST_MOVES if len(chosen) else 0):
         held = np.flatnonzero(lots)
@@ -164,14 +177,14 @@ def _whole_lots(
         source = np.concatenate([held, held, held, [0]])
         taken = np.concatenate([lots[held], np.ones(len(held)), -np.ones(len(held)), [0]])
         after = error - taken[:, None] * gram[source]
-        floors = np.tile(least - lots, (len(source), 1))
+        floors = np.zeros_like(after) + (least - lots)
         floors[np.arange(len(source)), source] += taken
         placed = np.maximum(np.round(-after / own), floors)
         change = (taken * (taken * own[source] - 2 * error[source]))[:, None] + placed * (
             2 * after + placed * own
         )
         if len(held) >= legs:
-            change[np.ix_((taken != lots[source]) | (taken == 0), lots == 0)] = 0
+            change[len(held) :] *= (lots != 0)  # only a whole leg can move to a new strike
         move, option = divmod(int(change.argmin()), len(pull))
         if change[move, option] >= -1e-6 * own[option]:
             break

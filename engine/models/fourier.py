@@ -49,16 +49,19 @@ def _integrals(log_cf: Callable[[Complex], Complex], distance: Floats, side: int
     for attempt in range(_ATTEMPTS):
         nodes, weights = contour(side, attempt)
         with np.errstate(all="ignore"):
-            exponent = log_cf(nodes - 0.5j)
             # Once the integrand has died away, what the bent contour meets further out is irrelevant.
-            dead = exponent.real - nearest * np.abs(nodes.imag) < -30
+            for tried in (nodes[: len(nodes) // 3], nodes):
+                exponent = log_cf(tried - 0.5j)
+                dead = exponent.real - nearest * np.abs(tried.imag) < -30
+                if dead.any():
+                    break
             count = int(dead.argmax()) + 1 if dead.any() else len(nodes)
             nodes, weights, exponent = nodes[:count], weights[:count], exponent[:count]
             alternate = weights * (1 - 2 * (np.arange(count) % 2))
             columns = np.stack(
                 [weights, weights * (0.5 - 1j * nodes), weights * (nodes * nodes + 0.25), alternate], axis=1
             )
-            blocks = np.array_split(distance, 1 + count * len(distance) // _BLOCK)
+            blocks = (distance[at : at + 1 + _BLOCK // count] for at in range(0, len(distance), 1 + _BLOCK // count))
             sums = np.concatenate(
                 [(np.exp(np.outer(x, 1j * nodes) + exponent) @ columns).real for x in blocks]
             )

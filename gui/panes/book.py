@@ -21,14 +21,12 @@ from resources import SAMPLES
 
 def _summary(book: BookValue) -> Page:
     totals = book.totals
-    left_out = f"{totals['skipped']:,}" + (
-        f" ({totals['without_benefit']:,} have no withdrawal benefit)" if totals["without_benefit"] else ""
-    )
     return Page(
         table_at="below",
         figures={
             "Policies": f"{totals['policies']:,}",
-            "Left out": left_out,
+            "Left out": f"{totals['skipped']:,}",
+            "Of those, no benefit": f"{totals['without_benefit']:,}",
             "Approximated": f"{totals['approximated']:,}",
             "Fund": amount(totals["fund"]),
             "Claims": amount(totals["value"]),

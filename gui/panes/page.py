@@ -48,12 +48,11 @@ class Page:
         charts = [
             chart.beside(earlier[chart.title]) if chart.title in earlier else chart for chart in self.charts
         ]
-        figures = {
-            name: text
-            if pinned.figures.get(name, text) == text
-            else f"{text}  (pinned {pinned.figures[name]})"
-            for name, text in self.figures.items()
-        }
+        figures = {}
+        for name, text in self.figures.items():
+            figures[name] = text
+            if pinned.figures.get(name, text) != text:
+                figures[f"{name}, pinned"] = pinned.figures[name]
         return replace(self, charts=charts, figures=figures)
 
 

@@ -3,8 +3,10 @@
 import html
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QPalette
-from PySide6.QtWidgets import QLabel, QSizePolicy
+from PySide6.QtGui import QPainter, QPaintEvent, QPalette
+from PySide6.QtWidgets import QLabel, QSizePolicy, QWidget
+
+_SMALLEST_POINTS = 7.5
 
 
 def label(
@@ -18,18 +20,12 @@ def label(
     widget = QLabel()
     widget.setTextFormat(Qt.TextFormat.PlainText)
     widget.setText(text)
-    if role is not None:
-        widget.setForegroundRole(role)
+    _style(widget, role, bold, scale)
     if wrap:  # a long path must not widen the window
         widget.setWordWrap(True)
         policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         policy.setHeightForWidth(True)
         widget.setSizePolicy(policy)
-    if bold or scale != 1:
-        font = widget.font()
-        font.setBold(bold)
-        font.setPointSizeF(font.pointSizeF() * scale)
-        widget.setFont(font)
     return widget
 
 
@@ -42,3 +38,43 @@ def show_text(widget: QLabel, text: str) -> None:
 
 def tooltip(text: str) -> str:
     return f"<qt>{html.escape(text)}</qt>" if text else ""
+
+
+class Readout(QWidget):
+    """One line that changes often. Unlike a label's, its text never makes the window lay itself out again."""
+
+    def __init__(self, role: QPalette.ColorRole | None = None, *, bold: bool = False, scale: float = 1.0) -> None:
+        super().__init__()
+        self._text = ""
+        _style(self, role, bold, scale)
+        self.setFixedHeight(self.fontMetrics().height())
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+
+    def text(self) -> str:
+        return self._text
+
+    def setText(self, text: str) -> None:
+        if text != self._text:
+            self._text = text
+            self.setAccessibleName(text)
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        """Text that is too long shrinks a little before it is cut, so a large figure stays whole."""
+        with QPainter(self) as painter:
+            font, needed = self.font(), self.fontMetrics().horizontalAdvance(self._text) + 4
+            if needed > self.width():
+                font.setPointSizeF(max(font.pointSizeF() * self.width() / needed * 0.97, _SMALLEST_POINTS))
+                painter.setFont(font)
+            shown = painter.fontMetrics().elidedText(self._text, Qt.TextElideMode.ElideRight, self.width())
+            painter.drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter, shown)
+
+
+def _style(widget: QWidget, role: QPalette.ColorRole | None, bold: bool, scale: float) -> None:
+    if role is not None:
+        widget.setForegroundRole(role)
+    if bold or scale != 1:
+        font = widget.font()
+        font.setBold(bold)
+        font.setPointSizeF(font.pointSizeF() * scale)
+        widget.setFont(font)

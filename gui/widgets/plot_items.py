@@ -11,7 +11,7 @@ from engine.arrays import Floats
 from gui import theme
 from gui.widgets.chart import Chart, Heat, Series
 
-_MOST_POINTS = 400  # for a wide antialiased pen, which is slow on more
+_MOST_POINTS = 200  # for a wide antialiased pen, which is slow on more
 _OPACITY = {"band": 0.2, "shade": 0.12, "area": 0.18}
 
 
@@ -41,20 +41,28 @@ def make_items(each: Series, dark: bool) -> list[Any]:
         case "band":
             return [pg.PlotCurveItem(pen=pg.mkPen(None), brush=fill, fillLevel="enclosed")]
         case "area":
-            return [pg.PlotCurveItem(pen=pen, brush=fill, fillLevel=0.0)]
-    return [pg.PlotCurveItem(pen=pen)]
+            return [_curve(pen), pg.PlotCurveItem(pen=pg.mkPen(None), brush=fill, fillLevel="enclosed")]
+    return [_curve(pen)]
+
+
+def _curve(pen: QPen) -> Any:
+    """A wide solid line is several times quicker as separate segments than as one path."""
+    curve = pg.PlotCurveItem(pen=pen)
+    if pen.style() == Qt.PenStyle.SolidLine and pen.widthF() > 1:
+        curve.setSegmentedLineMode("on")
+    return curve
 
 
 def _thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Each short stretch keeps its lowest and its highest point."""
-    size = 2 * len(x) // _MOST_POINTS
-    if size < 3 or not np.isfinite(y).all():
+    """Keep evenly spread points, and those where the curve bends most."""
+    if len(x) <= _MOST_POINTS or not np.isfinite(y).all():
         return x, y
-    blocks = y[: len(y) // size * size].reshape(-1, size)
-    starts = size * np.arange(len(blocks))
-    kept = np.unique(
-        np.concatenate([starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1), [0, len(y) - 1]])
-    )
+    bends = np.abs(np.diff(np.diff(y) / np.maximum(np.diff(x), 1e-9 * np.ptp(x) + 1e-300)))
+    spent = np.cumsum(np.sqrt(bends * (x[2:] - x[:-2])))
+    kept = np.zeros(len(x), dtype=bool)
+    kept[1:-1] = np.diff(np.floor(spent * (0.7 * _MOST_POINTS / (spent[-1] + 1e-300))), prepend=0) > 0
+    kept[:: 4 * len(x) // _MOST_POINTS] = kept[-1] = True
+    kept[1:-1] |= (np.diff(np.sign(np.diff(y))) != 0) & (np.abs(np.diff(y))[1:] > 1e-4 * np.ptp(y))
     return x[kept], y[kept]
 
 
@@ -94,9 +102,10 @@ def fill_items(items: list[Any], each: Series, chart: Chart, frame: QRectF) -> N
         case "band":
             items[0].setData(np.append(x, x[::-1]), np.append(y, low[::-1]), antialias=True)
         case _:
-            items[0].setData(
-                *((x, y) if each.kind == "thin" else _thinned(x, y)), connect="finite", antialias=True
-            )
+            x, y = (x, y) if each.kind == "thin" else _thinned(x, y)
+            items[0].setData(x, y, connect="finite", antialias=True)
+            for area in items[1:]:
+                area.setData(np.concatenate([x[:1], x, x[-1:]]), np.pad(y, int(len(y) > 0)), antialias=False)
 
 
 def heat_colours(dark: bool) -> list[QColor]:

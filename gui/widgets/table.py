@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
-from PySide6.QtGui import QKeyEvent, QResizeEvent
+from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, QRect, Qt, Signal
+from PySide6.QtGui import QKeyEvent, QPainter, QPaintEvent, QPalette, QResizeEvent
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
 from engine.arrays import Ints
@@ -22,6 +22,7 @@ _TEXT, _ALIGNMENT, _TIP = (
 _LEFT, _RIGHT = (
     Qt.AlignmentFlag.AlignVCenter | side for side in (Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignRight)
 )
+_ONE_LINE = Qt.TextFlag.TextSingleLine
 _SORTED_AT_ONCE = 20_000  # rows; more are sorted on a worker thread
 
 
@@ -77,10 +78,12 @@ class _Model(QAbstractTableModel):
     def source_row(self, row: int) -> int:
         return row if self.order is None else int(self.order[row])
 
+    def text(self, row: int, column: int) -> str:
+        return self.indents[column] + cell_text(self.columns[column][self.source_row(row)])
+
     def data(self, index: Index, role: int = _TEXT) -> Any:
         if role == _TEXT:
-            column = index.column()
-            return self.indents[column] + cell_text(self.columns[column][self.source_row(index.row())])
+            return self.text(index.row(), index.column())
         if role == _ALIGNMENT:
             return self.alignments[index.column()]
         return tooltip(self.data(index)) if role == _TIP and len(self.data(index)) > 20 else None
@@ -106,7 +109,6 @@ class Table(QTableView):
         self._widths: list[int] = []
         self._sorting: tuple[int, bool] | None = None
         self.setModel(self.rows)
-        self.setAlternatingRowColors(True)
         self.setShowGrid(False)
         self.setWordWrap(False)
         self.setTabKeyNavigation(False)
@@ -203,3 +205,27 @@ class Table(QTableView):
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
         self._fit_columns()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        """Qt's own painting calls back into Python a dozen times for each cell, which would slow every edit."""
+        rows, palette, role = self.rows, self.palette(), QPalette.ColorRole
+        height, width, current = self.rowHeight(0), self.viewport().width(), self.currentIndex()
+        spans = [(self.columnViewportPosition(column), self.columnWidth(column)) for column in range(len(rows.names))]
+        first, elided = max(self.rowAt(0), 0), self.fontMetrics().elidedText
+        letter = self.fontMetrics().horizontalAdvance("W")
+        with QPainter(self.viewport()) as painter:
+            for row in range(first, min(first + self.viewport().height() // max(height, 1) + 2, rows.count)):
+                top, chosen = self.rowViewportPosition(row), row == current.row()
+                if chosen or row % 2:
+                    painter.fillRect(0, top, width, height, palette.color(role.Highlight if chosen else role.AlternateBase))
+                painter.setPen(palette.color(role.HighlightedText if chosen else role.Text))
+                for column, (left, span) in enumerate(spans):
+                    text = rows.text(row, column)
+                    text = elided(text, Qt.TextElideMode.ElideRight, span - 6) if len(text) * letter > span else text
+                    painter.drawText(QRect(left + 3, top, span - 6, height), rows.alignments[column] | _ONE_LINE, text)
+                    if chosen and column == current.column() and self.hasFocus():
+                        painter.drawRect(left + 1, top + 1, span - 3, height - 3)
+
+    def currentChanged(self, current: Index, previous: Index) -> None:
+        super().currentChanged(current, previous)
+        self.viewport().update()
