@@ -38,6 +38,11 @@ class Setup:
         return np.array((0.0, *self.schedule.times))
 
     @cached_property
+    def lengths(self) -> Floats:
+        """Of each period, in years."""
+        return self.times[1:] - self.times[:-1]
+
+    @cached_property
     def discounts(self) -> Floats:
         """To each of `times`."""
         return self.curve.discount(self.times)
@@ -50,7 +55,7 @@ class Setup:
     @cached_property
     def log_growth(self) -> Floats:
         """Of the fund's forward in each period: interest less fees."""
-        return -np.diff(np.log(self.discounts) + self.schedule.fee * self.times)
+        return np.log(self.discounts[:-1] / self.discounts[1:]) - self.schedule.fee * self.lengths
 
     @cached_property
     def speeds(self) -> Floats:
@@ -60,22 +65,31 @@ class Setup:
         return np.ones(len(self.schedule))
 
     @cached_property
+    def flows(self) -> Floats:
+        return np.array(self.schedule.flows)
+
+    @cached_property
+    def steps(self) -> Floats:
+        """Each period's length on the model's clock."""
+        return self.speeds * self.lengths
+
+    @cached_property
     def clock(self) -> Floats:
         """The model's own time at each of `times`."""
-        return np.append(0.0, np.cumsum(self.speeds * np.diff(self.times)))
+        return np.concatenate([[0.0], self.steps.cumsum()])
 
     @cached_property
     def like_periods(self) -> list[range]:
         """The periods after the first, backwards, in runs that have the same terms."""
-        terms = np.array([np.diff(self.times), np.diff(self.clock), self.log_growth])
-        differs = (np.abs(np.diff(terms)) > 1e-12).any(axis=0) | (np.diff(self.schedule.flows) != 0)
-        ends = [0, *(np.flatnonzero(differs[1:]) + 1).tolist(), len(self.schedule) - 1]
+        terms = np.array([self.lengths, self.steps, self.log_growth, self.flows / self.schedule.guaranteed])
+        differs = (abs(terms[:, 2:] - terms[:, 1:-1]) > 1e-12).any(axis=0)
+        ends = [0, *(differs.nonzero()[0] + 1).tolist(), len(self.schedule) - 1]
         return [range(last, first, -1) for first, last in pairwise(ends) if last > first][::-1]
 
     @cached_property
     def annuity(self) -> float:
         """The guarantee's value if the fund paid nothing: its upper bound."""
-        return float(np.maximum(self.schedule.flows, 0) @ (self.alive * self.discounts)[1:])
+        return float(np.maximum(self.flows, 0) @ (self.alive * self.discounts)[1:])
 
     def clock_at(self, years: float) -> float:
         beyond = max(years - self.times[-1], 0) * self.speeds[-1]

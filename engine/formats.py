@@ -1,8 +1,10 @@
 """Numbers for people to read."""
 
 import math
+from functools import lru_cache
 
 
+@lru_cache(maxsize=4096)
 def amount(value: float, digits: int = 6) -> str:
     """With thousands separators and about `digits` significant digits."""
     if not math.isfinite(value):

@@ -16,7 +16,7 @@ from gui.window import Window
 from gui.worker import unexpected
 
 _SWITCH_SECONDS = (
-    2e-4  # a repaint takes the interpreter's lock hundreds of times, and waits this long for each
+    5e-5  # a repaint takes the interpreter's lock hundreds of times, and waits this long for each
 )
 
 

@@ -9,6 +9,8 @@ from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from engine.errors import InputError
 from engine.market.state import Market
+from engine.preview import FILE_KINDS
+from engine.resolve import Source, source_of
 from engine.scenario import Scenario
 from gui.linked_edits import with_consequences
 
@@ -44,6 +46,8 @@ class Document(QObject):
         self.flag: InputError | None = None  # found later, when the files were read
         self.history = QUndoStack(self)
         self.history.setUndoLimit(_UNDO_STEPS)
+        self.sources = self._read_sources()
+        self._inputs: dict[tuple[str, ...], tuple[Any, ...]] = {}
         self._pending: dict[str, Any] = {}
         self._editing = False
         self._last: _Edit | None = None
@@ -51,6 +55,23 @@ class Document(QObject):
     @property
     def modified(self) -> bool:
         return self.scenario != self.saved
+
+    def inputs(self, uses: tuple[str, ...]) -> tuple[Any, ...]:
+        """The inputs named, with the state on disk of the files among them. A result is stale once these change."""
+        if uses not in self._inputs:
+            files = [source for source in self.sources if source.key.partition(".")[0] in uses]
+            self._inputs[uses] = *(self.scenario.value_at(path) for path in uses), *files
+        return self._inputs[uses]
+
+    def _read_sources(self) -> list[Source]:
+        return [source for key in FILE_KINDS if (source := source_of(self.scenario, key))]
+
+    def check_files(self) -> None:
+        """Take note of a data file that has changed on disk."""
+        sources = self._read_sources()
+        if sources != self.sources:
+            self.sources, self._inputs, self.flag = sources, {}, None
+            self.changed.emit()
 
     def open(self, scenario: Scenario, path: Path | None, *, saved: bool = True) -> None:
         self.path, self.saved, self._last = path, scenario if saved else None, None
@@ -63,6 +84,7 @@ class Document(QObject):
             self._pending.clear()
             self._last = None
         self.scenario, self.flag = scenario, None
+        self.sources, self._inputs = self._read_sources(), {}
         self.changed.emit()
 
     def reject(self, path: str, cause: str) -> None:

@@ -16,7 +16,7 @@ from engine.resolve import case_of
 from engine.scenario import Scenario
 from gui import theme
 from gui.document import Document
-from gui.pane_widget import DIM_AFTER, inputs_of
+from gui.pane_widget import DIM_AFTER
 from gui.panes.page import VALUATION
 from gui.widgets.labels import Readout, label, show_text, tooltip
 from gui.worker import Job, Lane
@@ -137,7 +137,7 @@ class Headline(QWidget):
 
     def refresh(self, *, again: bool = False) -> None:
         scenario = self.document.scenario
-        asked = inputs_of(scenario, (*VALUATION, "simulation"))
+        asked = self.document.inputs((*VALUATION, "simulation"))
         if asked == self._asked and not again and (self._case is not None or self.value_lane.busy):
             self._draw()
             if not self.value_lane.busy:

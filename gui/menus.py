@@ -36,8 +36,11 @@ class Menus(QObject):
         super().__init__(window)
         self.window = window
         bar = window.menuBar()
-        self._file_menu(bar.addMenu("&File"))
-        self._edit_menu(bar.addMenu("&Edit"))
+        for title, fill in (("&File", self._file_menu), ("&Edit", self._edit_menu)):
+            menu = bar.addMenu(title)
+            menu.aboutToShow.connect(self._update)
+            menu.aboutToHide.connect(self._release)
+            fill(menu)
         self.examples = bar.addMenu("E&xamples")
         self.examples.aboutToShow.connect(self._list_examples)
         self._view_menu(bar.addMenu("&View"))
@@ -52,8 +55,6 @@ class Menus(QObject):
                 f"GMWB Desk {VERSION}\n\nAfter Kunz, Robust Hedging of Withdrawal Guarantees, arXiv 1202.0175.",
             ),
         )
-        window.pane_changed.connect(self._update)
-        window.document.history.indexChanged.connect(self._update, Qt.ConnectionType.QueuedConnection)
         QApplication.instance().focusChanged.connect(self._watch_focus)  # type: ignore[union-attr]
 
     def _file_menu(self, menu: QMenu) -> None:
@@ -121,6 +122,11 @@ class Menus(QObject):
         self.redo.setEnabled(document.history.canRedo())
         self.undo.setText(f"&Undo {document.history.undoText()}")
         self.redo.setText(f"&Redo {document.history.redoText()}")
+
+    def _release(self) -> None:
+        """While no menu is open the shortcuts stay live. Each action does nothing when it does not apply."""
+        for action in (self._export, self._copy, self.undo, self.redo):
+            action.setEnabled(True)
 
     def _watch_focus(self, old: QObject | None, new: QObject | None) -> None:
         if new is not None and new.inherits("QLineEdit") and new.window() is self.window:  # type: ignore[attr-defined]

@@ -1,16 +1,21 @@
 """Lays out a page: its charts, table, figures and notes."""
 
-from PySide6.QtCore import QPoint, Qt, Signal
+import time
+
+from PySide6.QtCore import QPoint, Qt, QTimer, Signal
 from PySide6.QtGui import QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QGridLayout, QVBoxLayout, QWidget
 
 from gui import theme
 from gui.panes.page import Page
+from gui.widgets.chart import Axis, Chart
 from gui.widgets.labels import Readout, label, show_text
 from gui.widgets.plot import Plot
 from gui.widgets.table import Table
-from gui.worker import Lane
+from gui.worker import RIGHT_OF_WAY, Lane
 
+_USUAL_PLOTS = 4
+_TURN_SECONDS = 0.008
 _SIDE_DIGITS = 54  # the side column's width
 
 
@@ -79,8 +84,37 @@ class PageView(QWidget):
         self.veil.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.veil.hide()
         self._shape: object = None
+        self.undrawn: list[tuple[Plot, Chart]] = []
+        self._next_turn = QTimer(self, singleShot=True, interval=5)
+        self._next_turn.timeout.connect(self._draw_charts)
+        self._spares = QTimer(self, interval=40)
+        self._spares.timeout.connect(self._add_spare)
+
+    def prepare(self) -> None:
+        """While slow work runs, build its plots one at a time. Built all at once they would stall the window."""
+        self._spares.start()
+
+    def _add_spare(self) -> None:
+        if len(self.plots) < _USUAL_PLOTS:
+            RIGHT_OF_WAY.take()
+            self._add_plot().show_chart(Chart("", Axis(" "), Axis(" "), []))
+        else:
+            self._spares.stop()
+
+    def _add_plot(self) -> Plot:
+        plot = Plot()
+        plot.setParent(self._charts)
+        plot.hide()
+        plot.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
+        plot.customContextMenuRequested.connect(
+            lambda at: self.plot_menu_wanted.emit(plot.chart, plot.mapToGlobal(at))
+        )
+        self.plots.append(plot)
+        return plot
 
     def show_page(self, page: Page) -> None:
+        RIGHT_OF_WAY.take()
+        started = time.perf_counter()
         rows = 0 if page.table is None else min(len(page.table), 9)
         shape = (
             len(page.charts),
@@ -93,23 +127,27 @@ class PageView(QWidget):
             self._shape = shape
             self._arrange_charts(page)
             self._arrange_parts(page, rows)
-        for plot, chart in zip(self.plots, page.charts, strict=False):
-            plot.show_chart(chart)
         if page.table is not None:
             self.table.show_table(page.table)
         self.figures.show_figures(page.figures, 1 if page.table_at == "side" else 4)
         show_text(self.notes, " ".join(page.notes))
         show_text(self.warnings, " ".join(page.warnings))
+        self.undrawn = list(zip(self.plots, page.charts, strict=False))
+        self._draw_charts(started)
+
+    def _draw_charts(self, started: float | None = None) -> None:
+        """A heavy page is drawn over several turns of the event loop."""
+        RIGHT_OF_WAY.take()
+        deadline = (started or time.perf_counter()) + _TURN_SECONDS
+        while self.undrawn and (time.perf_counter() < deadline):
+            plot, chart = self.undrawn.pop(0)
+            plot.show_chart(chart)
+        if self.undrawn:
+            self._next_turn.start()
 
     def _arrange_charts(self, page: Page) -> None:
         while len(self.plots) < len(page.charts):
-            plot = Plot()
-            plot.setParent(self._charts)
-            plot.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
-            plot.customContextMenuRequested.connect(
-                lambda at, plot=plot: self.plot_menu_wanted.emit(plot.chart, plot.mapToGlobal(at))
-            )
-            self.plots.append(plot)
+            self._add_plot()
         spare = -len(page.charts) % page.across  # the first chart takes up what the last row would leave
         for place, plot in enumerate(self.plots):
             self._chart_grid.removeWidget(plot)

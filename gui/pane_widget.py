@@ -2,15 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
 
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QButtonGroup, QHBoxLayout, QPushButton, QSlider, QVBoxLayout, QWidget
 
 from engine.errors import InputError, NotApplicable
-from engine.preview import FILE_KINDS
 from engine.progress import stage
-from engine.resolve import source_of
 from engine.scenario import Scenario
 from gui import theme
 from gui.document import Document
@@ -24,12 +21,6 @@ from gui.worker import Job, Lane
 
 DIM_AFTER = 150  # ms; a quicker result replaces the old one without a flicker
 _PAUSE = 250  # ms of quiet before slow work starts
-
-
-def inputs_of(scenario: Scenario, uses: tuple[str, ...]) -> tuple[Any, ...]:
-    """The inputs named, with the state on disk of the files among them."""
-    files = [source_of(scenario, key) for key in FILE_KINDS if key.partition(".")[0] in uses]
-    return *(scenario.value_at(path) for path in uses), *files
 
 
 def pages_of(view: View, scenario: Scenario, position: int = 0) -> Iterator[Page]:
@@ -129,7 +120,7 @@ class PaneWidget(QWidget):
 
     @property
     def waiting(self) -> bool:
-        return self._starter.isActive()
+        return self._starter.isActive() or bool(self.body.undrawn)
 
     @property
     def is_current(self) -> bool:
@@ -140,7 +131,7 @@ class PaneWidget(QWidget):
         return (
             self.view_name,
             self.slider.value(),
-            inputs_of(self.document.scenario, self.view.uses),
+            self.document.inputs(self.view.uses),
             self.pinned,
         )
 
@@ -153,6 +144,7 @@ class PaneWidget(QWidget):
         self.refresh(at_once=True)
 
     def download(self, number: int, *, clipboard: bool = False) -> None:
+        self.document.check_files()
         if self.page is not None and self.is_current and number < len(self.page.downloads):
             self.download_wanted.emit(self.page.downloads[number], clipboard)
 
@@ -211,6 +203,8 @@ class PaneWidget(QWidget):
         self.again.hide()
         if self.page is None:
             self._say("Working…", theme.MUTED)
+        if view.slow:
+            self.body.prepare()
         self._lane.submit(Job(work, show, self._failed, self._finished, self._cancelled))
 
     def _show(self, page: Page) -> None:

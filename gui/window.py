@@ -1,6 +1,5 @@
 """The main window: the editors on the left, the headline above the panes."""
 
-import os
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,8 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon, QShow
 from PySide6.QtWidgets import QMainWindow, QMenu, QPushButton, QSplitter, QTabWidget, QVBoxLayout, QWidget
 
 from engine.errors import InputError
-from engine.files.scenarios import data_files, load_scenario
+from engine.files.scenarios import load_scenario
+from engine.resolve import Source
 from engine.scenario import Scenario
 from gui import dialogs, theme
 from gui.document import Document
@@ -53,7 +53,7 @@ class Window(QMainWindow):
         self.pinned: Scenario | None = None
         self._panes: dict[int, PaneWidget] = {}  # each is built when first shown
         self._watcher = QFileSystemWatcher(self)
-        self._watched: list[str] = []
+        self._watched: list[Source] = []
         self._build()
         self.menus = Menus(self)
         self.pin_button.clicked.connect(self.menus.pin.trigger)
@@ -64,7 +64,7 @@ class Window(QMainWindow):
         self.document.import_wanted.connect(self.files.import_for)
         self.headline.settled.connect(lambda: self.pane.refresh())
         self.headline.priced.connect(self.status.priced.setText)
-        self._watcher.fileChanged.connect(self._file_changed)
+        self._watcher.fileChanged.connect(self.document.check_files)
 
     def _build(self) -> None:
         self.editors = [
@@ -176,6 +176,7 @@ class Window(QMainWindow):
             lane.cancel()
 
     def run_again(self) -> None:
+        self.document.check_files()
         self.headline.refresh(again=True)
         self.pane.run_again()
 
@@ -226,10 +227,6 @@ class Window(QMainWindow):
             pane.leave()
         self.pane.refresh(at_once=True)
 
-    def _file_changed(self) -> None:
-        self._watched = []
-        self._changed()
-
     def _changed(self) -> None:
         document = self.document
         self.pane.outdate()
@@ -237,12 +234,12 @@ class Window(QMainWindow):
         self.setWindowTitle(f"{self.document_name().replace('[*]', '')}[*] – GMWB Desk")
         self.setWindowModified(document.modified)
         show_text(self.note, document.scenario.view.note or "")
-        files = [path for _, path in data_files(document.scenario)]
+        files = list(document.sources)
         if files != self._watched:
             self._watched = files
             for path in self._watcher.files():
                 self._watcher.removePath(path)
-            for path in {path for path in files if os.path.isfile(path)}:  # noqa: PTH113
+            for path in {source.path for source in files if source.stamp}:
                 self._watcher.addPath(path)
 
     def showEvent(self, event: QShowEvent) -> None:

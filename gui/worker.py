@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from PySide6.QtCore import QObject, Qt, QThread, Signal
+from PySide6.QtCore import QObject, Qt, QThread, QTimer, Signal
 from shiboken6 import isValid
 
 from engine.errors import Cancelled, InputError
@@ -17,6 +17,7 @@ from engine.progress import watching
 
 log = logging.getLogger("gmwb-desk")
 _PROGRESS_SECONDS = 0.05
+_DRAWING_SECONDS = 0.05
 _LANES: "weakref.WeakSet[Lane]" = weakref.WeakSet()
 
 
@@ -31,6 +32,28 @@ class Job:
     on_cancel: Callable[[], None] = lambda: None  # by the user
     stale: bool = False
     seconds: float = 0.0
+
+
+class _RightOfWay:
+    """Long jobs rest at their checkpoints while the window draws, as it needs the interpreter too."""
+
+    until = 0.0
+
+    def take(self) -> None:
+        """It lapses by itself, or sooner once the event loop has painted."""
+        self.until = until = time.perf_counter() + _DRAWING_SECONDS
+        QTimer.singleShot(8, lambda: self._give_back(until))
+
+    def _give_back(self, until: float) -> None:
+        if self.until == until:
+            self.until = 0.0
+
+    def wait(self) -> None:
+        while time.perf_counter() < self.until:
+            time.sleep(0.002)
+
+
+RIGHT_OF_WAY = _RightOfWay()
 
 
 def unexpected(error: BaseException) -> InputError:
@@ -103,6 +126,8 @@ class Lane(QThread):
 
         def watch(fraction: float | None) -> None:
             nonlocal reported
+            if time.perf_counter() - started > _DRAWING_SECONDS:
+                RIGHT_OF_WAY.wait()
             if job.stale:
                 raise Cancelled
             if fraction is not None and time.perf_counter() - reported > _PROGRESS_SECONDS:

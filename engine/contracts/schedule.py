@@ -1,6 +1,7 @@
 """A contract as dated cash flows, which is all that a pricer sees of it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Schedule:
     def fee(self) -> float:
         return self.rider_fee + self.fund_fee
 
-    @property
+    @cached_property
     def guaranteed(self) -> float:
         """The sum of the withdrawals, or the strike. Moneyness is this over the fund."""
         return sum(flow for flow in self.flows if flow > 0)

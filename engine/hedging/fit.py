@@ -184,7 +184,7 @@ def _whole_lots(
             2 * after + placed * own
         )
         if len(held) >= legs:
-            change[len(held) :] *= (lots != 0)  # only a whole leg can move to a new strike
+            change[len(held) :] *= lots != 0  # only a whole leg can move to a new strike
         move, option = divmod(int(change.argmin()), len(pull))
         if change[move, option] >= -1e-6 * own[option]:
             break

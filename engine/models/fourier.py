@@ -61,7 +61,9 @@ def _integrals(log_cf: Callable[[Complex], Complex], distance: Floats, side: int
             columns = np.stack(
                 [weights, weights * (0.5 - 1j * nodes), weights * (nodes * nodes + 0.25), alternate], axis=1
             )
-            blocks = (distance[at : at + 1 + _BLOCK // count] for at in range(0, len(distance), 1 + _BLOCK // count))
+            blocks = (
+                distance[at : at + 1 + _BLOCK // count] for at in range(0, len(distance), 1 + _BLOCK // count)
+            )
             sums = np.concatenate(
                 [(np.exp(np.outer(x, 1j * nodes) + exponent) @ columns).real for x in blocks]
             )

@@ -11,6 +11,7 @@ from engine.models.base import Model, Move, Stepper, Vanilla, chernoff
 from engine.models.fourier import fourier_vanilla
 
 _SHARES = np.concatenate([np.geomspace(1e-4, 0.5, 28), 1 - np.geomspace(0.4, 1e-3, 10)])
+_CIRCLE = np.exp(2j * np.pi * np.arange(24) / 24)
 _SCORES = np.linspace(-6, 6, 4801)
 
 
@@ -74,9 +75,9 @@ class LevyModel(Model):
 def _summary(model: LevyModel) -> tuple[float, float]:
     # Cauchy's formula on a small circle gives the second derivative without cancellation.
     low, high = model.moments()
-    circle = 0.25 * min(-low, high, 2.0) * np.exp(2j * np.pi * np.arange(24) / 24)
-    values = model.exponent(np.append(circle, -1j))
-    return -float(values[-1].real), float(np.sqrt(-2 * np.mean(values[:-1] / circle**2).real))
+    circle = 0.25 * min(-low, high, 2.0) * _CIRCLE
+    values = model.exponent(np.concatenate([circle, [-1j]]))
+    return -float(values[-1].real), float(-2 * (values[:-1] @ circle**-2).real / len(circle)) ** 0.5
 
 
 @lru_cache(maxsize=64)

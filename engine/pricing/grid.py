@@ -100,7 +100,10 @@ class Grid:
             weights -= self.step * stencil(positions, 1)[1]
         if derivative:
             weights /= ((self.step * inside) ** derivative)[:, None]
-        weights[funds != inside] = 0
+        outside = funds != inside
+        if not outside.any():
+            return rows, weights
+        weights[outside] = 0
         low = funds < inside
         rows[low, :2] = self.size, self.size + 1
         if derivative < 2:
@@ -111,7 +114,7 @@ class Grid:
     def evaluate(self, state: Floats, funds: Floats, derivative: int = 0) -> Floats:
         """The function, or a derivative of it, with a row for each fund and the state's columns."""
         rows, weights = self.rows(funds, derivative)
-        values = np.einsum("fk,fkc->fc", weights, state[rows])
+        values = np.vecmat(weights, state[rows])
         if derivative == 0:
             return values + state[LEVEL] + funds[:, None] * state[SLOPE]
         return values + state[SLOPE] if derivative == 1 else values
@@ -135,7 +138,9 @@ def grid_over(span: Span, level: float) -> Grid:
     """The grid at a level of refinement. Its size suits the FFT, and stops growing at `MAX_NODES`."""
     length = span.pad_below + span.top - span.bottom + span.pad_above
     margin = _FADE_NODES + ORDER + 2
-    wanted = min(length / span.spacing * REFINEMENT**level + margin, MAX_NODES)
+    # The first refinement is a shorter one, because most often it only confirms the value.
+    fineness = REFINEMENT ** (level - 0.25 * (level >= 1))
+    wanted = min(length / span.spacing * fineness + margin, MAX_NODES)
     size = next(size for size in _SIZES if size >= wanted)
     step = length / (size - margin)
     start = span.bottom - span.pad_below - (_FADE_NODES + ORDER // 2) * step
@@ -150,11 +155,11 @@ def grid_for(setup: Setup, level: float) -> Grid:
 @lru_cache(maxsize=32)
 def span_for(setup: Setup) -> Span:
     model, schedule, growth = setup.model, setup.schedule, setup.log_growth
-    flows = np.array(schedule.flows)
-    steps = np.diff(setup.clock)
-    dates = np.flatnonzero(np.concatenate([[1], flows]) > 0)
-    wait = float(np.diff(setup.clock[dates]).max())  # the longest from one withdrawal to the next
-    trend, gains = np.cumsum(np.maximum(np.concatenate([[0], growth]), [[-np.inf], [0]]), axis=1)
+    flows, steps = setup.flows, setup.steps
+    paying = flows > 0
+    # The most time, and the most growth, from one withdrawal to the next.
+    runs = paying.cumsum() - paying
+    wait, gain = (float(np.bincount(runs, part).max()) for part in (steps, np.maximum(growth, 0)))
 
     if setup.vols is not None:
         fall, rise = model.tails(steps.max(), 1e-10)
@@ -165,14 +170,15 @@ def span_for(setup: Setup) -> Span:
     fall, rise = fall + max(-growth.min(), 0), min(rise, _FURTHEST) + max(growth.max(), 0)
 
     # Below `bottom` the fund cannot reach the next withdrawal, so the value is a straight line.
-    climb += np.diff(gains[dates]).max()
-    bottom = math.log(flows[flows > 0].min()) - min(climb, _FURTHEST)
+    climb += gain
+    bottom = math.log(flows[paying].min()) - min(climb, _FURTHEST)
     if flows.min() < 0:
         bottom = min(bottom, math.log(-flows.min()) - 8)
 
     # Above `top` it cannot run dry. The bound is loose: what it leaves out is below 1e-9 of the fund.
     crash = model.tails(setup.clock[-1], 1e-7)[0] + (0 if setup.vols else 1)
-    drawdown = np.max(np.maximum.accumulate(trend) - trend)
+    trend = growth.cumsum()
+    drawdown = (np.maximum(np.maximum.accumulate(trend), 0) - trend).max()
     top = min(math.log(schedule.guaranteed) + min(drawdown, 200) + min(crash, _FURTHEST), 300)
     cut_short = crash > _FURTHEST
 

@@ -69,7 +69,7 @@ def direct(setup: Setup, funds: Floats, rng: np.random.Generator, paths: int) ->
 
 def fee_income(setup: Setup, funds: Floats, rng: np.random.Generator, paths: int) -> Floats:
     """The discounted rider fees on each path."""
-    rates = setup.alive[:-1] * [setup.schedule.income(years) for years in np.diff(setup.times)]
+    rates = setup.alive[:-1] * [setup.schedule.income(years) for years in setup.lengths]
     fees = np.repeat(funds[:, None] * rates[0], paths, axis=1)
     for rate, (fund, _, discount) in zip(rates[1:], fund_paths(setup, funds, rng, paths), strict=False):
         fees += fund * (rate * discount)

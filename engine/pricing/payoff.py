@@ -12,8 +12,9 @@ from engine.pricing.grid import BASE, CLAIM, EXTRA_ROWS, LEVEL, SLOPE, TILT, Gri
 from engine.pricing.stencil import ORDER
 
 
+@lru_cache(maxsize=8)
 def put_state(grid: Grid, strike: float) -> Floats:
-    """The payoff of one put, as a column of state."""
+    """The payoff of one put, as a column of state. It is shared: do not change it."""
     state = np.zeros(grid.size + EXTRA_ROWS)
     state[: grid.size] = grid.window * grid.below(strike) * (strike - grid.funds)
     state[BASE], state[TILT] = strike, -1
@@ -30,7 +31,7 @@ def withdrawal_matrix(grid: Grid, flow: float) -> csr_array:
     size, total = grid.size, grid.size + EXTRA_ROWS
     rows = np.zeros((total, ORDER + 3), dtype=np.int32)
     weights = np.zeros((total, ORDER + 3))
-    rows[: size + 1, :ORDER], weights[: size + 1, :ORDER] = grid.rows(np.append(grid.funds, 0) - flow)
+    rows[: size + 1, :ORDER], weights[: size + 1, :ORDER] = grid.rows(np.concatenate([grid.funds, [0]]) - flow)
     weights[:size] *= grid.window[:, None]
     if flow >= 0:
         rows[TILT, 0], weights[TILT, 0] = total + TILT, 1
@@ -41,8 +42,9 @@ def withdrawal_matrix(grid: Grid, flow: float) -> csr_array:
     if flow > 0:
         rows[:, ORDER:] = total + CLAIM, total + SLOPE, total + TILT
         weights[:, ORDER:] = put_state(grid, flow)[:, None]
-    starts = np.arange(0, rows.size + 1, ORDER + 3, dtype=np.int32)
-    return csr_array((weights.ravel(), rows.ravel(), starts), shape=(total, total))
+    kept = np.flatnonzero(weights)
+    starts = np.searchsorted(kept, np.arange(0, rows.size + 1, ORDER + 3)).astype(np.int32)
+    return csr_array((weights.take(kept), rows.take(kept), starts), shape=(total, total))
 
 
 def step_up_level(grid: Grid, flow: float, base: float) -> float:

@@ -72,7 +72,8 @@ def profile_of(
     """The value of `payoff` at the period's beginning or at a later `start`, with `fees` times the income."""
     setup, grid = recursion.setup, recursion.grid
     owed = payoff.on_grid()
-    puts = payoff.kinks() if setup.vols is not None else []
+    kinks = payoff.kinks() if setup.vols is not None else []
+    puts = tuple((strike, weight) for strike, weight in kinks if abs(weight).max() > 1e-12)
     for strike, weight in puts:
         owed -= put_state(grid, strike)[:, None] * weight
     state = recursion.discounted(owed, period, start)
@@ -82,7 +83,7 @@ def profile_of(
     return Profile(
         grid=grid,
         state=state,
-        puts=tuple((strike, weight) for strike, weight in puts if np.abs(weight).max() > 1e-12),
+        puts=puts,
         model=setup.model,
         clock=float(setup.clock[period + 1] - clock),
         discount=discount,

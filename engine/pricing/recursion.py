@@ -135,7 +135,7 @@ class Recursion:
         withdrawal can read are kept.
         """
         size, used = self.grid.size, self.grid.used_rows
-        impulse = np.zeros_like(state)
+        impulse = np.zeros(state.shape)
         impulse[0] = impulse[size:] = 1
         response = self.discounted(impulse, periods[0])[:, 0]
         expectation = np.zeros((len(state), len(used)))  # transposed
@@ -145,12 +145,15 @@ class Recursion:
         expectation[size:, -EXTRA_ROWS:] = np.diag(response[size:])
         matrix = (withdrawal_matrix(self.grid, self.setup.schedule.flows[periods[0]]).T @ expectation)[used]
         column, income, alive = state[used, 0], self._income(periods[0], cover), self.setup.schedule.alive
+        lasting = alive[periods[0]] == alive[periods[-1] - 1]
+        matrix[CLAIM, CLAIM] = 1
         for period in periods:
             column = column.dot(matrix)
             if income:
                 column[SLOPE] += alive[period - 1] * income
-            column[CLAIM] = alive[period - 1] * cover.claims
-        state = np.zeros_like(state)
+            if not lasting:
+                column[CLAIM] = alive[period - 1] * cover.claims
+        state = np.zeros(state.shape)
         state[used, 0] = column
         return state
 

@@ -12,6 +12,7 @@ from engine.pricing.payoff import Payoff
 from engine.pricing.profile import Profile, profile_of
 from engine.pricing.recursion import CLAIMS, Cover, Recursion
 
+_NEIGHBOURS = np.array([[0], [-1], [-0.1], [0.1], [1]])
 _SAFETY = 3  # where convergence is slow, the last change understates what is left
 _PATIENCE = 1.5e6  # nodes × periods after which an accurate value is not polished further
 _LIMIT = 6e7  # and after which it is reported as it stands
@@ -45,7 +46,7 @@ def solve(setup: Setup, funds: Floats, *, tolerance: float = 0.0) -> Solution:
     """
     # Two grids can agree by chance at one fund, but hardly at its neighbours too.
     reach = min(0.5 * setup.model.deviation(setup.clock[-1]), 0.5)
-    near = np.outer(np.exp(reach * np.array([0, -1, -0.1, 0.1, 1])), funds).ravel()
+    near = (np.exp(reach * _NEIGHBOURS) * funds).ravel()
     coarse = grid_for(setup, 0)
     rough = today(setup, coarse)(near).reshape(5, -1)
     errors = np.zeros(len(funds))

@@ -32,8 +32,8 @@ def stencil(positions: Floats, derivative: int = 0) -> tuple[Ints, Floats]:
     powers = np.empty((ORDER, len(positions)))
     powers[0] = 1
     powers[1] = positions - cells - 0.5
-    for power in range(2, ORDER):
-        np.multiply(powers[power - 1], powers[1], out=powers[power])
+    for low, high in ((1, 2), (2, 4), (4, 8), (8, ORDER - 1)):
+        np.multiply(powers[1 : high - low + 1], powers[low], out=powers[low + 1 : high + 1])
     return cells.astype(np.intp)[:, None] + OFFSETS, powers.T @ _DERIVATIVES[derivative]
 
 

@@ -194,7 +194,7 @@ def detail_grid(setup: Setup, *, first_only: bool = False) -> Grid:
     periods = len(setup.schedule)
     if setup.vols is None:
         return grid_for(setup, 3 if periods <= 8 else 1)
-    shortest = float(np.diff(setup.clock)[min(1, periods - 1) :].min())
+    shortest = float(setup.steps[min(1, periods - 1) :].min())
     wanted = setup.model.deviation(shortest) / 6 * (periods**0.5 / 1.5 if first_only else 1)
     finer = min(grid.step / wanted, _MOST_WORK / (grid.size * periods))
     return grid_for(setup, 1 + max(math.ceil(math.log(finer, REFINEMENT)), 0))

@@ -43,7 +43,7 @@ def fund_axis(setup: Setup, fund: float, count: int = 61) -> FundAxis:
 
 def return_densities(setup: Setup) -> tuple[Floats, Floats, Floats]:
     """Log returns over the last period, their density, and that of the reverse Γ-adjoint return."""
-    clock, growth = float(np.diff(setup.clock)[-1]), float(setup.log_growth[-1])
+    clock, growth = float(setup.steps[-1]), float(setup.log_growth[-1])
     logs = (4.5 * setup.model.deviation(clock) + abs(growth)) * np.linspace(-1, 1, 400)
     strikes = np.exp(logs - growth)
     density = strikes * setup.model.vanilla(strikes, clock).density
@@ -60,7 +60,7 @@ def _with_schedule(setup: Setup, times: Floats, flows: Floats) -> Setup:
     if setup.vols is None or len(set(setup.vols)) == 1:
         return replace(moved, vols=None if setup.vols is None else setup.vols[:1] * len(times))
     edges = np.append(0, times)
-    variances = np.append(0, np.cumsum(np.square(setup.vols) * np.diff(setup.times)))
+    variances = np.append(0, np.cumsum(np.square(setup.vols) * setup.lengths))
     return moved.with_vols(np.sqrt(np.diff(np.interp(edges, setup.times, variances)) / np.diff(edges)))
 
 
@@ -80,7 +80,7 @@ def maturities(setup: Setup) -> list[Setup]:
 
 def paid_in_steps(setup: Setup, a_year: float, *, midpoints: bool = False) -> Setup:
     """The same money over the same term, `a_year` times a year."""
-    term, flows = setup.times[-1], np.array(setup.schedule.flows)
+    term, flows = setup.times[-1], setup.flows
     edges = np.linspace(0, term, max(round(term * a_year), 1) + 1)
     times = (edges[1:] + edges[:-1]) / 2 if midpoints else edges[1:]
     if flows.min() < 0:
@@ -123,7 +123,7 @@ def continuous_limit(setup: Setup, fund: float, simulation: SimulationSettings) 
 def at_variance_swap_vols(setup: Setup) -> Setup:
     """Black-Scholes with the model's expected variance in each period."""
     variances = np.diff([0, *(setup.model.deviation(years) ** 2 for years in setup.clock[1:])])
-    vols = np.clip(np.sqrt(variances / np.diff(setup.times)), 0.001, 3).round(12)
+    vols = np.clip(np.sqrt(variances / setup.lengths), 0.001, 3).round(12)
     return Setup.of(setup.schedule, setup.curve, BlackScholes(sigma=float(vols[0]))).with_vols(vols)
 
 

@@ -81,6 +81,7 @@ class Plot(QWidget):
         )
         self.view.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.view.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
+        self.view.setViewportUpdateMode(self.view.ViewportUpdateMode.FullViewportUpdate)
         self._plot: Any = self.view.getPlotItem()
         self._plot.hideButtons()
         self._plot.showGrid(x=True, y=True, alpha=0.13)

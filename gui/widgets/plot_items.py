@@ -1,5 +1,6 @@
 """From a chart's series to pyqtgraph's items, which are kept and refilled while the chart keeps its shape."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,24 @@ from gui.widgets.chart import Chart, Heat, Series
 
 _MOST_POINTS = 200  # for a wide antialiased pen, which is slow on more
 _OPACITY = {"band": 0.2, "shade": 0.12, "area": 0.18}
+
+
+class _Framed:
+    """An item that takes the view as its bounds. Measuring its data would cost as much as drawing it."""
+
+    getViewBox: Callable[[], Any]
+
+    def boundingRect(self) -> QRectF:
+        box = self.getViewBox()
+        return box.viewRect() if isinstance(box, pg.ViewBox) else QRectF()
+
+
+class _Curve(_Framed, pg.PlotCurveItem):
+    pass
+
+
+class _Bars(_Framed, pg.BarGraphItem):
+    pass
 
 
 def pen_of(each: Series, dark: bool) -> QPen:
@@ -33,21 +52,21 @@ def make_items(each: Series, dark: bool) -> list[Any]:
         case "points":
             return [pg.ScatterPlotItem(**dots)]
         case "stems":
-            return [pg.PlotCurveItem(pen=pen), pg.ScatterPlotItem(**dots)]
+            return [_curve(pen), pg.ScatterPlotItem(**dots)]
         case "bars" | "shade":
-            return [pg.BarGraphItem(x=[0], height=[0], width=1, brush=fill, pen=pg.mkPen(None))]
+            return [_Bars(x=[0], height=[0], width=1, brush=fill, pen=pg.mkPen(None))]
         case "marker":
             return [pg.InfiniteLine(pen=pen)]
         case "band":
-            return [pg.PlotCurveItem(pen=pg.mkPen(None), brush=fill, fillLevel="enclosed")]
+            return [_Curve(pen=pg.mkPen(None), brush=fill, fillLevel="enclosed")]
         case "area":
-            return [_curve(pen), pg.PlotCurveItem(pen=pg.mkPen(None), brush=fill, fillLevel="enclosed")]
+            return [_curve(pen), _Curve(pen=pg.mkPen(None), brush=fill, fillLevel="enclosed")]
     return [_curve(pen)]
 
 
 def _curve(pen: QPen) -> Any:
     """A wide solid line is several times quicker as separate segments than as one path."""
-    curve = pg.PlotCurveItem(pen=pen)
+    curve = _Curve(pen=pen)
     if pen.style() == Qt.PenStyle.SolidLine and pen.widthF() > 1:
         curve.setSegmentedLineMode("on")
     return curve

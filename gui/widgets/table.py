@@ -1,11 +1,21 @@
 """A sortable table over columns of any length. Only the cells in view are ever formatted."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, QRect, Qt, Signal
-from PySide6.QtGui import QKeyEvent, QPainter, QPaintEvent, QPalette, QResizeEvent
+from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
+from PySide6.QtGui import (
+    QFont,
+    QFontMetrics,
+    QKeyEvent,
+    QPainter,
+    QPaintEvent,
+    QPalette,
+    QResizeEvent,
+    QStaticText,
+)
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
 from engine.arrays import Ints
@@ -22,7 +32,6 @@ _TEXT, _ALIGNMENT, _TIP = (
 _LEFT, _RIGHT = (
     Qt.AlignmentFlag.AlignVCenter | side for side in (Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignRight)
 )
-_ONE_LINE = Qt.TextFlag.TextSingleLine
 _SORTED_AT_ONCE = 20_000  # rows; more are sorted on a worker thread
 
 
@@ -57,6 +66,18 @@ def _sample(column: Any) -> list[Any]:
     if len(column) > 60 and isinstance(column, np.ndarray) and column.dtype.kind in "fi":
         cells += [np.fmax.reduce(column), np.fmin.reduce(column)]
     return cells
+
+
+@lru_cache(maxsize=2000)
+def _shaped(text: str, width: int, font_name: str) -> tuple[QStaticText, int]:
+    """Text laid out once, and the width that it leaves."""
+    font = QFont()
+    font.fromString(font_name)
+    metrics = QFontMetrics(font)
+    text = metrics.elidedText(text.replace("\n", " "), Qt.TextElideMode.ElideRight, width)
+    shaped = QStaticText(text)
+    shaped.setTextFormat(Qt.TextFormat.PlainText)
+    return shaped, width - metrics.horizontalAdvance(text)
 
 
 class _Model(QAbstractTableModel):
@@ -209,20 +230,24 @@ class Table(QTableView):
     def paintEvent(self, event: QPaintEvent) -> None:
         """Qt's own painting calls back into Python a dozen times for each cell, which would slow every edit."""
         rows, palette, role = self.rows, self.palette(), QPalette.ColorRole
-        height, width, current = self.rowHeight(0), self.viewport().width(), self.currentIndex()
-        spans = [(self.columnViewportPosition(column), self.columnWidth(column)) for column in range(len(rows.names))]
-        first, elided = max(self.rowAt(0), 0), self.fontMetrics().elidedText
-        letter = self.fontMetrics().horizontalAdvance("W")
+        height, width, current = max(self.rowHeight(0), 1), self.viewport().width(), self.currentIndex()
+        spans = [
+            (self.columnViewportPosition(column), self.columnWidth(column), side == _RIGHT)
+            for column, side in enumerate(rows.alignments)
+        ]
+        first, font = max(self.rowAt(0), 0), self.font().toString()
+        drop = (height - self.fontMetrics().height()) // 2
         with QPainter(self.viewport()) as painter:
-            for row in range(first, min(first + self.viewport().height() // max(height, 1) + 2, rows.count)):
+            for row in range(first, min(first + self.viewport().height() // height + 2, rows.count)):
                 top, chosen = self.rowViewportPosition(row), row == current.row()
                 if chosen or row % 2:
-                    painter.fillRect(0, top, width, height, palette.color(role.Highlight if chosen else role.AlternateBase))
+                    painter.fillRect(
+                        0, top, width, height, palette.color(role.Highlight if chosen else role.AlternateBase)
+                    )
                 painter.setPen(palette.color(role.HighlightedText if chosen else role.Text))
-                for column, (left, span) in enumerate(spans):
-                    text = rows.text(row, column)
-                    text = elided(text, Qt.TextElideMode.ElideRight, span - 6) if len(text) * letter > span else text
-                    painter.drawText(QRect(left + 3, top, span - 6, height), rows.alignments[column] | _ONE_LINE, text)
+                for column, (left, span, right) in enumerate(spans):
+                    text, spare = _shaped(rows.text(row, column), span - 6, font)
+                    painter.drawStaticText(left + 3 + spare * right, top + drop, text)
                     if chosen and column == current.column() and self.hasFocus():
                         painter.drawRect(left + 1, top + 1, span - 3, height - 3)
 

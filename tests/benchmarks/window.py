@@ -18,7 +18,7 @@ from gui.panes import market
 from gui.worker import Job, log, unexpected
 from tests import cases
 from tests.benchmarks.desk import book_scenario
-from tests.benchmarks.timing import Row, clear_caches, shown, within
+from tests.benchmarks.timing import Row, clear_caches, within
 from tests.gui.driver import Driver, application, pause, wait_until
 
 # The product's own entry point, with a hook that reports once the first page is painted.
@@ -69,6 +69,8 @@ def _edit_to_paint(driver, path, values):
         started = time.perf_counter()
         window.document.edit(path, value)
         loop.exec()
+        while window.pane.waiting:
+            pause(0)
         for _ in range(2):  # the scene's update, and then the paint that it asks for
             QApplication.processEvents()
         times.append(time.perf_counter() - started)
