@@ -35,34 +35,53 @@ def debian_package(library: str) -> str:
     return _DEBIAN_ODD.get(library, name + "-" * name[-1].isdigit() + version)
 
 
+def _apt(packages: list[str]) -> list[list[str]]:
+    return [["apt-get", "update"], ["apt-get", "install", "-y", "--no-install-recommends", *packages]]
+
+
 def install_commands(libraries: list[str]) -> list[list[str]]:
     """Empty where the package manager is not known."""
     if shutil.which("apt-get"):
-        packages = sorted({*map(debian_package, libraries), "fonts-dejavu-core"})
-        return [["apt-get", "update"], ["apt-get", "install", "-y", "--no-install-recommends", *packages]]
+        return _apt(sorted({*map(debian_package, libraries), "fonts-dejavu-core"}))
     manager = next((name for name in ("dnf", "zypper") if shutil.which(name)), None)
     return [[manager, "install", "-y", *(f"{library}()(64bit)" for library in libraries)]] if manager else []
 
 
+def _as_root(commands: list[list[str]]) -> str:
+    return " && ".join(shlex.join(["sudo", *command]) for command in commands)
+
+
 def advice(libraries: list[str]) -> str:
-    commands = " && ".join(shlex.join(["sudo", *command]) for command in install_commands(libraries))
+    commands = _as_root(install_commands(libraries))
     return f"Qt needs system libraries that are missing: {', '.join(libraries)}.\n" + (
         f"Install them with:\n  {commands}" if commands else "Install them with your package manager."
     )
 
 
+def _run(commands: list[list[str]]) -> bool:
+    """As root, or where sudo needs no password. True if the last command worked."""
+    prefix = [] if os.geteuid() == 0 else ["sudo", "-n"]
+    if not commands or (prefix and not shutil.which("sudo")):
+        return False
+    quiet = os.environ | {"DEBIAN_FRONTEND": "noninteractive"}
+    statuses = [
+        subprocess.run([*prefix, *command], check=False, env=quiet).returncode for command in commands
+    ]
+    return statuses[-1] == 0
+
+
 def main() -> None:
-    """As root, or where sudo needs no password. Otherwise print the command."""
-    libraries = missing_libraries()
-    prefix = [] if not libraries or os.geteuid() == 0 else ["sudo", "-n"]
-    if libraries and (not prefix or shutil.which("sudo")):
-        for command in install_commands(libraries):
-            subprocess.run(
-                [*prefix, *command], check=False, env=os.environ | {"DEBIAN_FRONTEND": "noninteractive"}
+    """With the argument `venv`, install the part of Python that Debian and Ubuntu ship apart."""
+    if sys.argv[1:] == ["venv"]:
+        commands = _apt([f"python3.{sys.version_info.minor}-venv"])
+        if not (shutil.which("apt-get") and _run(commands)):
+            sys.exit(
+                f"Python cannot make a virtual environment. On Debian or Ubuntu run:\n  {_as_root(commands)}"
             )
-        libraries = missing_libraries()
-    if libraries:
-        print(advice(libraries), file=sys.stderr)
+    elif libraries := missing_libraries():
+        _run(install_commands(libraries))
+        if libraries := missing_libraries():
+            print(advice(libraries), file=sys.stderr)
 
 
 if __name__ == "__main__":

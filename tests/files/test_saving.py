@@ -1,0 +1,104 @@
+import errno
+import os
+from pathlib import Path
+
+import pytest
+
+from engine import api
+from engine.errors import InputError
+from engine.files.exports import Export
+from engine.files.writing import write_files
+from resources import EXAMPLES
+from tests import cases
+
+TEXT = 'name = "Zoë"\n[contract]\nfund = 20\nwithdrawal = 1\nperiods = 20\n[model]\nkind = "black-scholes"\nsigma = 0.2\n'
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+def test_an_example_survives_a_save_elsewhere(path, tmp_path):
+    scenario = api.load_scenario(path)
+    api.save_scenario(scenario, tmp_path / "copy.toml")
+    assert api.load_scenario(tmp_path / "copy.toml") == scenario
+
+
+def test_a_file_with_every_key_of_format_1_opens_whole(tmp_path):
+    path = Path(__file__).with_name("format-1.toml")
+    scenario = api.load_scenario(path)
+    assert scenario.market.chain == str(path.with_name("data") / "chain.csv")
+    assert dict(scenario.market.chain_hints.columns) == {"bid": "Geld"}
+    api.save_scenario(scenario, tmp_path / "copy.toml")
+    assert api.load_scenario(tmp_path / "copy.toml") == scenario
+    assert 'chain = "..' in (tmp_path / "copy.toml").read_text()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_scenario_saved_by_windows(encoding, tmp_path):
+    (tmp_path / "s.toml").write_bytes(TEXT.replace("\n", "\r\n").encode(encoding))
+    assert api.load_scenario(tmp_path / "s.toml").name == "Zoë"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("fund = 20", "fund = -1", "contract.fund: must be greater than or equal to 0"),
+        ("fund = 20", "fund = nan", "contract.fund: must be a finite number"),
+        ("fund = 20", 'fund = "20"', "contract.fund: must be a valid number"),
+        ("withdrawal =", "withdrawl =", "did you mean 'withdrawal'"),
+        ("periods = 20", "periods = 5000", "contract.periods: must be less than or equal to 1200"),
+        (
+            "withdrawal = 1\nperiods = 20",
+            "withdrawals = [1, 2]\nratchet = true",
+            "a ratchet needs level withdrawals",
+        ),
+        ("periods = 20", "periods = 2\nsurvival = [0.9, 0.95]", "cannot rise"),
+        ("name =", "format = 2\nfuture =", "newer GMWB Desk"),
+        ("[model]", "[model", "not a TOML scenario"),
+    ],
+)
+def test_bad_input_names_the_file_the_key_and_the_cause(old, new, cause, tmp_path):
+    (tmp_path / "s.toml").write_text(TEXT.replace(old, new), encoding="utf-8")
+    with pytest.raises(InputError, match=f"s.toml: .*{cause}"):
+        api.load_scenario(tmp_path / "s.toml")
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "cause"),
+    [
+        ("fsync", OSError(errno.ENOSPC, "No space left on device"), "No space left"),
+        ("replace", PermissionError(errno.EACCES, "Access is denied"), "open in another program"),
+    ],
+)
+def test_a_full_disk_or_a_locked_file_leaves_the_old_one_whole(call, error, cause, tmp_path, monkeypatch):
+    def fail(*_):
+        raise error
+
+    (tmp_path / "s.toml").write_text("old")
+    monkeypatch.setattr(os, call, fail)
+    with pytest.raises(InputError, match=cause):
+        api.save_scenario(cases.scenario(), tmp_path / "s.toml")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_no_file_is_written_unless_all_can_be(tmp_path):
+    (tmp_path / "locked.csv").touch(0o444)
+    for second, cause in (
+        (tmp_path / "locked.csv", "read-only"),
+        (tmp_path / "absent" / "b.csv", "folder does not exist"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            write_files({tmp_path / "a.csv": [b"a"], second: [b"b"]})
+    assert [path.name for path in tmp_path.iterdir()] == ["locked.csv"]
+
+
+def test_text_never_becomes_a_formula_and_numbers_keep_their_digits():
+    table = Export({"text": ["=1+1", " @x", "-2", "a;b"], "number": [-0.1 - 0.2, 1e-20, 3.0, float("nan")]})
+    assert b"".join(table.chunks()).decode().splitlines()[1:] == [
+        "'=1+1,-0.30000000000000004",
+        "' @x,1e-20",
+        "'-2,3",
+        "a;b,",
+    ]
+    assert b"".join(table.chunks(semicolons=True)).decode().splitlines()[1::3] == [
+        "'=1+1;-0,30000000000000004",
+        '"a;b";',
+    ]
