@@ -12,10 +12,8 @@ def main() -> int:
     arguments = sys.argv[1:]
     first = arguments[0] if arguments else ""
     is_scenario = (
-        len(arguments) == 1
-        and not first.startswith("-")
-        and (first.endswith(".toml") or os.path.isfile(first))
-    )  # noqa: PTH113
+        len(arguments) == 1 and not first.startswith("-") and (first.endswith(".toml") or os.path.isfile(first))
+    )
     if first in COMMANDS or (arguments and not is_scenario):
         from engine.cli.run import run
 

@@ -61,11 +61,7 @@ def _order_figures(order: Order, roll: Roll | None) -> dict[str, Any]:
     figures: dict[str, Any] = {"cost_mid": traded.cost_mid, "cost_spread": traded.cost_spread}
     figures["legs"] = sum(leg.is_option for leg in traded.legs)
     if roll is not None:
-        figures["roll"] = {
-            "before": asdict(roll.before),
-            "after": asdict(roll.after),
-            "measured": roll.measured,
-        }
+        figures["roll"] = {"before": asdict(roll.before), "after": asdict(roll.after), "measured": roll.measured}
     return figures
 
 

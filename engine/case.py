@@ -91,6 +91,11 @@ class Setup:
         """The guarantee's value if the fund paid nothing: its upper bound."""
         return float(np.maximum(self.flows, 0) @ (self.alive * self.discounts)[1:])
 
+    @cached_property
+    def contributions(self) -> float:
+        """Their value today. Fees can take no more than this and the fund."""
+        return float(np.maximum(-self.flows, 0) @ self.discounts[1:])
+
     def clock_at(self, years: float) -> float:
         beyond = max(years - self.times[-1], 0) * self.speeds[-1]
         return float(np.interp(years, self.times, self.clock) + beyond)

@@ -21,9 +21,7 @@ class Hints(Inputs):
 
     columns: Columns = field("Columns", "The heading, or #number, of the column for each meaning.", ())
     day_first: Flag | None = field("Day first", "Whether 01/02/2024 is the first of February.", None)
-    decimal: Literal[".", ","] | None = field(
-        "Decimal mark", "Whether 1,234 is near one or a thousand.", None
-    )
+    decimal: Literal[".", ","] | None = field("Decimal mark", "Whether 1,234 is near one or a thousand.", None)
     sheet: str | None = field("Sheet", "The workbook's sheet to read.", None)
     encoding: str | None = field("Encoding", "The file's code page, such as cp1252.", None)
 
@@ -35,13 +33,9 @@ class UnitHints(Hints):
 
 
 class ChainHints(UnitHints):
-    type: Literal["call", "put"] | None = field(
-        "Type", "For a file that lists one type without saying.", None
-    )
+    type: Literal["call", "put"] | None = field("Type", "For a file that lists one type without saying.", None)
     strike_scale: Number | None = field("Strike scale", "Strikes are divided by this.", None, gt=0)
-    expiry_unit: Literal["days", "years"] | None = field(
-        "Expiry unit", "For expiries given as numbers.", None
-    )
+    expiry_unit: Literal["days", "years"] | None = field("Expiry unit", "For expiries given as numbers.", None)
 
 
 class CurveHints(UnitHints):

@@ -47,20 +47,12 @@ def _chain(scenario: Scenario, source: Source) -> Understood:
 
 def _curve(scenario: Scenario, source: Source) -> Understood:
     read = source.read(read_curve, market_of(scenario).today)
-    table = Export(
-        {"Years": read.curve.years, "Continuous zero rate": [f"{rate:.4%}" for rate in read.curve.rates]}
-    )
-    return table, [
-        f"{len(table)} pillars, to {read.curve.years[-1]:.3g} years.",
-        _dropped(read.dropped),
-        *read.notes,
-    ]
+    table = Export({"Years": read.curve.years, "Continuous zero rate": [f"{rate:.4%}" for rate in read.curve.rates]})
+    return table, [f"{len(table)} pillars, to {read.curve.years[-1]:.3g} years.", _dropped(read.dropped), *read.notes]
 
 
 def _mortality(scenario: Scenario, source: Source) -> Understood:
-    sex = (
-        scenario.value_at("contract.sex") if source.key.startswith("contract") else source.key.split(".")[-1]
-    )
+    sex = scenario.value_at("contract.sex") if source.key.startswith("contract") else source.key.split(".")[-1]
     table = source.read(read_life_table, sex)
     ages = table.first_age + np.arange(len(table.death_rates))
     return Export({"Age": ages, "Death rate": table.death_rates}), [
@@ -90,9 +82,7 @@ def _policies(scenario: Scenario, source: Source) -> Understood:
 
 def _position(scenario: Scenario, source: Source) -> Understood:
     legs = source.read(read_position)
-    return Export(dict(list(hedge_export(Order(legs=legs)).columns.items())[:6])), [
-        f"{len(legs)} legs are held."
-    ]
+    return Export(dict(list(hedge_export(Order(legs=legs)).columns.items())[:6])), [f"{len(legs)} legs are held."]
 
 
 @dataclass(frozen=True)
@@ -138,9 +128,7 @@ def preview(scenario: Scenario, key: str) -> Preview:
         sheet = open_sheet(Path(source.path), kind.layout, source.hints)
         if not any(heading.startswith("<") for heading in sheet.headings):
             names = [f"#{number} {heading}".strip() for number, heading in enumerate(sheet.headings[:200], 1)]
-            parts["raw"] = Export(
-                {name: sheet.body[:_ROWS, column].tolist() for column, name in enumerate(names)}
-            )
+            parts["raw"] = Export({name: sheet.body[:_ROWS, column].tolist() for column, name in enumerate(names)})
             parts["headings"] = tuple(sheet.headings[:200])
             parts["columns"] = {meaning: columns[0] for meaning, columns in sheet.found.items()}
     try:
@@ -163,8 +151,6 @@ def guess_key(path: Path) -> str:
     for key, fits in signs.items():
         with suppress(InputError):
             if fits(open_sheet(path, FILE_KINDS[key].layout, Hints())):
-                is_volatility = key == "backtest.history" and any(
-                    word in path.name.lower() for word in ("vix", "vol")
-                )
+                is_volatility = key == "backtest.history" and any(word in path.name.lower() for word in ("vix", "vol"))
                 return "backtest.vol_history" if is_volatility else key
     return "contract.mortality" if path.suffix.lower() == ".xml" else "market.chain"

@@ -53,8 +53,7 @@ class Source:
             return _read(self, reader, *context)
         except Ambiguous as question:
             answers = [
-                f'"{value}"' if isinstance(value, str) else str(value).lower()
-                for value in question.choices.values()
+                f'"{value}"' if isinstance(value, str) else str(value).lower() for value in question.choices.values()
             ]
             listed = " or ".join(answers) if len(answers) <= 4 else f"one of {', '.join(answers[:4])}, …"
             cause = f"{self.path}: {question.cause}. Set {self.key}_hints.{question.hint} to {listed}"
@@ -88,11 +87,7 @@ def market_of(scenario: Scenario, default_date: date | None = None) -> Market:
 
 @lru_cache(maxsize=8)
 def _market(
-    inputs: MarketInputs,
-    chain_file: Source | None,
-    curve_file: Source | None,
-    default_date: date | None,
-    clock: date,
+    inputs: MarketInputs, chain_file: Source | None, curve_file: Source | None, default_date: date | None, clock: date
 ) -> Market:
     today, notes = inputs.valuation_date, list[str]()
     chain = chain_file.read(read_chain, today, inputs.spot) if chain_file else None
@@ -102,8 +97,7 @@ def _market(
         today = today or quoted_on
         if today is None:
             raise InputError(
-                "is required, because the chain does not give the day of its quotes",
-                key="market.valuation_date",
+                "is required, because the chain does not give the day of its quotes", key="market.valuation_date"
             )
         if quoted_on and today not in (quoted_on, chain.quoted_on):
             notes.append(f"The chain was quoted on {quoted_on}, not on the valuation date.")
@@ -133,13 +127,10 @@ def _market(
     if not quotes.series:
         if "no forward" in quotes.dropped:
             raise InputError(
-                "is required, because the chain gives neither a spot nor calls and puts for parity",
-                key="market.spot",
+                "is required, because the chain gives neither a spot nor calls and puts for parity", key="market.spot"
             )
         reasons = counted(quotes.dropped)
-        raise InputError(
-            f"{chain_file.path}: has no usable quote on {market.today} ({reasons})", key="market.chain"
-        )
+        raise InputError(f"{chain_file.path}: has no usable quote on {market.today} ({reasons})", key="market.chain")
     if spot is None:
         first = quotes.series[0]
         spot = first.forward * first.discount * float(np.exp(dividends * first.years))
@@ -203,9 +194,7 @@ def book_of(scenario: Scenario) -> tuple[Policies, Tables]:
     if source is None:
         raise NotApplicable("No book is loaded. Import a policy file in the Book pane, or try its sample.")
     tables = {sex: source_of(scenario, f"book.mortality.{sex}") for sex in ("male", "female")}
-    return source.read(read_policies), {
-        sex: table.read(read_life_table, sex) for sex, table in tables.items() if table
-    }
+    return source.read(read_policies), {sex: table.read(read_life_table, sex) for sex, table in tables.items() if table}
 
 
 def beyond_the_market(case: Case) -> list[str]:

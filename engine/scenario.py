@@ -46,8 +46,7 @@ class Scenario(Inputs):
         version = data.get("format") if isinstance(data, dict) else None
         if isinstance(version, int) and version > SCENARIO_FORMAT:
             raise InputError(
-                f"is {version}, from a newer GMWB Desk; this one reads up to format {SCENARIO_FORMAT}",
-                key="format",
+                f"is {version}, from a newer GMWB Desk; this one reads up to format {SCENARIO_FORMAT}", key="format"
             )
         return data
 

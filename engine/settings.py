@@ -26,9 +26,7 @@ class MarketInputs(Inputs):
     curve_hints: CurveHints = CurveHints()
     chain: str | None = field("Chain", "A file of option quotes or implied volatilities.", None, unit="file")
     chain_hints: ChainHints = ChainHints()
-    spot: Number | None = field(
-        "Spot", "The index level. By default the chain's, or 100.", None, ge=1e-6, le=1e9
-    )
+    spot: Number | None = field("Spot", "The index level. By default the chain's, or 100.", None, ge=1e-6, le=1e9)
     dividend_yield: Rate | None = field(
         "Dividend yield", "Used where put-call parity gives no forward.", None, unit="percent"
     )
@@ -46,9 +44,7 @@ class MarketInputs(Inputs):
 
 
 class HedgeSettings(Inputs):
-    expiry: Day | None = field(
-        "Expiry", "By default the last listed one on or before the next withdrawal.", None
-    )
+    expiry: Day | None = field("Expiry", "By default the last listed one on or before the next withdrawal.", None)
     expiries: tuple[Day, ...] | None = field(
         "Expiries", "For a book. By default the chain's monthly ones, or else month ends.", None
     )
@@ -64,12 +60,8 @@ class HedgeSettings(Inputs):
     method: Literal["least-squares", "super-replicate"] = field(
         "Method", "Leave the least risk, or never pay less than the liability.", "least-squares"
     )
-    target: Literal["claims", "net"] = field(
-        "Target", "The claims alone, or claims net of rider fees.", "claims"
-    )
-    buckets: Count = field(
-        "Buckets", "Puts for each date's density in the paper's strip.", 50, ge=1, le=MAX_BUCKETS
-    )
+    target: Literal["claims", "net"] = field("Target", "The claims alone, or claims net of rider fees.", "claims")
+    buckets: Count = field("Buckets", "Puts for each date's density in the paper's strip.", 50, ge=1, le=MAX_BUCKETS)
     position: str | None = field(
         "Position", "An earlier hedge CSV. The order is then only the trades from it.", None, unit="file"
     )
@@ -130,9 +122,7 @@ class BacktestSettings(Inputs):
         "Skew", "Volatility points added for each 10% lower strike.", 0.02, unit="percent", ge=0, le=0.1
     )
     dividend_yield: Rate = field("Dividends", "Added to the price index.", 0.02, unit="percent")
-    rate: Rate | None = field(
-        "Rate", "Through the replay. By default the scenario's curve.", None, unit="percent"
-    )
+    rate: Rate | None = field("Rate", "Through the replay. By default the scenario's curve.", None, unit="percent")
 
 
 class BookTables(Inputs):

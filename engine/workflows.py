@@ -77,21 +77,13 @@ def _backtest(
 def valued_book(scenario: Scenario) -> BookValue:
     policies, tables = book_of(scenario)
     # Only these settings bear on the values, so a change of the others fits the order again and no more.
-    settings = HedgeSettings(
-        **{key: getattr(scenario.hedge, key) for key in ("expiry", "expiries", "root", "target")}
-    )
-    return _valued_book(
-        policies, market_of(scenario, policies.as_of), scenario.model, tuple(tables.items()), settings
-    )
+    settings = HedgeSettings(**{key: getattr(scenario.hedge, key) for key in ("expiry", "expiries", "root", "target")})
+    return _valued_book(policies, market_of(scenario, policies.as_of), scenario.model, tuple(tables.items()), settings)
 
 
 @lru_cache(maxsize=1)
 def _valued_book(
-    policies: Policies,
-    market: Market,
-    model: Model,
-    tables: tuple[tuple[str, LifeTable], ...],
-    settings: HedgeSettings,
+    policies: Policies, market: Market, model: Model, tables: tuple[tuple[str, LifeTable], ...], settings: HedgeSettings
 ) -> BookValue:
     return value_policies(policies, market, model, dict(tables), settings)
 

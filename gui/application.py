@@ -15,9 +15,7 @@ from gui.storage import start_log
 from gui.window import Window
 from gui.worker import unexpected
 
-_SWITCH_SECONDS = (
-    5e-5  # a repaint takes the interpreter's lock hundreds of times, and waits this long for each
-)
+_SWITCH_SECONDS = 5e-5  # a repaint takes the interpreter's lock hundreds of times, and waits this long for each
 
 
 def prepare(application: QApplication) -> GarbageCollector:

@@ -37,9 +37,7 @@ def ask_save(parent: QWidget, title: str, name: str, filters: str) -> tuple[Path
     return _ask_path(parent, title, filters, name)
 
 
-def _box(
-    parent: QWidget, icon: QMessageBox.Icon, text: str, buttons: QMessageBox.StandardButton
-) -> QMessageBox:
+def _box(parent: QWidget, icon: QMessageBox.Icon, text: str, buttons: QMessageBox.StandardButton) -> QMessageBox:
     box = QMessageBox(icon, "GMWB Desk", text, buttons, parent)
     box.setTextFormat(Qt.TextFormat.PlainText)
     return box
@@ -53,10 +51,7 @@ def tell(parent: QWidget, text: str) -> None:
 
 def ask_to_save(parent: QWidget, name: str) -> QMessageBox.StandardButton:
     box = _box(
-        parent,
-        QMessageBox.Icon.Question,
-        f"Save the changes to {name}?",
-        Button.Save | Button.Discard | Button.Cancel,
+        parent, QMessageBox.Icon.Question, f"Save the changes to {name}?", Button.Save | Button.Discard | Button.Cancel
     )
     answer = Button(box.exec())
     box.deleteLater()

@@ -105,9 +105,7 @@ class Document(QObject):
     def edit(self, path: str, value: Any, text: str = "") -> None:
         """One field's edit. A rejected one is tried again with the next, which may make it valid."""
         values = with_consequences(self.scenario, path, value)
-        for other in [
-            other for other in self.invalid if any(f"{other}.".startswith(f"{key}.") for key in values)
-        ]:
+        for other in [other for other in self.invalid if any(f"{other}.".startswith(f"{key}.") for key in values)]:
             self._pending.pop(other, None)
             del self.invalid[other]
         together = {
@@ -119,16 +117,10 @@ class Document(QObject):
             try:
                 scenario = self.scenario.with_values(attempt)
             except InputError as error:
-                cause = (
-                    error.cause
-                    if error.key.split(".")[-1].split("[")[0] == path.split(".")[-1]
-                    else str(error)
-                )
+                cause = error.cause if error.key.split(".")[-1].split("[")[0] == path.split(".")[-1] else str(error)
                 continue
             if attempt is not values:
-                self.invalid = {
-                    other: why for other, why in self.invalid.items() if other not in self._pending
-                }
+                self.invalid = {other: why for other, why in self.invalid.items() if other not in self._pending}
                 self._pending.clear()
             self._push(scenario, text or path, path)
             return

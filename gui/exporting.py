@@ -66,9 +66,7 @@ class Exporter:
         scenario = self.window.document.scenario
         if not self._refused():
             self.download(
-                Download(
-                    "Export the weights for all dates", "weights.csv", lambda: all_weights(case_of(scenario))
-                )
+                Download("Export the weights for all dates", "weights.csv", lambda: all_weights(case_of(scenario)))
             )
 
     def _write(self, name: str, filters: str, make: Callable[[], bytes]) -> None:
@@ -86,9 +84,7 @@ class Exporter:
         for text, export in {
             "Export PNG…": partial(self._write, f"{name}.png", "PNG (*.png)", partial(png_of, chart, dark)),
             "Export SVG…": partial(self._write, f"{name}.svg", "SVG (*.svg)", partial(svg_of, chart, dark)),
-            "Export numbers…": partial(
-                self.download, Download("Export numbers", f"{name}.csv", chart.numbers)
-            ),
+            "Export numbers…": partial(self.download, Download("Export numbers", f"{name}.csv", chart.numbers)),
         }.items():
             action = menu.addAction(text)
             action.setEnabled(self.window.pane.is_current)
@@ -98,11 +94,7 @@ class Exporter:
         """It adds the pane on show to the hedge, the weights and the volga."""
         window, pane = self.window, self.window.pane
         scenario = window.document.scenario
-        shown = (
-            {f"{pane.pane.title}: {pane.view_name}": pane.page}
-            if pane.page is not None and pane.is_current
-            else {}
-        )
+        shown = {f"{pane.pane.title}: {pane.view_name}": pane.page} if pane.page is not None and pane.is_current else {}
         if not self._refused():
             window.run_task(
                 Job(

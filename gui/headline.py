@@ -36,15 +36,11 @@ TILES = {
     "Delta": Tile("The change in value for each unit of fund.", "of a fund move", "{:.2%}".format),
     "Gamma": Tile("The change in delta when the fund rises by 1%.", "delta per 1%", "{:.3%}".format),
     "Vega": Tile("The change in value when every period's volatility rises by one point.", "per point"),
-    "Net volga": Tile(
-        "The volga held once forward variance swaps cancel the vega. Positive is long.", "per point²"
-    ),
+    "Net volga": Tile("The volga held once forward variance swaps cancel the vega. Positive is long.", "per point²"),
     "Rho": Tile("The change in value when the whole curve rises by one point.", "per point"),
     "Fees": Tile("The value today of the rider fees.", "rider's"),
     "Net liability": Tile("The value less the fees.", "value less fees"),
-    "Fair fee": Tile(
-        "The rider fee at which the fees are worth as much as the claims.", "a year", "{:.3%}".format
-    ),
+    "Fair fee": Tile("The rider fee at which the fees are worth as much as the claims.", "a year", "{:.3%}".format),
 }
 
 
@@ -60,8 +56,7 @@ def quick_figures(case: Case) -> Figures:
     valuation = value_of(case.setup, case.fund, case.scenario.simulation)
     tiles = {"Value": valuation.value, "error": valuation.error_estimate, "Delta": valuation.delta}
     return Figures(
-        tiles | {"Gamma": valuation.gamma * case.fund * 0.01},
-        [valuation.warning] if valuation.warning else [],
+        tiles | {"Gamma": valuation.gamma * case.fund * 0.01}, [valuation.warning] if valuation.warning else []
     )
 
 
@@ -70,9 +65,7 @@ def slower_figures(case: Case) -> Iterator[Figures]:
     greeks, fees = greeks_of(*inputs), fee_value_of(*inputs)
     yield Figures(
         {
-            "Vega": None
-            if greeks.short_vega is None
-            else (greeks.short_vega + (greeks.forward_vega or 0)) * 0.01,
+            "Vega": None if greeks.short_vega is None else (greeks.short_vega + (greeks.forward_vega or 0)) * 0.01,
             "Net volga": None if greeks.net_volga is None else greeks.net_volga * 1e-4,
             "Rho": greeks.rho * 0.01,
             "Fees": fees,
@@ -85,11 +78,7 @@ def slower_figures(case: Case) -> Iterator[Figures]:
 
 def _all_figures(scenario: Scenario) -> dict[str, float | None]:
     case = case_of(scenario)
-    return {
-        name: value
-        for part in (quick_figures(case), *slower_figures(case))
-        for name, value in part.tiles.items()
-    }
+    return {name: value for part in (quick_figures(case), *slower_figures(case)) for name, value in part.tiles.items()}
 
 
 class Headline(QWidget):
@@ -153,9 +142,7 @@ class Headline(QWidget):
             case = case_of(scenario)
             return case, quick_figures(case)
 
-        job = Job(
-            work, lambda result: self._valued(*result, job.seconds), self._failed, on_cancel=self._cancelled
-        )
+        job = Job(work, lambda result: self._valued(*result, job.seconds), self._failed, on_cancel=self._cancelled)
         self.value_lane.submit(job)
 
     def pin(self, scenario: Scenario | None) -> None:
@@ -213,9 +200,7 @@ class Headline(QWidget):
                     tile.text(value) if value is not None else "none" if name == "Fair fee" else "n/a"
                 )
                 pinned = self._pinned.get(name)
-                self._units[name].setText(
-                    self._unit(name) if pinned is None else f"pinned {tile.text(pinned)}"
-                )
+                self._units[name].setText(self._unit(name) if pinned is None else f"pinned {tile.text(pinned)}")
             fresh = known and not invalid
             if (fresh or dim or invalid) and self.values[name].isEnabled() != fresh:
                 self.values[name].setEnabled(fresh)

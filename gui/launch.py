@@ -25,9 +25,7 @@ def _print_hedge(path: Path) -> int:
 
 def launch(scenario: str | None) -> int:
     path = None if scenario is None else Path(scenario)
-    if sys.platform.startswith("linux") and not any(
-        map(os.environ.get, ("QT_QPA_PLATFORM", "WAYLAND_DISPLAY"))
-    ):
+    if sys.platform.startswith("linux") and not any(map(os.environ.get, ("QT_QPA_PLATFORM", "WAYLAND_DISPLAY"))):
         if not os.environ.get("DISPLAY"):
             return _print_hedge(path or FIRST_EXAMPLE)
         if libraries := missing_libraries():

@@ -37,8 +37,7 @@ def with_consequences(scenario: Scenario, path: str, value: Any) -> dict[str, An
         values |= dict.fromkeys(_OF_THE_CHAIN)
     if name == "surface":
         values |= {
-            f"{section}.{key}": getattr(LocalVol.example(), key) if value == "heston" else None
-            for key in HESTON_KEYS
+            f"{section}.{key}": getattr(LocalVol.example(), key) if value == "heston" else None for key in HESTON_KEYS
         }
     if section == "contract" and scenario.contract is not None:
         values = {
@@ -53,13 +52,7 @@ def _in_contract(contract: Contract, name: str, value: Any) -> dict[str, Any]:
     level = cleared | {"withdrawal": total / periods, "periods": periods}
     if name == "kind" and value == "contribution-put":
         each = total / periods
-        return cleared | {
-            "fund": each,
-            "contribution": each,
-            "strike": total,
-            "periods": periods,
-            "ratchet": False,
-        }
+        return cleared | {"fund": each, "contribution": each, "strike": total, "periods": periods, "ratchet": False}
     if name == "kind":
         return level | {"fund": total}
     if name == "withdrawals":

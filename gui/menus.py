@@ -22,9 +22,7 @@ if TYPE_CHECKING:
 Key = QKeySequence.StandardKey
 
 
-def _add(
-    menu: QMenu, text: str, do: Callable[[], object], shortcut: str | QKeySequence.StandardKey = ""
-) -> QAction:
+def _add(menu: QMenu, text: str, do: Callable[[], object], shortcut: str | QKeySequence.StandardKey = "") -> QAction:
     action = menu.addAction(text)
     action.setShortcut(QKeySequence(shortcut))
     action.triggered.connect(lambda: do())
@@ -51,8 +49,7 @@ class Menus(QObject):
             menu,
             "&About",
             lambda: self._show_text(
-                "About",
-                f"GMWB Desk {VERSION}\n\nAfter Kunz, Robust Hedging of Withdrawal Guarantees, arXiv 1202.0175.",
+                "About", f"GMWB Desk {VERSION}\n\nAfter Kunz, Robust Hedging of Withdrawal Guarantees, arXiv 1202.0175."
             ),
         )
         QApplication.instance().focusChanged.connect(self._watch_focus)  # type: ignore[union-attr]
@@ -94,12 +91,7 @@ class Menus(QObject):
     def _view_menu(self, menu: QMenu) -> None:
         window = self.window
         for number in range(window.tabs.count()):
-            _add(
-                menu,
-                window.tabs.tabText(number),
-                partial(window.tabs.setCurrentIndex, number),
-                f"Ctrl+{number + 1}",
-            )
+            _add(menu, window.tabs.tabText(number), partial(window.tabs.setCurrentIndex, number), f"Ctrl+{number + 1}")
         menu.addSeparator()
         self.pin = _add(menu, "&Pin this result", lambda: window.pin(self.pin.isChecked()), "Ctrl+P")
         self.dark = _add(menu, "&Dark theme", lambda: theme.apply_theme(self.dark.isChecked()), "Ctrl+D")

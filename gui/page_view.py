@@ -106,9 +106,7 @@ class PageView(QWidget):
         plot.setParent(self._charts)
         plot.hide()
         plot.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
-        plot.customContextMenuRequested.connect(
-            lambda at: self.plot_menu_wanted.emit(plot.chart, plot.mapToGlobal(at))
-        )
+        plot.customContextMenuRequested.connect(lambda at: self.plot_menu_wanted.emit(plot.chart, plot.mapToGlobal(at)))
         self.plots.append(plot)
         return plot
 
@@ -116,13 +114,7 @@ class PageView(QWidget):
         RIGHT_OF_WAY.take()
         started = time.perf_counter()
         rows = 0 if page.table is None else min(len(page.table), 9)
-        shape = (
-            len(page.charts),
-            page.across,
-            page.table is None,
-            page.table_at,
-            rows * (page.table_at == "below"),
-        )
+        shape = (len(page.charts), page.across, page.table is None, page.table_at, rows * (page.table_at == "below"))
         if shape != self._shape:
             self._shape = shape
             self._arrange_charts(page)

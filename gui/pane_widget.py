@@ -59,11 +59,7 @@ class PaneWidget(QWidget):
         self.fields = {path: field_for(document, path, info_at(path)) for path in paths}
         for field in self.fields.values():
             self.controls.add(field)
-        self.slider, self._slider_title, self._slider_text = (
-            QSlider(Qt.Orientation.Horizontal),
-            label(),
-            label(),
-        )
+        self.slider, self._slider_title, self._slider_text = (QSlider(Qt.Orientation.Horizontal), label(), label())
         self.slider.setFixedWidth(220)
         self._slider_text.setMinimumWidth(230)
         self._slider_box = _row(self._slider_title, self.slider, self._slider_text)
@@ -128,12 +124,7 @@ class PaneWidget(QWidget):
         return self._complete and not self.document.invalid and self._shown == self._inputs()
 
     def _inputs(self) -> object:
-        return (
-            self.view_name,
-            self.slider.value(),
-            self.document.inputs(self.view.uses),
-            self.pinned,
-        )
+        return (self.view_name, self.slider.value(), self.document.inputs(self.view.uses), self.pinned)
 
     def choose_view(self, name: str) -> None:
         self.view_name = name
@@ -192,12 +183,7 @@ class PaneWidget(QWidget):
             return ((page, earlier) for page in pages_of(view, scenario, position))
 
         def show(pages: tuple[Page, Page | None]) -> None:
-            self.page, self._shown, self._complete, self._pinned_page = (
-                pages[0],
-                asked,
-                False,
-                (pin_key, pages[1]),
-            )
+            self.page, self._shown, self._complete, self._pinned_page = (pages[0], asked, False, (pin_key, pages[1]))
             self._show(pages[0] if pages[1] is None else pages[0].beside(pages[1]))
 
         self.again.hide()

@@ -48,9 +48,7 @@ def gather_report(scenario: Scenario, shown: dict[str, Page]) -> Report:
             (name, "none" if (value := tiles[name]) is None else tile.text(value), tile.tip)
             for name, tile in TILES.items()
         ]
-        rows.insert(
-            1, ("Error", amount(tiles["error"] or 0, 2), "The estimated numerical error of the value.")
-        )
+        rows.insert(1, ("Error", amount(tiles["error"] or 0, 2), "The estimated numerical error of the value."))
         remarks = [
             f"Valued on {case.market.today}.",
             *(remark for part in parts for remark in part.remarks),
@@ -105,12 +103,7 @@ def pdf_of(report: Report) -> bytes:
     named = scenario.with_values({key: Path(path).name for key, path in data_files(scenario)} | {"view": {}})
     parts = [
         f"<h1>{escape(scenario.name or 'Withdrawal guarantee')}</h1>",
-        _paragraph(
-            [
-                f"GMWB Desk {VERSION}. Written {datetime.now().astimezone():%Y-%m-%d %H:%M %Z}.",
-                *report.remarks,
-            ]
-        ),
+        _paragraph([f"GMWB Desk {VERSION}. Written {datetime.now().astimezone():%Y-%m-%d %H:%M %Z}.", *report.remarks]),
         _table(report.figures),
         f"<h2>Inputs</h2><pre style='white-space: pre-wrap'>{escape(scenario_text(named))}</pre>",
         _table(report.files),
@@ -119,21 +112,14 @@ def pdf_of(report: Report) -> bytes:
         if isinstance(page, str):
             parts.append(f"<h2>{escape(title)}</h2>{_paragraph([page])}")
             continue
-        parts += [
-            f"<h2 style='page-break-before: always'>{escape(title)}</h2>",
-            _paragraph(page.warnings + page.notes),
-        ]
+        parts += [f"<h2 style='page-break-before: always'>{escape(title)}</h2>", _paragraph(page.warnings + page.notes)]
         parts.append(_table(Export({"Figure": list(page.figures), "": list(page.figures.values())})))
         if page.table is not None and not title.startswith("Weights"):
-            parts.append(
-                "<p></p>" + _table(page.downloads[0].make() if title.startswith("Hedge") else page.table)
-            )
+            parts.append("<p></p>" + _table(page.downloads[0].make() if title.startswith("Hedge") else page.table))
         size = QSize(_WIDTH, 160 if title.startswith("Hedge") else 270)
         for number, chart in enumerate(page.charts):
             name = f"plot-{len(parts)}-{number}"
-            document.addResource(
-                QTextDocument.ResourceType.ImageResource, QUrl(name), image_of(chart, False, size)
-            )
+            document.addResource(QTextDocument.ResourceType.ImageResource, QUrl(name), image_of(chart, False, size))
             parts.append(f"<div><img src='{name}' width='{size.width()}' height='{size.height()}'></div>")
     buffer = QBuffer()
     buffer.open(QIODevice.OpenModeFlag.WriteOnly)

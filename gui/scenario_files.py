@@ -76,8 +76,7 @@ class ScenarioFiles:
         pane = self.window.pane
         try:
             save_scenario(
-                document.scenario.with_values({"view.pane": pane.pane.title, "view.view": pane.view_name}),
-                path,
+                document.scenario.with_values({"view.pane": pane.pane.title, "view.view": pane.view_name}), path
             )
         except InputError as error:
             dialogs.tell(self.window, str(error))
@@ -91,9 +90,7 @@ class ScenarioFiles:
     def import_for(self, key: str) -> None:
         """Show how the input's file is read, or choose one where it has none."""
         current = self.document.scenario.value_at(key)
-        path = (
-            Path(current) if current else dialogs.ask_open(self.window, FILE_KINDS[key].title, dialogs.TABLES)
-        )
+        path = Path(current) if current else dialogs.ask_open(self.window, FILE_KINDS[key].title, dialogs.TABLES)
         if path is not None:
             self.preview(key, path)
 

@@ -64,9 +64,7 @@ def _run(commands: list[list[str]]) -> bool:
     if not commands or (prefix and not shutil.which("sudo")):
         return False
     quiet = os.environ | {"DEBIAN_FRONTEND": "noninteractive"}
-    statuses = [
-        subprocess.run([*prefix, *command], check=False, env=quiet).returncode for command in commands
-    ]
+    statuses = [subprocess.run([*prefix, *command], check=False, env=quiet).returncode for command in commands]
     return statuses[-1] == 0
 
 
@@ -75,9 +73,7 @@ def main() -> None:
     if sys.argv[1:] == ["venv"]:
         commands = _apt([f"python3.{sys.version_info.minor}-venv"])
         if not (shutil.which("apt-get") and _run(commands)):
-            sys.exit(
-                f"Python cannot make a virtual environment. On Debian or Ubuntu run:\n  {_as_root(commands)}"
-            )
+            sys.exit(f"Python cannot make a virtual environment. On Debian or Ubuntu run:\n  {_as_root(commands)}")
     elif libraries := missing_libraries():
         _run(install_commands(libraries))
         if libraries := missing_libraries():

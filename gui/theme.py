@@ -47,9 +47,7 @@ _SURFACES = {
     **dict.fromkeys((Role.WindowText, Role.Text, Role.ButtonText, Role.ToolTipText), _INKS["ink"]),
 }
 
-Colour = (
-    str | int | float
-)  # a meaning, a place in the cycle of categories, or a place from 0 to 1 in a sequence
+Colour = str | int | float  # a meaning, a place in the cycle of categories, or a place from 0 to 1 in a sequence
 
 
 def is_dark() -> bool:
@@ -81,8 +79,6 @@ def colour(which: Colour, dark: bool, opacity: float = 1.0) -> QColor:
         half = int(which > 0.5)
         result = blend(QColor(_RAMP[dark][half]), QColor(_RAMP[dark][half + 1]), 2 * which - half)
     else:
-        result = QColor(
-            _INKS[_CYCLE[which % len(_CYCLE)] if isinstance(which, int) else _COLOURS[which]][dark]
-        )
+        result = QColor(_INKS[_CYCLE[which % len(_CYCLE)] if isinstance(which, int) else _COLOURS[which]][dark])
     result.setAlphaF(opacity)
     return result

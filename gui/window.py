@@ -31,9 +31,7 @@ from gui.widgets.labels import label, show_text
 from gui.worker import Job, Lane
 from resources import FIRST_EXAMPLE, FOLDER
 
-PANES = [
-    module.PANE for module in (hedge, weights, volga, monte_carlo, models, market, stress, backtest, book)
-]
+PANES = [module.PANE for module in (hedge, weights, volga, monte_carlo, models, market, stress, backtest, book)]
 
 
 class Window(QMainWindow):
@@ -45,11 +43,7 @@ class Window(QMainWindow):
         self.setAcceptDrops(True)
         self.document = Document(load_scenario(FIRST_EXAMPLE), self)
         self.pane_lane, self.task_lane, self.sort_lane = Lane(self), Lane(self), Lane(self)
-        self.files, self.exporter, self.recovery = (
-            ScenarioFiles(self),
-            Exporter(self),
-            Recovery(self.document, self),
-        )
+        self.files, self.exporter, self.recovery = (ScenarioFiles(self), Exporter(self), Recovery(self.document, self))
         self.pinned: Scenario | None = None
         self._panes: dict[int, PaneWidget] = {}  # each is built when first shown
         self._watcher = QFileSystemWatcher(self)
@@ -128,9 +122,7 @@ class Window(QMainWindow):
     def pane(self) -> PaneWidget:
         index = self.tabs.currentIndex()
         if index not in self._panes:
-            pane = self._panes[index] = PaneWidget(
-                PANES[index], self.document, self.pane_lane, self.sort_lane
-            )
+            pane = self._panes[index] = PaneWidget(PANES[index], self.document, self.pane_lane, self.sort_lane)
             self.tabs.widget(index).layout().addWidget(pane)  # type: ignore[union-attr]
             pane.pinned = self.pinned
             pane.state_changed.connect(self.pane_changed)
@@ -250,9 +242,7 @@ class Window(QMainWindow):
             event.acceptProposedAction()
 
     def dropEvent(self, event: QDropEvent) -> None:
-        self.files.import_any(
-            next(Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile())
-        )
+        self.files.import_any(next(Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()))
 
     def closeEvent(self, event: QCloseEvent) -> None:
         if not self.files.may_discard():

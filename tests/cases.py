@@ -22,13 +22,7 @@ NIG = {"kind": "nig", "alpha": 15.0, "beta": -5.0, "delta": 0.5}
 CGMY = {"kind": "cgmy", "c": 1.0, "g": 5.0, "m": 10.0, "y": 0.5}
 HESTON = {"kind": "heston", "v0": 0.04, "kappa": 1.5, "theta": 0.05, "xi": 0.5, "rho": -0.7}
 LOCAL_VOL = HESTON | {"kind": "local-vol", "surface": "heston"}
-HULL_WHITE = {
-    "kind": "hull-white",
-    "sigma": 0.25,
-    "mean_reversion": 0.03,
-    "rate_vol": 0.01,
-    "correlation": 0.0,
-}
+HULL_WHITE = {"kind": "hull-white", "sigma": 0.25, "mean_reversion": 0.03, "rate_vol": 0.01, "correlation": 0.0}
 LEVY_KINDS = [kind for kind, model in MODELS.items() if issubclass(model, LevyModel)]
 
 

@@ -34,11 +34,7 @@ def fit_heston(start, sample):
     for strike, years, vol in zip(sample.strikes, sample.years, sample.vols, strict=True):
         term, quote = ql.Period(round(365 * years), ql.Days), ql.QuoteHandle(ql.SimpleQuote(float(vol)))
         error = ql.BlackCalibrationHelper.ImpliedVolError
-        helpers.append(
-            ql.HestonModelHelper(term, ql.NullCalendar(), 1.0, float(strike), quote, flat, flat, error)
-        )
+        helpers.append(ql.HestonModelHelper(term, ql.NullCalendar(), 1.0, float(strike), quote, flat, flat, error))
         helpers[-1].setPricingEngine(engine)
-    model.calibrate(
-        helpers, ql.LevenbergMarquardt(1e-8, 1e-8, 1e-8), ql.EndCriteria(500, 50, 1e-8, 1e-8, 1e-8)
-    )
+    model.calibrate(helpers, ql.LevenbergMarquardt(1e-8, 1e-8, 1e-8), ql.EndCriteria(500, 50, 1e-8, 1e-8, 1e-8))
     return float(np.sqrt(np.mean([helper.calibrationError() ** 2 for helper in helpers])))

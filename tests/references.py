@@ -18,19 +18,13 @@ def _greeks(*figures):
 
 def _level(model, rate, periods, frequency="quarterly", **contract):
     """Unit withdrawals at the money."""
-    return scenario(
-        model, rate, **{"fund": float(periods), "periods": periods, "frequency": frequency} | contract
-    )
+    return scenario(model, rate, **{"fund": float(periods), "periods": periods, "frequency": frequency} | contract)
 
 
 def _tens(periods, rate=0.0, model=None, **contract):
     """Annual withdrawals of 10, at 30% volatility."""
     return _level(
-        model or black_scholes(0.3),
-        rate,
-        periods,
-        "annual",
-        **{"fund": 10.0 * periods, "withdrawal": 10.0} | contract,
+        model or black_scholes(0.3), rate, periods, "annual", **{"fund": 10.0 * periods, "withdrawal": 10.0} | contract
     )
 
 
@@ -39,12 +33,8 @@ _FALLING_VOLS = black_scholes() | {"forward_vols": [0.35, 0.3, 0.25, 0.2, 0.15]}
 
 # Values are good to about 1e-7 and Greeks to 0.2%.
 VALUES = {
-    "two periods": Reference(
-        _tens(2), _greeks(2.6626974, -0.4309, 0.0587, 7.044, 1.742, 4.447, 1.361, -17.18)
-    ),
-    "five periods": Reference(
-        _tens(5), _greeks(8.77571998, -0.4029, 0.01755, 13.16, 15.43, 20.21, 31.23, -90.67)
-    ),
+    "two periods": Reference(_tens(2), _greeks(2.6626974, -0.4309, 0.0587, 7.044, 1.742, 4.447, 1.361, -17.18)),
+    "five periods": Reference(_tens(5), _greeks(8.77571998, -0.4029, 0.01755, 13.16, 15.43, 20.21, 31.23, -90.67)),
     "30 years quarterly": Reference(_level(black_scholes(0.25), 0.02, 120), {"value": 17.6977198}),
     "variance gamma 20 years": Reference(_level(VARIANCE_GAMMA, 0.02, 80), {"value": 4.27832581}),
     "variance gamma monthly": Reference(_level(VARIANCE_GAMMA, 0.02, 24, "monthly"), {"value": 0.827012635}),
@@ -59,12 +49,7 @@ VALUES = {
     ),
     "deferred and uneven, on a curve": Reference(
         scenario(
-            None,
-            None,
-            {"zero_rates": _CURVE},
-            fund=60.0,
-            withdrawals=[0, 0, 10, 10, 15, 15, 20],
-            frequency="annual",
+            None, None, {"zero_rates": _CURVE}, fund=60.0, withdrawals=[0, 0, 10, 10, 15, 15, 20], frequency="annual"
         ),
         {"value": 10.6112914},
     ),
@@ -90,8 +75,7 @@ VALUES = {
 # Good to 0.01 basis points.
 FAIR_FEES = {
     f"{withdrawal * per_year:g}% {frequency}": Reference(
-        _level(None, 0.05, round(100 / withdrawal), frequency, fund=100.0, withdrawal=withdrawal),
-        {"fair_fee": fee},
+        _level(None, 0.05, round(100 / withdrawal), frequency, fund=100.0, withdrawal=withdrawal), {"fair_fee": fee}
     )
     for withdrawal, frequency, per_year, fee in (
         (1.0, "quarterly", 4, 0.00176918),

@@ -14,11 +14,7 @@ from engine.models.local_vol import LocalVol
 def models(draw, kind):
     if MODELS[kind] is LocalVol:
         return LocalVol.from_heston(draw(models(Heston.example().kind)))
-    ranges = {
-        name: extra(info, "search")
-        for name, info in MODELS[kind].model_fields.items()
-        if extra(info, "search")
-    }
+    ranges = {name: extra(info, "search") for name, info in MODELS[kind].model_fields.items() if extra(info, "search")}
     drawn = {name: draw(st.floats(*limits, allow_subnormal=False)) for name, limits in ranges.items()}
     try:
         return MODELS[kind].example().changed(**drawn)

@@ -37,9 +37,7 @@ class Owed:
     kinks: list[tuple[float, Floats]]
 
     def __getitem__(self, policies: Ints) -> "Owed":
-        return Owed(
-            self.spectra[:, policies], [(strike, weights[:, policies]) for strike, weights in self.kinks]
-        )
+        return Owed(self.spectra[:, policies], [(strike, weights[:, policies]) for strike, weights in self.kinks])
 
 
 class Batch:
@@ -100,8 +98,7 @@ class Batch:
             rows[CLAIMS][:, -1] = alive[:, period]
             if period > 1 and dense:
                 rows = [
-                    (layer.view(layer.real.dtype) @ self._matrices[layer.dtype]).view(layer.dtype)
-                    for layer in rows
+                    (layer.view(layer.real.dtype) @ self._matrices[layer.dtype]).view(layer.dtype) for layer in rows
                 ]
             elif period > 1:
                 rows = np.split(self._withdrawn(np.concatenate(rows), period - 1), layers)

@@ -32,13 +32,7 @@ def hedge_book(book: BookValue, settings: HedgeSettings) -> BookHedge:
     def hedge(expiry: date) -> Hedge:
         years = market.years_to(expiry)
         return hedge_target(
-            Target(book.targets[expiry]),
-            market,
-            book.run.model,
-            settings,
-            expiry=expiry,
-            years=years,
-            clock=years,
+            Target(book.targets[expiry]), market, book.run.model, settings, expiry=expiry, years=years, clock=years
         )
 
     parts = tuple(each(list(book.targets), hedge))
@@ -69,9 +63,7 @@ def stress_book(book: BookValue, hedge: BookHedge, settings: StressSettings) -> 
     def liability(shift: Shift, factors: Floats) -> Floats:
         if shift == Shift():
             return book.today(factors)
-        _, (ladders,) = run_policies(
-            replace(book.run, greeks=False, shift=shift), book.terms, len(book.policies)
-        )
+        _, (ladders,) = run_policies(replace(book.run, greeks=False, shift=shift), book.terms, len(book.policies))
         return np.sum([ladder(factors) for ladder in ladders], axis=0)
 
     return stress_with(liability, hedge, book.market, _options_setup(book), settings)

@@ -59,12 +59,8 @@ def smooth_sums(grid: Grid, spectra: Complex, forwards: Floats, shares: Floats) 
     state = grid.state((spectra * np.exp(1j * grid.step * np.outer(parts, grid.frequencies.real))).T)
     logs = logs + grid.step * steps[:, None]
     funds = np.outer(np.exp(grid.step * steps), forwards)
-    inside = np.take_along_axis(
-        state, np.clip(cells.astype(np.intp) + steps[:, None], 0, grid.size - 1), axis=0
-    )
-    values = np.where(
-        logs < grid.span.bottom, state[BASE] + state[TILT] * funds, inside * (logs <= grid.span.top)
-    )
+    inside = np.take_along_axis(state, np.clip(cells.astype(np.intp) + steps[:, None], 0, grid.size - 1), axis=0)
+    values = np.where(logs < grid.span.bottom, state[BASE] + state[TILT] * funds, inside * (logs <= grid.span.top))
     return (to_rungs @ ((values + state[LEVEL] + state[SLOPE] * funds) @ shares.T)).T
 
 
@@ -75,9 +71,7 @@ class LadderSums:
         self.smooth = np.zeros((count, len(_LOGS)))
         self._puts: list[Floats] = []
 
-    def add_puts(
-        self, ladders: Ints, clocks: Floats, strikes: Floats, forwards: Floats, weights: Floats
-    ) -> None:
+    def add_puts(self, ladders: Ints, clocks: Floats, strikes: Floats, forwards: Floats, weights: Floats) -> None:
         """Undiscounted puts on funds whose forwards move with the index."""
         self._puts.append(np.stack([ladders, clocks.round(12), strikes, forwards, weights]))
 

@@ -28,9 +28,7 @@ class Remarks:
         """`cells` are quoted after the cause."""
         rows = np.flatnonzero(bad & ~self.skipped)
         self.skipped[rows] = True
-        self.notes[rows] = (
-            f"skipped: {cause}" if cells is None else f"skipped: {cause}, not '" + cells[rows] + "'"
-        )
+        self.notes[rows] = f"skipped: {cause}" if cells is None else f"skipped: {cause}, not '" + cells[rows] + "'"
 
     def note(self, which: Flags, text: str) -> None:
         rows = np.flatnonzero(which & ~self.skipped)
@@ -71,11 +69,7 @@ class Policies:
             float(self.withdrawals[row]),
             float(self.last_withdrawals[row]),
         )
-        days, rollup, age = (
-            float(self.days_to_next(today)[row]),
-            float(self.rollup_rates[row]),
-            float(self.ages[row]),
-        )
+        days, rollup, age = (float(self.days_to_next(today)[row]), float(self.rollup_rates[row]), float(self.ages[row]))
         level = {"withdrawal": withdrawal, "periods": periods}
         return {
             "fund": float(self.funds[row]),

@@ -69,21 +69,24 @@ class _Group:
     def value(self, terms: Terms, kinds: Ints) -> _Part:
         """`kinds` is equal for policies that share their weights."""
         part = _Part([LadderSums(len(horizons.years)) for horizons in self.run.horizons])
-        rough = np.empty(0)
+        # A ratchet's value converges erratically, so there two grids can agree by chance: three must.
+        erratic = self._setup.schedule.rollup_rate is not None
+        rough, doubt = np.empty(0), np.full(len(terms), np.inf if erratic else 0.0)
         for level in _LEVELS:
             batch, first = self._batch(level), level == _LEVELS[0]
             _, leaders, which = np.unique(kinds, return_index=True, return_inverse=True)
-            owed = batch.owed(
-                terms[leaders], self.run.tables, CLAIMS + 1 if first else self._layers, rough=first
-            )[which]
+            owed = batch.owed(terms[leaders], self.run.tables, CLAIMS + 1 if first else self._layers, rough=first)[
+                which
+            ]
             results = self._results(batch, owed, terms)
             if not first:
-                results[-1] = np.abs(results[0] - rough)
+                change = np.abs(results[0] - rough)
+                results[-1], doubt = np.maximum(change, doubt), change / 2 * erratic
                 done = (results[-1] <= tolerance(results[0], terms.funds)) | (level == _LEVELS[-1])
                 self._keep(part, batch, owed, terms, results, done)
                 if done.all():
                     break
-                terms, kinds, results = terms[~done], kinds[~done], results[:, ~done]
+                terms, kinds, results, doubt = terms[~done], kinds[~done], results[:, ~done], doubt[~done]
             rough = results[0]
         return part
 
@@ -98,8 +101,7 @@ class _Group:
         distinct, which = np.unique(clocks, return_inverse=True)
         bumps = (0, _VOL_BUMP, -_VOL_BUMP) if greeks else (0,)
         tables = [
-            PutTables([(self.run.model, clock * (1 + bump) ** 2) for clock in distinct.tolist()])
-            for bump in bumps
+            PutTables([(self.run.model, clock * (1 + bump) ** 2) for clock in distinct.tolist()]) for bump in bumps
         ]
         forwards, kept = np.maximum(terms.funds, 1e-100) * np.exp(growth), np.exp(growth - rate)
         for strike, weights in owed.kinks:
@@ -111,12 +113,10 @@ class _Group:
                 layers[VEGA] += weights[CLAIMS] * np.exp(-rate) * forwards * change
                 slopes[0] += weights[CLAIMS] * kept * np.where(cdf == 1, -1, put - strikes * cdf)
                 slopes[1] += weights[CLAIMS] * kept * np.exp(growth) * density * strikes**2 / forwards
-        others = layers[[VEGA, FEES]] if greeks else slopes
+        others = np.stack([layers[VEGA], np.clip(layers[FEES], 0, terms.funds)]) if greeks else slopes
         return np.vstack([np.maximum(layers[CLAIMS], 0), slopes, others, today])
 
-    def _keep(
-        self, part: _Part, batch: Batch, owed: Owed, terms: Terms, results: Floats, done: Flags
-    ) -> None:
+    def _keep(self, part: _Part, batch: Batch, owed: Owed, terms: Terms, results: Floats, done: Flags) -> None:
         if not done.any():
             return
         terms, owed = terms[done], owed[np.flatnonzero(done)]
@@ -124,8 +124,7 @@ class _Group:
         part.results.append(results[:, done])
         signs = np.array([1.0, -1.0] if self.run.net else [1.0])
         owed = Owed(
-            owed.spectra[: len(signs)],
-            [(strike, signs @ weights[: len(signs)]) for strike, weights in owed.kinks],
+            owed.spectra[: len(signs)], [(strike, signs @ weights[: len(signs)]) for strike, weights in owed.kinks]
         )
         for horizons, sums in zip(self.run.horizons, part.sums, strict=True):
             ladders = horizons.of_row[terms.rows]
@@ -133,9 +132,7 @@ class _Group:
             forwards = terms.funds * np.exp(-terms.fees * start) / batch.setup.curve.discount(start)
             used = np.unique(ladders[ladders >= 0])
             spectra = np.tensordot(signs, batch.valued(owed, terms, start), 1)
-            sums.smooth[used] += smooth_sums(
-                batch.grid, spectra, forwards, (ladders == used[:, None]) * terms.sizes
-            )
+            sums.smooth[used] += smooth_sums(batch.grid, spectra, forwards, (ladders == used[:, None]) * terms.sizes)
             rate, growth, clocks = batch.carry(terms, start)
             for strike, weights in owed.kinks:
                 sizes = terms.sizes * weights * np.exp(-rate)
@@ -152,9 +149,7 @@ def _chunks(run: Run, terms: Terms) -> Iterator[tuple[_Group, Terms, Ints]]:
         order, starts = members.alike()
         kinds = np.searchsorted(starts, np.arange(len(order)), side="right")
         # Like policies cost little, so a chunk may hold more of them.
-        cuts = np.union1d(
-            starts[::_CHUNK], np.arange(0, len(order), 4 * _CHUNK) if len(starts) < len(order) else [0]
-        )
+        cuts = np.union1d(starts[::_CHUNK], np.arange(0, len(order), 4 * _CHUNK) if len(starts) < len(order) else [0])
         for places in np.split(np.arange(len(order)), cuts[1:]):
             yield group, members[order[places]], kinds[places]
 

@@ -60,24 +60,19 @@ class Terms:
     def groups(self) -> Iterator["Terms"]:
         """Policies with the same number and spacing of dates and the same ratchet, which can share a grid."""
         shapes = [np.round(np.log(self.lasts) / 3), np.floor(np.log2(np.maximum(self.firsts * 0.999, 0.5)))]
-        order, starts = self.runs(
-            [self.per_year, self.periods, np.nan_to_num(self.rollup_rates, nan=-9), *shapes]
-        )
+        order, starts = self.runs([self.per_year, self.periods, np.nan_to_num(self.rollup_rates, nan=-9), *shapes])
         for rows in np.split(order, starts[1:]) if len(self) else ():
             yield self[rows]
 
     def alike(self) -> tuple[Ints, Ints]:
         """Within a group, `runs` of the policies that share every weight."""
-        return self.runs(
-            [self.firsts, self.fees, self.rider_fees, self.lasts, self.sexes.astype(float), self.ages]
-        )
+        return self.runs([self.firsts, self.fees, self.rider_fees, self.lasts, self.sexes.astype(float), self.ages])
 
     def widest(self, last: float) -> Schedule:
         """A schedule whose grid suits the whole group."""
         periods, rollup = int(self.periods[0]), float(self.rollup_rates[0])
         times = (
-            max(self.firsts.max(), 1 / self.per_year[0] if periods > 1 else 0)
-            + np.arange(periods) / self.per_year[0]
+            max(self.firsts.max(), 1 / self.per_year[0] if periods > 1 else 0) + np.arange(periods) / self.per_year[0]
         )
         return Schedule(
             times=tuple(times.tolist()),
@@ -103,8 +98,7 @@ def terms_of(policies: Policies, market: Market, tables: Tables) -> tuple[Terms,
                 remarks.skip(lives, f"the scenario has no {sex} mortality table")
             else:
                 remarks.skip(
-                    lives & ~table.covers(policies.ages),
-                    f"age is outside the table, {table.first_age} to {table.end}",
+                    lives & ~table.covers(policies.ages), f"age is outside the table, {table.first_age} to {table.end}"
                 )
         remarks.note(~mortal, "approximated: no age, so it is valued without mortality")
     rows = np.flatnonzero(~remarks.skipped)

@@ -43,8 +43,7 @@ class BookValue:
         funds = self.policies.funds[rows] * self.policies.counts[rows]
         fund = float(funds.sum())
         sums = {
-            name: float(self.results[name][rows].sum())
-            for name in ("value", "fee_value", "vega", "error_estimate")
+            name: float(self.results[name][rows].sum()) for name in ("value", "fee_value", "vega", "error_estimate")
         }
         cash_delta = float(funds @ self.results["delta"][rows])
         return sums | {
@@ -64,9 +63,7 @@ def book_expiries(market: Market, settings: HedgeSettings, years: float) -> list
     """The chosen expiries, or the chain's monthly ones, or month ends for the next `years`."""
     if settings.expiries or settings.expiry:
         key, chosen = (
-            ("hedge.expiries", settings.expiries)
-            if settings.expiries
-            else ("hedge.expiry", (settings.expiry,))
+            ("hedge.expiries", settings.expiries) if settings.expiries else ("hedge.expiry", (settings.expiry,))
         )
         days = sorted({day for day in chosen if day is not None})
         for day in days:
@@ -89,13 +86,9 @@ def value_policies(
     policies: Policies, market: Market, model: Model, tables: Tables, settings: HedgeSettings
 ) -> BookValue:
     if not isinstance(model, LevyModel):
-        raise NotApplicable(
-            f"A book needs a model with independent returns, such as Black-Scholes, not {model.label}."
-        )
+        raise NotApplicable(f"A book needs a model with independent returns, such as Black-Scholes, not {model.label}.")
     if getattr(model, "forward_vols", None) is not None:
-        raise NotApplicable(
-            "A book's policies have different periods: leave this out.", key="model.forward_vols"
-        )
+        raise NotApplicable("A book's policies have different periods: leave this out.", key="model.forward_vols")
     terms, remarks = terms_of(policies, market, tables)
     expiries = book_expiries(market, settings, float(terms.firsts.max(initial=0)))
     years = np.array([market.years_to(day) for day in expiries])
@@ -114,12 +107,8 @@ def value_policies(
         # Their value and delta today, carried to the first expiry by cash and a forward.
         down, level, up = alone(np.exp([-0.002, 0, 0.002])) / market.curve.discount(years[0])
         line = Ladder.line(level, (up - down) / 0.004)
-        targets = dict(
-            sorted((targets | {expiries[0]: targets.get(expiries[0], Ladder.line(0, 0)) + line}).items())
-        )
-        remarks.note(
-            uncovered, "no chosen expiry is on or before its next withdrawal, so it is hedged with a forward"
-        )
+        targets = dict(sorted((targets | {expiries[0]: targets.get(expiries[0], Ladder.line(0, 0)) + line}).items()))
+        remarks.note(uncovered, "no chosen expiry is on or before its next withdrawal, so it is hedged with a forward")
         notes.append(
             f"{uncovered.sum():,} policies withdraw before the first expiry, {expiries[0]}, and get only a forward."
         )

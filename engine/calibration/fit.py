@@ -36,9 +36,7 @@ def fit_model(model: Model, sample: Sample) -> Calibration:
         return _result(best, errors, sample, notes)
     fitted = _search(Heston.example() if isinstance(model, LocalVol) else model, sample, notes)
     return _result(
-        LocalVol.from_heston(fitted)
-        if isinstance(fitted, Heston) and isinstance(model, LocalVol)
-        else fitted,
+        LocalVol.from_heston(fitted) if isinstance(fitted, Heston) and isinstance(model, LocalVol) else fitted,
         sample.misfit(fitted),
         sample,
         notes,
@@ -59,9 +57,7 @@ def _search(model: Model, sample: Sample, notes: list[str]) -> Model:
     from scipy.optimize import least_squares  # slow to import
 
     kind = type(model)
-    ranges = {
-        name: extra(info, "search") for name, info in kind.model_fields.items() if extra(info, "search")
-    }
+    ranges = {name: extra(info, "search") for name, info in kind.model_fields.items() if extra(info, "search")}
     fixed = {name: value for name, value in model if name not in ranges and not isinstance(value, tuple)}
     if len(sample.vols) < len(ranges):
         raise InputError(
@@ -74,9 +70,7 @@ def _search(model: Model, sample: Sample, notes: list[str]) -> Model:
         return np.where(positive, np.log(np.where(positive, values, 1)), values)
 
     def trial(x: Floats) -> Model:
-        return kind.parse(
-            fixed | dict(zip(ranges, np.where(positive, np.exp(x * positive), x).tolist(), strict=True))
-        )
+        return kind.parse(fixed | dict(zip(ranges, np.where(positive, np.exp(x * positive), x).tolist(), strict=True)))
 
     calls = 0
 
@@ -114,9 +108,7 @@ def _search(model: Model, sample: Sample, notes: list[str]) -> Model:
     assert best is not None
     if best.status == 0:
         notes.append("The search stopped before it settled, so a slightly better fit may exist.")
-    edge = [
-        name for name, room in zip(ranges, np.abs(best.x - bounds).min(axis=0), strict=True) if room < 1e-4
-    ]
+    edge = [name for name, room in zip(ranges, np.abs(best.x - bounds).min(axis=0), strict=True) if room < 1e-4]
     if edge:
         notes.append(f"{' and '.join(edge)} ended at the edge of the search range.")
     return trial(best.x)

@@ -65,9 +65,7 @@ def at_the_money(series: Series) -> float:
 def choose_sample(market: Market, settings: CalibrationSettings, root: str | None) -> Sample:
     """Out-of-the-money mids near the forward, thinned evenly where an expiry has very many."""
     if market.quotes is None:
-        raise NotApplicable(
-            "There is nothing to fit: import an option chain or a volatility grid.", key="market.chain"
-        )
+        raise NotApplicable("There is nothing to fit: import an option chain or a volatility grid.", key="market.chain")
     offered = {day: series for day, series in market.quotes.by_expiry(root).items() if len(series.smile) >= 3}
     if not offered:
         raise InputError("has no expiry with three usable quotes to fit", key="market.chain")
@@ -80,9 +78,7 @@ def choose_sample(market: Market, settings: CalibrationSettings, root: str | Non
                 )
         chosen = [offered[day] for day in sorted(set(settings.expiries))]
     else:
-        chosen = [series for series in offered.values() if series.years >= _SHORTEST] or list(
-            offered.values()
-        )
+        chosen = [series for series in offered.values() if series.years >= _SHORTEST] or list(offered.values())
         if len(chosen) > _MOST_EXPIRIES:
             logs = np.log([series.years for series in chosen])
             wanted = np.linspace(logs[0], logs[-1], _MOST_EXPIRIES)
@@ -93,13 +89,9 @@ def choose_sample(market: Market, settings: CalibrationSettings, root: str | Non
         rows = series.smile[distance <= settings.width * at_the_money(series) * series.years**0.5]
         if len(rows):
             slices.append(
-                Slice(
-                    series, rows[np.unique(np.linspace(0, len(rows) - 1, _MOST_STRIKES).round().astype(int))]
-                )
+                Slice(series, rows[np.unique(np.linspace(0, len(rows) - 1, _MOST_STRIKES).round().astype(int))])
             )
     used = sum(len(each.rows) for each in slices)
     if used < 3:
         raise InputError("leaves fewer than three quotes to fit", key="calibration.width")
-    return Sample(
-        tuple(slices), {**market.quotes.dropped, "not chosen for the fit": market.quotes.kept - used}
-    )
+    return Sample(tuple(slices), {**market.quotes.dropped, "not chosen for the fit": market.quotes.kept - used})

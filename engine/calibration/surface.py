@@ -20,9 +20,7 @@ def fit_surface(sample: Sample) -> FittedLocalVol:
         rho, share, gamma = x[:3].tolist()
         variances = np.cumsum(x[3:] ** 2 * steps)
         eta = share * 2 / (1 + abs(rho)) ** 0.5
-        return Ssvi(
-            years=tuple(years.tolist()), variances=tuple(variances.tolist()), rho=rho, eta=eta, gamma=gamma
-        )
+        return Ssvi(years=tuple(years.tolist()), variances=tuple(variances.tolist()), rho=rho, eta=eta, gamma=gamma)
 
     def misfit(x: Floats) -> Floats:
         checkpoint()

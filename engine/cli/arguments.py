@@ -25,9 +25,7 @@ def parser() -> argparse.ArgumentParser:
     )
     main.add_argument("--version", action="version", version=f"GMWB Desk {VERSION}")
     choices = main.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    commands = {
-        name: choices.add_parser(name, help=text, description=text) for name, text in COMMANDS.items()
-    }
+    commands = {name: choices.add_parser(name, help=text, description=text) for name, text in COMMANDS.items()}
 
     def flag(names: str, *flags: str, **options: object) -> None:
         for name in names.split():
@@ -39,28 +37,9 @@ def parser() -> argparse.ArgumentParser:
     flag("weights hedge book", "-o", "--output", metavar="CSV", required=True, help="the file to write")
     flag("backtest", "-o", "--output", metavar="CSV", help="write each path's profit")
     flag("calibrate", "-o", "--output", metavar="SCENARIO", help="write the scenario with the fitted model")
-    flag(
-        "weights hedge backtest book",
-        "--semicolons",
-        action="store_true",
-        help="write semicolons and decimal commas",
-    )
-    flag(
-        "price",
-        "--monte-carlo",
-        dest="simulation.paths",
-        type=int,
-        metavar="PATHS",
-        help="check by simulation",
-    )
-    flag(
-        "price backtest",
-        "--seed",
-        dest="simulation.seed",
-        type=int,
-        metavar="N",
-        help="the simulation's seed",
-    )
+    flag("weights hedge backtest book", "--semicolons", action="store_true", help="write semicolons and decimal commas")
+    flag("price", "--monte-carlo", dest="simulation.paths", type=int, metavar="PATHS", help="check by simulation")
+    flag("price backtest", "--seed", dest="simulation.seed", type=int, metavar="N", help="the simulation's seed")
     flag(
         "weights",
         "--buckets",
@@ -70,22 +49,14 @@ def parser() -> argparse.ArgumentParser:
         help="puts for each date's density (default 50)",
     )
     flag(
-        "hedge book",
-        "--position",
-        dest="hedge.position",
-        metavar="CSV",
-        help="an earlier hedge: write only the trades",
+        "hedge book", "--position", dest="hedge.position", metavar="CSV", help="an earlier hedge: write only the trades"
     )
     flag("book", "--hedge", metavar="CSV", help="also write the book's order")
     flag("backtest", "--world", metavar="SCENARIO", help="a scenario whose model moves the market")
     flag("backtest", "--paths", dest="backtest.paths", type=int, metavar="N", help="simulated paths")
     flag("backtest", "--history", dest="backtest.history", metavar="CSV", help="replay these index closes")
     flag(
-        "backtest",
-        "--vol-history",
-        dest="backtest.vol_history",
-        metavar="CSV",
-        help="with these implied volatilities",
+        "backtest", "--vol-history", dest="backtest.vol_history", metavar="CSV", help="with these implied volatilities"
     )
     flag(
         "backtest",

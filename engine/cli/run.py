@@ -60,14 +60,8 @@ def _result(scenario: Scenario, flags: argparse.Namespace) -> api.Result:
 
 def _outputs(scenario: Scenario, flags: argparse.Namespace) -> list[Path]:
     """In the order of the result's tables."""
-    paths = [
-        Path(path)
-        for path in (getattr(flags, "output", None), getattr(flags, "hedge", None))
-        if path is not None
-    ]
-    taken = [file for _, file in data_files(scenario)] + (
-        [] if flags.command == "calibrate" else [flags.scenario]
-    )
+    paths = [Path(path) for path in (getattr(flags, "output", None), getattr(flags, "hedge", None)) if path is not None]
+    taken = [file for _, file in data_files(scenario)] + ([] if flags.command == "calibrate" else [flags.scenario])
     for path in paths:
         if os.path.realpath(path) in map(os.path.realpath, taken):
             raise InputError(f"cannot write {path}: this command reads or writes that file already")
@@ -83,9 +77,7 @@ def _run(flags: argparse.Namespace) -> str:
         result = _result(scenario, flags)
     except InputError as error:
         raise InputError(f"{flags.scenario}: {error}") from None
-    contents: list[Iterable[bytes]] = [
-        table.chunks(semicolons=flags.semicolons) for table in result.tables.values()
-    ]
+    contents: list[Iterable[bytes]] = [table.chunks(semicolons=flags.semicolons) for table in result.tables.values()]
     if flags.command == "calibrate" and paths:
         fitted = scenario.with_values({"model": result["model"]})
         contents = [[scenario_text(fitted, paths[0].absolute().parent).encode()]]

@@ -28,8 +28,7 @@ def summary(figures: Mapping[str, Any], order: Export | None) -> str:
     lines = list(_lines(figures))
     if order is not None:
         columns = [
-            [name, *("" if cell is None else _text(cell) for cell in cells)]
-            for name, cells in order.columns.items()
+            [name, *("" if cell is None else _text(cell) for cell in cells)] for name, cells in order.columns.items()
         ]
         padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
         lines += ["", *("  ".join(row) for row in zip(*padded, strict=True))]

@@ -29,17 +29,13 @@ class Contract(Inputs):
         None,
         unit="money",
     )
-    contribution: Amount | None = field(
-        "Contribution", "Paid in at each date but the last.", None, unit="money"
-    )
+    contribution: Amount | None = field("Contribution", "Paid in at each date but the last.", None, unit="money")
     strike: Amount | None = field("Strike", "The fund value guaranteed at the end.", None, unit="money")
     periods: Count | None = field("Periods", "The number of dates left.", None, ge=1, le=MAX_PERIODS)
     frequency: Literal["annual", "semiannual", "quarterly", "monthly"] = field(
         "Frequency", "The time between dates.", "annual"
     )
-    next_withdrawal: Day | None = field(
-        "Next date", "The first date. Left empty, it is one whole period away.", None
-    )
+    next_withdrawal: Day | None = field("Next date", "The first date. Left empty, it is one whole period away.", None)
     first_period: Number | None = field(
         "First period", "Years to the first date, instead of the date itself.", None, ge=1e-4, le=100
     )
@@ -112,9 +108,7 @@ class Contract(Inputs):
             if self.mortality is not None:
                 raise InputError("give survival or a mortality table, not both", key="survival")
             if len(self.survival) != len(self.flows):
-                raise InputError(
-                    f"has {len(self.survival)} entries for {len(self.flows)} dates", key="survival"
-                )
+                raise InputError(f"has {len(self.survival)} entries for {len(self.flows)} dates", key="survival")
             if any(later > earlier for earlier, later in pairwise(self.survival)):
                 raise InputError("the chance of being alive cannot rise with time", key="survival")
         if self.mortality is not None and self.age is None:

@@ -15,9 +15,7 @@ from engine.files.table import TEXT
 from engine.hints import ChainHints
 
 _EXPIRY_UNITS = {"days": r"day|dte", "years": r"year|yr"}
-_SPOT_LABEL = re.compile(
-    r"(?:last|spot|underlying|close|index level)(?: price)?\s*[:=]?\s*([\d.,' ]*)$", re.IGNORECASE
-)
+_SPOT_LABEL = re.compile(r"(?:last|spot|underlying|close|index level)(?: price)?\s*[:=]?\s*([\d.,' ]*)$", re.IGNORECASE)
 
 
 def _loose_number(text: str, sheet: Sheet) -> float:

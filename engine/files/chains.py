@@ -27,10 +27,10 @@ CHAIN = Layout(
         "type": "option type, cp flag, call put, put call, call or put, right, cp, pc, tipo, typ, kind, side, flag",
         "bid": "bid price, best bid, bid 1545, closing bid, geld",
         "ask": "ask price, best offer, best ask, offer, ask 1545, closing ask, brief",
-        "call_bid": "calls bid, c bid",
-        "call_ask": "calls ask, c ask, call offer",
-        "put_bid": "puts bid, p bid",
-        "put_ask": "puts ask, p ask, put offer",
+        "call_bid": "c bid",
+        "call_ask": "c ask",
+        "put_bid": "p bid",
+        "put_ask": "p ask",
         "price": "mid, mid price, mark, settle, settlement, premium, last price, last, close",
         "volatility": "implied volatility, implied vol, impl volatility, iv, vol mid, mid iv",
         "moneyness": "strike pct, relative strike",
@@ -83,8 +83,7 @@ def _symbols(cells: Texts) -> _Symbols:
     days = np.array([match[2] if match else "" for match in found])
     return _Symbols(
         np.array(
-            [match[0] if match else text for match, text in zip(found, cells.tolist(), strict=True)],
-            dtype=object,
+            [match[0] if match else text for match, text in zip(found, cells.tolist(), strict=True)], dtype=object
         ),
         np.array([match[1] if match else "" for match in found]),
         mapped(days, lambda text: parse_date(("19" if text > "69" else "20") + text, False), "datetime64[D]"),
@@ -95,9 +94,7 @@ def _symbols(cells: Texts) -> _Symbols:
 
 def _symbol_columns(sheet: Sheet) -> list[int]:
     head = sheet.body[:20].T.tolist()
-    return [
-        column for column, cells in enumerate(head) if any(_OCC.fullmatch(cell.upper()) for cell in cells)
-    ]
+    return [column for column, cells in enumerate(head) if any(_OCC.fullmatch(cell.upper()) for cell in cells)]
 
 
 def _type_of(text: str) -> float:
@@ -121,9 +118,7 @@ def _price_columns(sheet: Sheet, notes: list[str]) -> list[tuple[int, int, float
     if named:
         return sorted(named)
     if "price" in sheet and "bid" not in sheet and "ask" not in sheet:
-        notes.append(
-            f"The chain has no bids or asks, so '{sheet.headings[sheet.column('price')]}' stands for both."
-        )
+        notes.append(f"The chain has no bids or asks, so '{sheet.headings[sheet.column('price')]}' stands for both.")
         return [(column, column, np.nan) for column in sheet.found["price"][:2]]
     sheet.require("bid", "ask")
     return [(bid, ask, np.nan) for bid, ask in zip(sheet.found["bid"][:2], sheet.found["ask"], strict=False)]
@@ -137,9 +132,7 @@ def _slope(strikes: Floats, mids: Floats, expiries: Dates) -> Floats:
     return np.diff(mids[good])[pairs] / np.diff(strikes[good])[pairs]
 
 
-def read_chain(
-    path: Path, hints: ChainHints, today: date | None = None, known_spot: float | None = None
-) -> Chain:
+def read_chain(path: Path, hints: ChainHints, today: date | None = None, known_spot: float | None = None) -> Chain:
     """`today` picks the day in a file of many, and dates a file that gives only times to expiry."""
     sheet = open_sheet(path, CHAIN, hints)
     if is_grid(sheet):
@@ -150,9 +143,7 @@ def read_chain(
     sides = _price_columns(sheet, notes)
     if len(symbol_columns) != len(sides):
         symbol_columns = symbol_columns[:1] if len(sides) == 1 else []
-    symbols = [_symbols(sheet.texts(column)) for column in symbol_columns] or [
-        _symbols(sheet.texts(""))
-    ] * len(sides)
+    symbols = [_symbols(sheet.texts(column)) for column in symbol_columns] or [_symbols(sheet.texts(""))] * len(sides)
 
     dated = _dates_with_symbols(sheet, symbols[0].expiries)
     quoted_on, keep = quote_date(sheet, dated, today)
@@ -164,37 +155,18 @@ def read_chain(
     for (bid, ask, side_type), symbol in zip(sides, symbols, strict=True):
         bids, asks = sheet.numbers(bid), sheet.numbers(ask)
         types = np.where(
-            np.isnan(symbol.types),
-            side_type if len(sides) > 1 or np.isnan(stated).all() else stated,
-            symbol.types,
+            np.isnan(symbol.types), side_type if len(sides) > 1 or np.isnan(stated).all() else stated, symbol.types
         )
         if np.isnan(types).all():
-            types = np.full(
-                len(sheet), _unstated_type(_slope(written, bids + asks, expiries), hints, len(sides))
-            )
-        roots = np.where(
-            symbol.roots == "", np.array(np.strings.upper(sheet.texts("root")).tolist()), symbol.roots
-        )
+            types = np.full(len(sheet), _unstated_type(_slope(written, bids + asks, expiries), hints, len(sides)))
+        roots = np.where(symbol.roots == "", np.array(np.strings.upper(sheet.texts("root")).tolist()), symbol.roots)
         columns.append(
-            (
-                roots,
-                symbol.texts,
-                expiries,
-                written,
-                symbol.strikes,
-                types,
-                bids,
-                asks,
-                keep,
-                sheet.overflowing,
-            )
+            (roots, symbol.texts, expiries, written, symbol.strikes, types, bids, asks, keep, sheet.overflowing)
         )
     roots, texts, expiries, written, coded, types, bids, asks, keep, overflowing = map(
         np.concatenate, zip(*columns, strict=True)
     )
-    strikes = written / (
-        hints.strike_scale or _strike_scale(written, coded, (bids + asks) / 2, expiries, types, notes)
-    )
+    strikes = written / (hints.strike_scale or _strike_scale(written, coded, (bids + asks) / 2, expiries, types, notes))
 
     unread: dict[str, int] = {}
     tally(keep, unread, "more cells than headings", overflowing)
@@ -237,9 +209,7 @@ def _unstated_type(slopes: Floats, hints: ChainHints, sides: int) -> float:
         return float(np.sum(np.sign(slopes)) < 0)
     if hints.type is None or sides > 1:
         raise Ambiguous(
-            "does not say whether its options are calls or puts",
-            hint="type",
-            choices={"Calls": "call", "Puts": "put"},
+            "does not say whether its options are calls or puts", hint="type", choices={"Calls": "call", "Puts": "put"}
         )
     return float(hints.type == "call")
 

@@ -107,9 +107,7 @@ def read_curve(path: Path, hints: CurveHints, today: date | None = None) -> Curv
     return CurveFile(curve=curve, quoted_on=day, dropped=dropped, notes=tuple(notes))
 
 
-def _curve(
-    years: Floats, values: Floats, kind: str, hints: CurveHints, words: str, notes: list[str]
-) -> Curve:
+def _curve(years: Floats, values: Floats, kind: str, hints: CurveHints, words: str, notes: list[str]) -> Curve:
     if kind == "par":
         return Curve.from_par_yields(years, values)
     said = re.search(r"continuous|semi-?annual|annual(?!i)|sveny", words)
@@ -144,9 +142,7 @@ def _maturities(sheet: Sheet, hints: CurveHints, start: date | None) -> Floats:
         return tenors
     heading, longest = sheet.headings[column].lower(), np.nanmax(numbers)
     unit = hints.maturity_unit or next((name for name in _A_YEAR if name[:-1] in heading), None)
-    if "maturity" not in sheet and (
-        np.any(np.diff(numbers[np.isfinite(numbers)]) <= 0) or len(sheet.headings) < 2
-    ):
+    if "maturity" not in sheet and (np.any(np.diff(numbers[np.isfinite(numbers)]) <= 0) or len(sheet.headings) < 2):
         sheet.require("maturity")
     if unit is None and longest > 50 and np.nanmax(np.diff(numbers), initial=0) != 1:
         raise Ambiguous(
@@ -159,14 +155,10 @@ def _maturities(sheet: Sheet, hints: CurveHints, start: date | None) -> Floats:
 
 def _rates(sheet: Sheet, hints: CurveHints, years: Floats, words: str) -> tuple[Floats, str]:
     taken = {_maturity_column(sheet), *sheet.found.get("date", []), *sheet.found.get("discount", [])}
-    offered = [
-        c for c in range(len(sheet.headings)) if c not in taken and np.isfinite(sheet.numbers(c)).any()
-    ]
+    offered = [c for c in range(len(sheet.headings)) if c not in taken and np.isfinite(sheet.numbers(c)).any()]
     offered = [column for column in offered if sheet.headings[column]] or offered
     if hints.column is not None:
-        chosen = [
-            column for column in offered if sheet.headings[column].casefold() == hints.column.casefold()
-        ]
+        chosen = [column for column in offered if sheet.headings[column].casefold() == hints.column.casefold()]
     elif "discount" in sheet and "rate" not in dict(hints.columns):
         with np.errstate(all="ignore"):
             return -np.log(sheet.numbers("discount")) / years, "discount"
@@ -179,11 +171,7 @@ def _rates(sheet: Sheet, hints: CurveHints, years: Floats, words: str) -> tuple[
         raise Ambiguous(cause, hint="column", choices={sheet.headings[c]: sheet.headings[c] for c in offered})
     heading = sheet.headings[chosen[0]].lower()
     kind = hints.kind or (
-        "zero"
-        if re.search(r"zero|spot", heading)
-        else "par"
-        if re.search(r"(?<![a-z])par(?![a-z])", words)
-        else None
+        "zero" if re.search(r"zero|spot", heading) else "par" if re.search(r"(?<![a-z])par(?![a-z])", words) else None
     )
     if kind is None and "yield" in heading and "zero" not in words:
         raise Ambiguous(

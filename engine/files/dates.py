@@ -36,9 +36,7 @@ _NAMED = (
         r"(?<![\d:])(?P<d>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]*(?P<m>[a-z]{3,10})[-/ .,']*(?P<y>\d{4}|\d\d)(?![\d:])",
         re.ASCII,
     ),
-    re.compile(
-        r"(?P<m>[a-z]{3,10})[-/ .]*(?P<d>\d\d?)(?:st|nd|rd|th)?[-/ ,']+(?P<y>\d{4}|\d\d)(?![\d:])", re.ASCII
-    ),
+    re.compile(r"(?P<m>[a-z]{3,10})[-/ .]*(?P<d>\d\d?)(?:st|nd|rd|th)?[-/ ,']+(?P<y>\d{4}|\d\d)(?![\d:])", re.ASCII),
 )
 _TENOR = re.compile(
     r"(?:bc_?|dgs|us|sveny|t)?(\d+(?:[.,]\d+)?)[ _-]*(d|days?|w|wks?|weeks?|m|mos?|mths?|months?|y|yrs?|years?)?\.?",
@@ -117,8 +115,4 @@ def add_months(day: date, months: int) -> date:
 def after_tenor(day: date, years: float) -> date:
     """Whole months follow the calendar; anything else counts days."""
     months = 12 * years
-    return (
-        add_months(day, round(months))
-        if abs(months - round(months)) < 1e-9
-        else day + timedelta(round(365 * years))
-    )
+    return add_months(day, round(months)) if abs(months - round(months)) < 1e-9 else day + timedelta(round(365 * years))

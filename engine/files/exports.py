@@ -22,18 +22,7 @@ from engine.pricing.strip import Strip
 from engine.progress import checkpoint
 
 _BLOCK = 2000  # rows
-_HEDGE_COLUMNS = (
-    "instrument",
-    "symbol",
-    "expiry",
-    "strike",
-    "quantity",
-    "multiplier",
-    "bid",
-    "ask",
-    "price",
-    "cost",
-)
+_HEDGE_COLUMNS = ("instrument", "symbol", "expiry", "strike", "quantity", "multiplier", "bid", "ask", "price", "cost")
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +80,7 @@ def weights_export(case: Case, strips: Sequence[Strip]) -> Export:
         holding = strip.holding(case.scenario.hedge.buckets)
         prices = holding.prices(case.setup, case.fund) if strip.period == 0 else np.nan * holding.weights
         columns = (part.tolist() for part in (holding.strikes, holding.weights, prices))
-        rows += [
-            (strip.period, strip.expiry, *row) for row in zip(holding.instruments, *columns, strict=True)
-        ]
+        rows += [(strip.period, strip.expiry, *row) for row in zip(holding.instruments, *columns, strict=True)]
     return Export.of_rows(("period", "expiry_years", "instrument", "strike", "weight", "price"), rows)
 
 
@@ -129,11 +116,6 @@ def policies_export(book: BookValue) -> Export:
     return Export(
         {"policy_id": policies.ids}
         | book.results
-        | {
-            "fund": policies.funds,
-            "count": policies.counts,
-            "expiry": book.policy_expiries,
-            "line": policies.lines,
-        }
+        | {"fund": policies.funds, "count": policies.counts, "expiry": book.policy_expiries, "line": policies.lines}
         | {"note": book.remarks.notes}
     )

@@ -44,12 +44,8 @@ def _dates(sheet: Sheet) -> list[Dates]:
         order = sheet.day_first(*(sheet.texts(name) for name in _DATES))
     except Ambiguous:
         # Every date in this layout is the first of a month, so the part that is always 1 is the day.
-        readings = {
-            first: np.concatenate([sheet.dates(name, first) for name in _DATES]) for first in (True, False)
-        }
-        fitting = [
-            first for first, days in readings.items() if np.mean(days == days.astype("datetime64[M]")) > 0.95
-        ]
+        readings = {first: np.concatenate([sheet.dates(name, first) for name in _DATES]) for first in (True, False)}
+        fitting = [first for first, days in readings.items() if np.mean(days == days.astype("datetime64[M]")) > 0.95]
         if len(fitting) != 1:
             raise
         order = fitting[0]
@@ -58,10 +54,7 @@ def _dates(sheet: Sheet) -> list[Dates]:
 
 def _funds(cells: PolicyCells) -> tuple[Floats, Floats]:
     """The total of the funds, and their value-weighted fee."""
-    columns = {
-        re.sub(r"[^a-z0-9]", "", heading.lower()): column
-        for column, heading in enumerate(cells.sheet.headings)
-    }
+    columns = {re.sub(r"[^a-z0-9]", "", heading.lower()): column for column, heading in enumerate(cells.sheet.headings)}
     numbers = [name.removeprefix("fundvalue") for name in columns if name.startswith("fundvalue")]
     if not numbers or any(f"fundfee{number}" not in columns for number in numbers):
         raise InputError("has Gan and Valdez's layout but lacks its FundValue and FundFee columns")
@@ -90,9 +83,7 @@ def read_gan_valdez(cells: PolicyCells) -> Policies:
     sheet.require("policy_id", *GAN_VALDEZ_COLUMNS)
     kinds = np.strings.upper(sheet.texts("productType"))
     known = mapped(
-        kinds,
-        lambda kind: re.fullmatch(r"(AB|DB|IB|MB|WB)(RP|RU|SU)|DB(AB|IB|MB|WB)", kind) is not None,
-        bool,
+        kinds, lambda kind: re.fullmatch(r"(AB|DB|IB|MB|WB)(RP|RU|SU)|DB(AB|IB|MB|WB)", kind) is not None, bool
     )
     remarks.skip(~known, "productType must be one of Gan and Valdez's", kinds)
     without_benefit = (np.strings.find(kinds, "WB") < 0) & ~remarks.skipped

@@ -28,11 +28,7 @@ def read_history(path: Path, hints: Hints) -> History:
         sheet.found = {"date": filled[:1], "close": filled[1:]} | sheet.found
     sheet.require("date", "close")
     dates, column = sheet.dates("date"), sheet.column("close")
-    closes = (
-        sheet.fractions([column], volatility_unit)[:, 0]
-        if isinstance(hints, UnitHints)
-        else sheet.numbers(column)
-    )
+    closes = sheet.fractions([column], volatility_unit)[:, 0] if isinstance(hints, UnitHints) else sheet.numbers(column)
     keep, dropped = np.ones(len(sheet), dtype=bool), dict[str, int]()
     tally(keep, dropped, "more cells than headings", sheet.overflowing)
     tally(keep, dropped, "no date", np.isnat(dates))
@@ -40,17 +36,10 @@ def read_history(path: Path, hints: Hints) -> History:
     order = np.flatnonzero(keep)[np.lexsort((closes[keep], dates[keep]))]
     dates, closes, keep = dates[order], closes[order], keep[order]
     again = np.append(False, dates[1:] == dates[:-1])[: len(dates)]
-    tally(
-        keep,
-        dropped,
-        "two closes for one date",
-        np.isin(dates, dates[again & (np.roll(closes, 1) != closes)]),
-    )
+    tally(keep, dropped, "two closes for one date", np.isin(dates, dates[again & (np.roll(closes, 1) != closes)]))
     tally(keep, dropped, "repeated", again)
     if keep.sum() < 2:
         raise InputError("is not a daily history: fewer than two rows have a date and a close")
     if isinstance(hints, UnitHints) and np.median(closes) > 2:
-        raise InputError(
-            f"is not a history of volatilities: its typical close would be {np.median(closes):.0%}"
-        )
+        raise InputError(f"is not a history of volatilities: its typical close would be {np.median(closes):.0%}")
     return History(name=path.name, dates=dates[keep], closes=closes[keep], dropped=dropped)

@@ -52,9 +52,7 @@ def read_life_table(path: Path, hints: UnitHints, sex: str | None = None) -> Lif
     wanted = next((meaning for meaning in columns if meaning in (sex or meaning, "rate", "survivors")), None)
     if wanted is None:
         sheet.require(sex or "rate")
-    ages = mapped(
-        sheet.texts("age"), lambda text: parse_number(text.rstrip("+"), "," if "," in text else "."), float
-    )
+    ages = mapped(sheet.texts("age"), lambda text: parse_number(text.rstrip("+"), "," if "," in text else "."), float)
     rows = np.isfinite(ages) & (mapped(sheet.texts("sex"), sex_of, object) == sex if "sex" in sheet else True)
     order = np.flatnonzero(rows)[np.argsort(ages[rows], kind="stable")]
     if wanted == "survivors":
@@ -75,9 +73,7 @@ def _table(ages: Floats, rates: Floats) -> LifeTable:
     filled = np.flatnonzero(np.isfinite(rates))
     if len(filled) < 2:
         raise InputError("is not a mortality table: it has fewer than two ages with a rate")
-    ages, rates = np.unique(
-        np.stack([ages, np.nan_to_num(rates, nan=-1)])[:, filled[0] : filled[-1] + 1], axis=1
-    )
+    ages, rates = np.unique(np.stack([ages, np.nan_to_num(rates, nan=-1)])[:, filled[0] : filled[-1] + 1], axis=1)
     steps = np.flatnonzero(np.diff(ages) != 1)
     if len(steps) or ages[0] != round(ages[0]) or not 0 <= ages[0] <= 130:
         raise InputError(
@@ -102,9 +98,7 @@ def _from_xtbml(text: str, sex: str | None) -> LifeTable:
         raise InputError(
             f"is a projection scale ({name}): it holds improvement rates, not death rates. Use a mortality table"
         )
-    if re.search(
-        r"lapse|terminat|claim|incidence|remarriage|recovery|selection|persistency", content.lower()
-    ):
+    if re.search(r"lapse|terminat|claim|incidence|remarriage|recovery|selection|persistency", content.lower()):
         raise InputError(f"holds {content} rates, not death rates")
     named = set(re.findall(r"\b(?:fe)?male\b", name.lower()))
     if sex is not None and named and sex not in named:

@@ -35,11 +35,7 @@ def parse_number(text: str, mark: str) -> float:
     if not _FORMS[mark].fullmatch(text):
         return math.nan
     digits = re.sub(r"[ ',]" if mark == "." else r"[ '.]", "", text).replace(",", ".")
-    value = (
-        float(digits + "e-2")
-        if percent and "e" not in digits.lower()
-        else float(digits) / (100 if percent else 1)
-    )
+    value = float(digits + "e-2") if percent and "e" not in digits.lower() else float(digits) / (100 if percent else 1)
     return value if math.isfinite(value) else math.nan
 
 

@@ -61,9 +61,7 @@ def read_policies(path: Path, hints: Hints) -> Policies:
     periods = cells.number("periods", 1, MAX_PERIODS)
     remarks.skip(periods != np.round(periods), "periods must be a whole number", sheet.texts("periods"))
     per_year = mapped(sheet.texts("frequency"), lambda text: _FREQUENCIES.get(_word(text), math.nan), float)
-    remarks.skip(
-        np.isnan(per_year), f"frequency must be one of {', '.join(PERIODS_A_YEAR)}", sheet.texts("frequency")
-    )
+    remarks.skip(np.isnan(per_year), f"frequency must be one of {', '.join(PERIODS_A_YEAR)}", sheet.texts("frequency"))
     dates, undated = sheet.dates("next_withdrawal"), sheet.texts("next_withdrawal") == ""
     remarks.skip(np.isnat(dates) & ~undated, "next_withdrawal must be a date", sheet.texts("next_withdrawal"))
     ratchets = mapped(sheet.texts("ratchet"), lambda text: _FLAGS.get(_word(text), math.nan), float)

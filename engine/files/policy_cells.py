@@ -19,9 +19,7 @@ class PolicyCells:
     def _name(self, which: str | int) -> str:
         return which if isinstance(which, str) else self.sheet.headings[which]
 
-    def _checked(
-        self, which: str | int, values: Floats, good: np.ndarray, wanted: str, blank: float | None
-    ) -> Floats:
+    def _checked(self, which: str | int, values: Floats, good: np.ndarray, wanted: str, blank: float | None) -> Floats:
         cells = self.sheet.texts(which)
         empty = cells == ""
         if blank is None:
@@ -29,9 +27,7 @@ class PolicyCells:
         self.remarks.skip(~good & ~empty, f"{self._name(which)} must be {wanted}", cells)
         return np.where(empty, np.nan if blank is None else blank, values)
 
-    def number(
-        self, which: str | int, lowest: float, highest: float, *, blank: float | None = None
-    ) -> Floats:
+    def number(self, which: str | int, lowest: float, highest: float, *, blank: float | None = None) -> Floats:
         """`blank` stands for an empty cell, which is otherwise a fault."""
         values = self.sheet.numbers(which)
         wanted = (

@@ -37,10 +37,7 @@ def read_position(path: Path, hints: Hints) -> tuple[Leg, ...]:
         instrument = kind.lower()
         for cause, bad in (
             ("has more cells than headings", overflowing),
-            (
-                f"'{kind[:30]}' is not put, call, forward or cash",
-                instrument not in ("put", "call", "forward", "cash"),
-            ),
+            (f"'{kind[:30]}' is not put, call, forward or cash", instrument not in ("put", "call", "forward", "cash")),
             ("the expiry is not a date", expiry is None),
             ("the strike is not a positive number", instrument != "cash" and not 0 < strike < MAX_AMOUNT),
             ("the quantity is not a number", not math.fabs(quantity) < 1e3 * MAX_AMOUNT),

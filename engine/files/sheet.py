@@ -18,22 +18,8 @@ from engine.inputs import suggestion
 from engine.progress import checkpoint
 
 UNITS = {"fraction": 1.0, "percent": 100.0, "per-mille": 1e3, "basis-points": 1e4}
-_FILLER = {
-    "the",
-    "of",
-    "option",
-    "opt",
-    "px",
-    "price",
-    "best",
-    "eod",
-    "usd",
-    "eur",
-    "pct",
-    "percent",
-    "in",
-    "amount",
-}
+_FILLER = {"the", "of", "option", "opt", "px", "price", "best", "eod", "usd", "eur", "pct", "percent", "in", "amount"}
+_SAME_WORDS = {"calls": "call", "puts": "put", "offer": "ask"}
 _TITLE_ROWS = 60
 
 
@@ -53,6 +39,7 @@ def _forms(heading: str) -> tuple[str, str]:
     text = plain_letters(heading[:80])
     bare = re.sub(r"\(.*?\)|(?<=.)\[.*?\]", " ", text)
     words = re.findall(r"[a-z]+|\d+", re.sub(r"([a-z])([A-Z])", r"\1 \2", bare).lower())
+    words = [_SAME_WORDS.get(word, word) for word in words]
     return "".join(re.findall(r"[a-z0-9]+", text.lower())), "".join(sorted(set(words) - _FILLER or words))
 
 
@@ -63,18 +50,14 @@ def _recognise(headings: list[str], layout: Layout, hints: Hints) -> dict[str, l
         if re.fullmatch(r"#\d{1,6}", heading, re.ASCII):
             found[meaning] = [column for column in [int(heading[1:]) - 1] if 0 <= column < len(headings)]
         else:
-            found[meaning] = [
-                c for c, text in enumerate(headings) if heading and text.casefold() == heading.casefold()
-            ]
+            found[meaning] = [c for c, text in enumerate(headings) if heading and text.casefold() == heading.casefold()]
     for strictness in (0, 1):
         for meaning, aliases in layout.meanings.items():
             taken = {column for columns in found.values() for column in columns}
             for alias in () if meaning in found else [meaning, *aliases.split(", ")]:
                 wanted = _forms(alias)[strictness]
                 columns = [
-                    c
-                    for c, form in enumerate(forms)
-                    if wanted and form[strictness] == wanted and c not in taken
+                    c for c, form in enumerate(forms) if wanted and form[strictness] == wanted and c not in taken
                 ]
                 if columns:
                     found[meaning] = columns
@@ -111,15 +94,9 @@ class Sheet:
         body = self.table.cells[self.header + 1 :]
         key = next((column for column, heading in enumerate(self.headings) if heading), 0)
         again = [
-            row
-            for row in np.flatnonzero(body[:, key] == self.headings[key])
-            if body[row].tolist() == self.headings
+            row for row in np.flatnonzero(body[:, key] == self.headings[key]) if body[row].tolist() == self.headings
         ]
-        return (
-            np.delete(np.arange(len(body)), again) + self.header + 1
-            if again
-            else slice(self.header + 1, None)
-        )
+        return np.delete(np.arange(len(body)), again) + self.header + 1 if again else slice(self.header + 1, None)
 
     @cached_property
     def body(self) -> Texts:
@@ -132,15 +109,9 @@ class Sheet:
     @cached_property
     def overflowing(self) -> Flags:
         """Rows with cells beyond the last heading, as a stray separator makes. Their columns cannot be trusted."""
-        last = max(
-            (column for column, heading in enumerate(self.headings) if heading), default=len(self.headings)
-        )
+        last = max((column for column, heading in enumerate(self.headings) if heading), default=len(self.headings))
         beyond = (self.body[:, last + 1 :] != "").any(axis=1)
-        return (
-            beyond
-            if beyond.sum() <= max(len(beyond) / 2, 1) or self.table.separator == ","
-            else beyond & False
-        )
+        return beyond if beyond.sum() <= max(len(beyond) / 2, 1) or self.table.separator == "," else beyond & False
 
     def __contains__(self, meaning: str) -> bool:
         return meaning in self.found
@@ -205,9 +176,7 @@ class Sheet:
         """NaT for anything that is no date."""
         cells = self.texts(which)
         order = self.day_first(cells) if day_first is None else day_first
-        return mapped(
-            cells, lambda text: np.datetime64(parse_date(text, order) or "NaT", "D"), "datetime64[D]"
-        )
+        return mapped(cells, lambda text: np.datetime64(parse_date(text, order) or "NaT", "D"), "datetime64[D]")
 
     def fractions(self, columns: list[int], unit_of: Callable[[Floats], str]) -> Floats:
         """Rates or volatilities, a column for each of `columns`.
@@ -222,14 +191,8 @@ class Sheet:
         headings = " ".join(
             self.headings[column] for column in columns if not self.layout.is_axis(self.headings[column])
         )
-        stated = {
-            "percent": r"%|percent|pct",
-            "basis-points": r"(?<![a-z])bps?\b|basis",
-            "per-mille": r"‰|1,?000",
-        }
-        unit = unit or next(
-            (name for name, sign in stated.items() if re.search(sign, headings.lower())), None
-        )
+        stated = {"percent": r"%|percent|pct", "basis-points": r"(?<![a-z])bps?\b|basis", "per-mille": r"‰|1,?000"}
+        unit = unit or next((name for name, sign in stated.items() if re.search(sign, headings.lower())), None)
         return np.where(bare, values / UNITS[unit or unit_of(values[bare])], values)
 
 
@@ -259,15 +222,11 @@ def ask_unit(example: float, *units: str) -> Ambiguous:
 
 def _located(table: Table, layout: Layout, hints: Hints) -> tuple[float, Sheet]:
     rows = table.cells[:_TITLE_ROWS, :500].tolist()
-    named = hints.model_copy(
-        update={"columns": tuple(pair for pair in hints.columns if not pair[1].startswith("#"))}
-    )
+    named = hints.model_copy(update={"columns": tuple(pair for pair in hints.columns if not pair[1].startswith("#"))})
 
     def is_data(row: list[str]) -> bool:
         filled = [cell for cell in row if cell]
-        return len(filled) > 1 and 2 * sum(bool(re.match(r"[-+]?[.,]?\d", cell)) for cell in filled) > len(
-            filled
-        )
+        return len(filled) > 1 and 2 * sum(bool(re.match(r"[-+]?[.,]?\d", cell)) for cell in filled) > len(filled)
 
     def score(row: list[str]) -> float:
         known = len(_recognise(row, layout, named))
@@ -279,31 +238,21 @@ def _located(table: Table, layout: Layout, hints: Hints) -> tuple[float, Sheet]:
     header = int(np.argmax(scores))
     if not scores[header]:
         header = next((position for position, row in enumerate(rows) if is_data(row)), 1) - 1
-    found = _recognise(
-        table.cells[header].tolist() if header >= 0 else [""] * table.cells.shape[1], layout, hints
-    )
+    found = _recognise(table.cells[header].tolist() if header >= 0 else [""] * table.cells.shape[1], layout, hints)
     return max(scores), Sheet(table=table, layout=layout, hints=hints, header=header, found=found)
 
 
 def open_sheet(path: Path, layout: Layout, hints: Hints) -> Sheet:
     for meaning, _ in hints.columns:
         if meaning not in layout.meanings:
-            raise InputError(
-                f"the hints name an unknown column '{meaning}'; {suggestion(meaning, layout.meanings)}"
-            )
+            raise InputError(f"the hints name an unknown column '{meaning}'; {suggestion(meaning, layout.meanings)}")
     located = [_located(table, layout, hints) for table in read_tables(path, hints)]
     names = [sheet.table.sheet or "" for _, sheet in located]
-    best = [
-        (score, sheet)
-        for score, sheet in located
-        if (sheet.table.sheet or "").lower() not in layout.side_sheets
-    ]
+    best = [(score, sheet) for score, sheet in located if (sheet.table.sheet or "").lower() not in layout.side_sheets]
     best = best or located[:1]
     chosen = [sheet for score, sheet in best if score == max(score for score, _ in best)]
     if hints.sheet is not None and names != [""]:
-        chosen = [
-            sheet for _, sheet in located if (sheet.table.sheet or "").casefold() == hints.sheet.casefold()
-        ]
+        chosen = [sheet for _, sheet in located if (sheet.table.sheet or "").casefold() == hints.sheet.casefold()]
     if len(chosen) != 1:
         cause = f"several sheets could be {layout.what}" if chosen else f"has no sheet '{hints.sheet}'"
         raise Ambiguous(cause, hint="sheet", choices={name: name for name in names})

@@ -113,9 +113,7 @@ def _records(lines: Iterator[str], separator: str) -> Iterator[tuple[int, list[s
         if line.count('"') % 2:
             ahead.extend(islice(numbered, 8 - len(ahead)))
             closing = next((index for index, (_, later) in enumerate(ahead) if later.count('"') % 2), None)
-            joined = line + "".join(
-                later for _, later in islice(ahead, 0 if closing is None else closing + 1)
-            )
+            joined = line + "".join(later for _, later in islice(ahead, 0 if closing is None else closing + 1))
             cells = _split(joined, separator)
             wrapped = [cell for cell in cells if "\n" in cell]
             if (
@@ -148,8 +146,7 @@ def _sheets(data: bytes) -> list[Table]:
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = {
-            name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in workbook.sheet_names
+            name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in workbook.sheet_names
         }
     except BaseException as error:  # the Rust reader's panics are not Exceptions
         if isinstance(error, KeyboardInterrupt):

@@ -8,14 +8,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.files.chain_facts import (
-    dated_expiries,
-    expiries_from,
-    quote_date,
-    row_expiries,
-    spot_of,
-    volatility_unit,
-)
+from engine.files.chain_facts import dated_expiries, expiries_from, quote_date, row_expiries, spot_of, volatility_unit
 from engine.files.dates import parse_tenor
 from engine.files.numbers import decimal_evidence, parse_number
 from engine.files.sheet import Sheet, tally
@@ -44,9 +37,7 @@ def is_grid(sheet: Sheet) -> bool:
     by_strike = "strike" in sheet or "moneyness" in sheet
     if by_strike or "volatility" in sheet:
         return by_strike and ("volatility" in sheet or len(across) > 1)
-    return (
-        len(across) > 2 and not any(map(parse_tenor, across)) and ("expiry" in sheet or "time_left" in sheet)
-    )
+    return len(across) > 2 and not any(map(parse_tenor, across)) and ("expiry" in sheet or "time_left" in sheet)
 
 
 def _strikes(levels: Floats, spot: float | None, *, relative: bool) -> Floats:
@@ -74,11 +65,7 @@ def read_grid(sheet: Sheet, today: date | None, known_spot: float | None) -> Cha
     else:
         expiries = row_expiries(sheet, dated, quoted_on or today)[:, None]
     written = sheet.texts(by_strike) if by_strike else across
-    levels = (
-        sheet.numbers(by_strike)[:, None]
-        if by_strike
-        else np.array([[_level(text) for text in across.tolist()]])
-    )
+    levels = sheet.numbers(by_strike)[:, None] if by_strike else np.array([[_level(text) for text in across.tolist()]])
     relative = by_strike == "moneyness" or bool(np.strings.endswith(written, "%").any())
     strikes = _strikes(levels, spot or known_spot, relative=relative)
 

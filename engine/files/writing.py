@@ -36,9 +36,7 @@ def write_files(contents: Mapping[Path, Iterable[bytes]]) -> None:
         advice = ""
         if isinstance(error, PermissionError):
             advice = " The folder may be read-only, or the file open in another program."
-        cause = (
-            "its folder does not exist" if isinstance(error, FileNotFoundError) else error.strerror or error
-        )
+        cause = "its folder does not exist" if isinstance(error, FileNotFoundError) else error.strerror or error
         raise InputError(f"cannot write {path}: {cause}.{advice}") from None
     finally:
         for temporary in staged.values():

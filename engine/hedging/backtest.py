@@ -109,9 +109,7 @@ class _Run:
         discounts = setup.curve.discount(times)
         total = np.ones(self.world.paths)
         self.days_held[:] = np.inf  # a withdrawal always brings a new hedge
-        for (start, end), (early, late) in zip(
-            pairwise(times.tolist()), pairwise(discounts.tolist()), strict=True
-        ):
+        for (start, end), (early, late) in zip(pairwise(times.tolist()), pairwise(discounts.tolist()), strict=True):
             checkpoint(start / setup.times[-1])
             self._rebalance(plan, start, early)
             growth, closed = self.world.step(start, end)
@@ -119,9 +117,7 @@ class _Run:
             self.delta.move(growth)
             total *= growth
             self.funds *= growth * (early / late * math.exp(-setup.schedule.fee * (end - start)))
-            self.index *= (
-                growth[self.shown] * early / late * math.exp(-self.world.dividend_yield * (end - start))
-            )
+            self.index *= growth[self.shown] * early / late * math.exp(-self.world.dividend_yield * (end - start))
             self.record.days.append((end, self.index, self.funds[self.shown]))
         for count, (strikes, amounts) in options.items():
             self.strips[count].move(total)
@@ -144,28 +140,20 @@ class _Run:
         strikes, amounts, slopes = plan.strips(forwards, count)
         scale = self.stepped * setup.discounts[period + 1]
         amounts *= scale[:, None]
-        prices = np.maximum(
-            self.world.puts(np.minimum(strikes, 1e6), period) - np.clip(strikes - 1, 0, 1e6 - 1), 0
-        )
+        prices = np.maximum(self.world.puts(np.minimum(strikes, 1e6), period) - np.clip(strikes - 1, 0, 1e6 - 1), 0)
         account.gains -= np.sum(amounts * prices, axis=1)
         account.costs += self.settings.option_cost * np.sum(np.abs(amounts) * prices, axis=1)
         traded = account.hold(slopes * scale)[self.shown]
         if count == self.hedge.max_legs:
             early, late = setup.discounts[period : period + 2]
-            forward = (
-                self.index * early / late * math.exp(-self.world.dividend_yield * (plan.end - plan.start))
-            )
-            for strike, amount, price in zip(
-                *(part[self.shown] for part in (strikes, amounts, prices)), strict=True
-            ):
+            forward = self.index * early / late * math.exp(-self.world.dividend_yield * (plan.end - plan.start))
+            for strike, amount, price in zip(*(part[self.shown] for part in (strikes, amounts, prices)), strict=True):
                 kind, units = "call" if strike > 1 else "put", amount / late / forward
                 self._note(plan.start, "strip", kind, strike * forward, units, price * forward * late / early)
             self._note(plan.start, "strip", "forward", forward, traded / late / forward, 0.0)
         return strikes, amounts
 
-    def _note(
-        self, time: float, strategy: str, instrument: str, strike: float, units: float, price: float
-    ) -> None:
+    def _note(self, time: float, strategy: str, instrument: str, strike: float, units: float, price: float) -> None:
         if abs(units) * self.index > 1e-12 * self.setup.schedule.guaranteed:
             lots = float(units / self.hedge.multiplier)
             self.record.trades.append(Trade(time, strategy, instrument, float(strike), lots, float(price)))
@@ -175,18 +163,14 @@ class _Run:
         owed = plan.payoff(self.funds[[shown]] / self.stepped[shown]).item() * self.stepped[shown]
         unhedged = self.premium - self.claims[shown] - setup.discounts[date] * owed
         hedges = (self.delta, self.strips[self.hedge.max_legs])
-        self.record.marks.append(
-            (plan.end, unhedged, *(unhedged + (h.gains - h.costs)[shown] for h in hedges))
-        )
+        self.record.marks.append((plan.end, unhedged, *(unhedged + (h.gains - h.costs)[shown] for h in hedges)))
 
         flow = setup.schedule.flows[plan.period]
         left = self.funds - flow * self.stepped
         self.funds = np.maximum(left, 0)
         self.claims += setup.discounts[date] * setup.alive[date] * (self.funds - left)
         if flow > 0:
-            self.stepped = np.maximum(
-                self.stepped, self.funds / (flow * setup.schedule.ratchet_bases()[plan.period])
-            )
+            self.stepped = np.maximum(self.stepped, self.funds / (flow * setup.schedule.ratchet_bases()[plan.period]))
         self.record.days.append((plan.end, self.index, self.funds[shown]))
 
     def outcome(self, account: _Account) -> Outcome:
@@ -194,9 +178,7 @@ class _Run:
         return Outcome(self.premium - self.claims + account.gains - account.costs, account.costs)
 
 
-def run_backtest(
-    scenario: Scenario, setup: Setup, fund: float, world: World, legs: tuple[int, ...] = ()
-) -> Backtest:
+def run_backtest(scenario: Scenario, setup: Setup, fund: float, world: World, legs: tuple[int, ...] = ()) -> Backtest:
     """`legs` names other limits on the strip's legs to run beside the scenario's."""
     run = _Run(scenario, setup, fund, world, sorted({scenario.hedge.max_legs, *legs}))
     for period in range(len(setup.schedule)):

@@ -103,9 +103,7 @@ def fit_target(
         chosen = _best_legs(gram, pull, legs, 1e-15 * float(menu.weights @ owed**2) + speck**2)
         amounts = np.linalg.solve(gram[np.ix_(chosen, chosen)], pull[chosen])
         if lot is not None:
-            chosen, lots = _whole_lots(
-                gram, pull / lot, chosen, legs, long_only=bool(np.all(amounts > -lot / 2))
-            )
+            chosen, lots = _whole_lots(gram, pull / lot, chosen, legs, long_only=bool(np.all(amounts > -lot / 2)))
             amounts = lot * lots
         cash, slope = menu.line @ (owed - menu.options(menu.points, chosen) @ amounts)
     order = [leg for leg in np.argsort(chosen) if abs(amounts[leg]) > 1e-10 * np.abs(owed).max()]
@@ -152,9 +150,7 @@ def _best_legs(gram: Floats, pull: Floats, legs: int, negligible: float) -> Ints
     return chosen
 
 
-def _whole_lots(
-    gram: Floats, pull: Floats, chosen: Ints, legs: int, *, long_only: bool
-) -> tuple[Ints, Floats]:
+def _whole_lots(gram: Floats, pull: Floats, chosen: Ints, legs: int, *, long_only: bool) -> tuple[Ints, Floats]:
     """Round one leg at a time and let the rest make up for it, then move lots while that helps.
 
     `long_only` keeps rounding from selling options that the exact fit does not sell.
@@ -180,9 +176,7 @@ def _whole_lots(
         floors = np.zeros_like(after) + (least - lots)
         floors[np.arange(len(source)), source] += taken
         placed = np.maximum(np.round(-after / own), floors)
-        change = (taken * (taken * own[source] - 2 * error[source]))[:, None] + placed * (
-            2 * after + placed * own
-        )
+        change = (taken * (taken * own[source] - 2 * error[source]))[:, None] + placed * (2 * after + placed * own)
         if len(held) >= legs:
             change[len(held) :] *= lots != 0  # only a whole leg can move to a new strike
         move, option = divmod(int(change.argmin()), len(pull))
@@ -200,8 +194,7 @@ def _chords(menu: Menu, target: Target, owed: Floats, legs: int) -> tuple[Ints, 
     values = target.owed(knots)
     totals = np.cumsum(menu.weights * np.stack([np.ones(len(owed)), menu.points, owed]), axis=1)
     mass, moment, due = (
-        part - part[:, None]
-        for part in np.pad(totals, ((0, 0), (1, 0)))[:, np.searchsorted(menu.points, knots)]
+        part - part[:, None] for part in np.pad(totals, ((0, 0), (1, 0)))[:, np.searchsorted(menu.points, knots)]
     )
     widths = knots - knots[:, None]
     slopes = (values - values[:, None]) / np.where(widths > 0, widths, 1)
@@ -237,6 +230,4 @@ def _line_above(index: Floats, gap: Floats) -> tuple[float, float]:
 def _sag(index: Floats, target: Target) -> float:
     """How far a concave stretch of the target can rise above its chords between the checked points."""
     values = target.owed(index)
-    return 2 * max(
-        float(np.max(target.owed((index[1:] + index[:-1]) / 2) - (values[1:] + values[:-1]) / 2)), 0
-    )
+    return 2 * max(float(np.max(target.owed((index[1:] + index[:-1]) / 2) - (values[1:] + values[:-1]) / 2)), 0)

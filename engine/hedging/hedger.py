@@ -61,9 +61,7 @@ class PeriodPlan:
         recursion = self.hedger.recursion
         trusted = np.log(recursion.grid.trusted)
         near = self._deviation * np.sinh(np.linspace(-4, 4, 81)) / 8
-        logs = np.unique(
-            np.concatenate([trusted, *(math.log(strike) + near for strike, _ in self.payoff.kinks())])
-        )
+        logs = np.unique(np.concatenate([trusted, *(math.log(strike) + near for strike, _ in self.payoff.kinks())]))
         count = 16 if recursion.transition.columns == 1 else 5
         times = self.end - (self.end - self.start) * (1 - np.arange(count) / count) ** 2
         rows = []
@@ -89,11 +87,7 @@ class PeriodPlan:
         logs = np.log(np.maximum(forwards, math.exp(span.bottom)))
         nodes, which = np.unique(np.round(logs / spacing), return_inverse=True)
         centres = np.exp(nodes * spacing)
-        strikes, amounts, slopes = (
-            np.ones((len(nodes), legs)),
-            np.zeros((len(nodes), legs)),
-            np.zeros(len(nodes)),
-        )
+        strikes, amounts, slopes = (np.ones((len(nodes), legs)), np.zeros((len(nodes), legs)), np.zeros(len(nodes)))
         for node, centre in enumerate(centres.tolist()):
             fit = self._fit(menu, centre, legs)
             used = slice(len(fit.chosen))

@@ -75,8 +75,7 @@ def choose_expiry(case: Case) -> date:
     if settings.expiry is not None:
         if settings.expiry > due:
             raise InputError(
-                f"{settings.expiry} is after the next withdrawal on {due}, where no strip is exact",
-                key="hedge.expiry",
+                f"{settings.expiry} is after the next withdrawal on {due}, where no strip is exact", key="hedge.expiry"
             )
         check_expiry(market, settings, settings.expiry, "hedge.expiry")
         return settings.expiry
@@ -137,14 +136,7 @@ def _menu(series: Series, model: Model, clock: float) -> Menu:
 
 
 def hedge_target(
-    target: Target,
-    market: Market,
-    model: Model,
-    settings: HedgeSettings,
-    *,
-    expiry: date,
-    years: float,
-    clock: float,
+    target: Target, market: Market, model: Model, settings: HedgeSettings, *, expiry: date, years: float, clock: float
 ) -> Hedge:
     """Fit `target`, which is due in `years`, or `clock` in the model's time."""
     listed = listed_series(market, settings.root)
@@ -181,9 +173,7 @@ def hedge_target(
         and abs(fit.slope) + np.abs(fit.amounts).sum() < 5 * lot
         and (deviation_of(gap, menu.chances) > 0.02 * unhedged > 1e-9 * np.abs(owed).max())
     ):
-        notes.append(
-            f"One lot covers {lot:,.0f}, which is coarse for this liability: try without whole lots."
-        )
+        notes.append(f"One lot covers {lot:,.0f}, which is coarse for this liability: try without whole lots.")
     return Hedge(
         legs=(
             *legs,

@@ -43,25 +43,13 @@ class Leg:
 
 def forward_leg(expiry: date, forward: float, quantity: float, multiplier: float) -> Leg:
     return Leg(
-        instrument="forward",
-        expiry=expiry,
-        strike=forward,
-        quantity=quantity,
-        multiplier=multiplier,
-        bid=0.0,
-        ask=0.0,
+        instrument="forward", expiry=expiry, strike=forward, quantity=quantity, multiplier=multiplier, bid=0.0, ask=0.0
     )
 
 
 def cash_leg(expiry: date, amount: float, discount: float) -> Leg:
     return Leg(
-        instrument="cash",
-        expiry=expiry,
-        strike=None,
-        quantity=amount,
-        multiplier=1.0,
-        bid=discount,
-        ask=discount,
+        instrument="cash", expiry=expiry, strike=None, quantity=amount, multiplier=1.0, bid=discount, ask=discount
     )
 
 
@@ -80,9 +68,7 @@ class Order:
         return float(sum(leg.spread_cost for leg in self.legs))
 
 
-def model_value(
-    legs: tuple[Leg, ...], market: Market, setup: Setup, moves: Floats, *, after: float = 0.0
-) -> Floats:
+def model_value(legs: tuple[Leg, ...], market: Market, setup: Setup, moves: Floats, *, after: float = 0.0) -> Floats:
     """The legs' value `after` years, when every forward has been multiplied by each of `moves`.
 
     `setup` gives the volatility and the curve, which may have been shifted from the market's.

@@ -83,9 +83,7 @@ def _trades(
     scale = _DUST * sum(abs(leg.quantity) for leg in wanted if leg.instrument == "cash")
     trades = [leg for leg in options.values() if abs(leg.quantity) > _DUST]
     trades.sort(key=lambda leg: leg.strike or 0)
-    trades += [
-        leg for leg in forwards.values() if abs(leg.quantity) * leg.multiplier * (leg.strike or 0) > scale
-    ]
+    trades += [leg for leg in forwards.values() if abs(leg.quantity) * leg.multiplier * (leg.strike or 0) > scale]
     trades += [leg for leg in cash.values() if abs(leg.quantity) > scale]
     return sorted(trades, key=lambda leg: leg.expiry)
 
@@ -118,9 +116,7 @@ def roll_into(
     trades = _trades(held, wanted.legs, market, setup, notes)
     if not trades:
         notes.append("The position already is today's hedge: there is nothing to trade.")
-    return Roll(
-        legs=tuple(trades), notes=tuple(notes), before=risk(held), after=risk(wanted.legs), measured=measured
-    )
+    return Roll(legs=tuple(trades), notes=tuple(notes), before=risk(held), after=risk(wanted.legs), measured=measured)
 
 
 def roll_of(case: Case, hedge: Hedge, position: tuple[Leg, ...]) -> Roll:

@@ -40,17 +40,12 @@ class Stress:
 
 
 def stress_with(
-    liability: Callable[[Shift, Floats], Floats],
-    order: Order,
-    market: Market,
-    setup: Setup,
-    settings: StressSettings,
+    liability: Callable[[Shift, Floats], Floats], order: Order, market: Market, setup: Setup, settings: StressSettings
 ) -> Stress:
     """`liability` gives the value under a shift when the index is multiplied by each of some factors."""
     short, forward = settings.volatility != "forward", settings.volatility != "short-term"
     shifts = [
-        Shift(short=short * step, forward=forward * step, rate=settings.rate_shift)
-        for step in VOL_SHIFTS.tolist()
+        Shift(short=short * step, forward=forward * step, rate=settings.rate_shift) for step in VOL_SHIFTS.tolist()
     ]
     factors = np.append(1 + MOVES, [1 - _NUDGE, 1, 1 + _NUDGE])
     distinct = list(dict.fromkeys([Shift(), *shifts]))
@@ -60,9 +55,7 @@ def stress_with(
     held = np.array([model_value(order.legs, market, shift.applied(setup), 1 + MOVES) for shift in shifts])
     notes = ["Options are revalued with the model, and a volatility never falls below 1%."]
     if setup.vols is None:
-        notes.append(
-            "The short-term shift moves the model's volatility today, and the forward shift its later level."
-        )
+        notes.append("The short-term shift moves the model's volatility today, and the forward shift its later level.")
     return Stress(
         shifts=tuple(shifts),
         gains={

@@ -12,10 +12,9 @@ from engine.market.black import black_out_of_the_money
 from engine.market.smile import market_vols
 from engine.pricing.grid import Grid
 from engine.pricing.profile import profile_of
-from engine.pricing.recursion import CLAIMS, NET, Cover, require_recursion
+from engine.pricing.recursion import CLAIMS, NET, Cover
 from engine.pricing.solve import solved
-from engine.pricing.strip import detail_grid
-from engine.pricing.valuation import solution_at
+from engine.pricing.strip import todays_grid
 
 COVERS = {"claims": CLAIMS, "net": NET}
 
@@ -38,10 +37,7 @@ def _owed_by_fund(setup: Setup, grid: Grid, cover: Cover, years: float) -> Calla
 
 def contract_target(setup: Setup, fund: float, years: float, cover: Cover = CLAIMS) -> Target:
     """The guarantee's value `years` from now, which is no later than the next withdrawal."""
-    require_recursion(setup.model)
-    grid = max(
-        solution_at(setup, fund).grid, detail_grid(setup, first_only=True), key=lambda each: each.level
-    )
+    grid = todays_grid(setup, fund)
     recursion, payoff, _ = solved(setup, grid, cover)
     by_fund = _owed_by_fund(setup, grid, cover, years)
     forward = fund * setup.growth_to(years)

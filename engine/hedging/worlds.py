@@ -89,9 +89,7 @@ class Replay(World):
         self.paths = len(self._starts)
         self._at: Ints = index.latest(self._starts)
         self.spots, self.dividend_yield = index.closes[self._at], settings.dividend_yield
-        rates = (
-            "the scenario's curve from each start" if settings.rate is None else f"a flat {settings.rate:.2%}"
-        )
+        rates = "the scenario's curve from each start" if settings.rate is None else f"a flat {settings.rate:.2%}"
         self.notes = (
             f"Assumed: options trade at the volatility file's close at the money, plus {100 * settings.skew:g} "
             f"points for each 10% lower strike; dividends are {settings.dividend_yield:.2%}; rates follow {rates}; "
@@ -130,9 +128,7 @@ def _start_dates(
     if settings.start is not None:
         start = np.datetime64(settings.start)
         if not first <= start <= end - term:
-            raise InputError(
-                f"a {years:.3g}-year contract from {start} does not fit: {covered}", key="backtest.start"
-            )
+            raise InputError(f"a {years:.3g}-year contract from {start} does not fit: {covered}", key="backtest.start")
         return np.array([start])
     days = index.dates[(index.dates >= first) & (index.dates <= end - term)]
     if not len(days):
@@ -157,7 +153,5 @@ def _data_notes(index: History, vols: History, first: np.datetime64, last: np.da
             notes.append(
                 f"{history.name} has {len(gaps)} gap(s) of over {_LONG_GAP} days, the longest from {early} to {late}."
             )
-        notes += [
-            f"{history.name}: {count} row(s) dropped: {reason}." for reason, count in history.dropped.items()
-        ]
+        notes += [f"{history.name}: {count} row(s) dropped: {reason}." for reason, count in history.dropped.items()]
     return notes

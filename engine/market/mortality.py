@@ -28,8 +28,7 @@ class LifeTable:
         """The chance that someone of exact `age` lives `years` more. The two broadcast."""
         if not self.covers(age).all():
             raise InputError(
-                f"is outside the mortality table, which runs from {self.first_age} to {self.end}",
-                key="contract.age",
+                f"is outside the mortality table, which runs from {self.first_age} to {self.end}", key="contract.age"
             )
         ages = np.arange(self.first_age, self.end + 1)
         hazard = np.concatenate([[0], -np.cumsum(np.log1p(-np.array(self.death_rates[: len(ages) - 1])))])

@@ -43,9 +43,7 @@ class Series:
     def vols(self) -> Floats:
         """Bid, mid and ask volatilities of every quote, in three rows. NaN where a price has none."""
         moneyness = self.strikes / self.forward
-        prices = np.stack([self.bids, (self.bids + self.asks) / 2, self.asks]) / (
-            self.discount * self.forward
-        )
+        prices = np.stack([self.bids, (self.bids + self.asks) / 2, self.asks]) / (self.discount * self.forward)
         return implied_vols(moneyness, prices - intrinsic(moneyness, self.is_call), self.years)
 
     @cached_property
@@ -77,9 +75,7 @@ def intrinsic(moneyness: Floats, is_call: Flags) -> Floats:
     return np.maximum(np.where(is_call, 1 - moneyness, moneyness - 1), 0)
 
 
-def clean_quotes(
-    chain: Chain, *, today: date, curve: Curve, spot: float | None, dividend_yield: float
-) -> Quotes:
+def clean_quotes(chain: Chain, *, today: date, curve: Curve, spot: float | None, dividend_yield: float) -> Quotes:
     """Drop what cannot be used, with a reason. Without a spot, a series needs parity for its forward."""
     dropped = Counter(chain.unread)
     usable = np.ones(len(chain.strikes), dtype=bool)
@@ -122,12 +118,7 @@ def _series(
 ) -> Series | None:
     if not len(rows):
         return None
-    strikes, is_call, bids, asks = (
-        chain.strikes[rows],
-        chain.is_call[rows],
-        chain.bids[rows],
-        chain.asks[rows],
-    )
+    strikes, is_call, bids, asks = (chain.strikes[rows], chain.is_call[rows], chain.bids[rows], chain.asks[rows])
     parity, rate = (None, None) if chain.is_grid else _parity(strikes, is_call, bids, asks, years, discount)
     stated = None if chain.forwards is None or not chain.forwards[rows[0]] > 0 else chain.forwards[rows[0]]
     forward = parity or stated or carried
@@ -137,9 +128,7 @@ def _series(
     moneyness = strikes / forward
     if chain.is_grid:
         is_call = moneyness > 1
-        bids, asks = (
-            discount * forward * black_out_of_the_money(moneyness, np.stack([bids, asks]) * years**0.5)
-        )
+        bids, asks = discount * forward * black_out_of_the_money(moneyness, np.stack([bids, asks]) * years**0.5)
     # The bounds use the chain's own rate where it has one, so a stale curve does not cost good quotes.
     scale = forward * (discount if rate is None else np.exp(-rate * years))
     low = asks < scale * intrinsic(moneyness, is_call) * (1 - 1e-9)

@@ -29,10 +29,7 @@ class BlackScholes(LevyModel):
         "Volatility", "Annual volatility of the index.", unit="percent", start=0.2, search=(0.01, 2)
     )
     forward_vols: tuple[Volatility, ...] | None = field(
-        "Forward vols",
-        "One volatility for each period, from the first. They replace σ.",
-        None,
-        unit="percent",
+        "Forward vols", "One volatility for each period, from the first. They replace σ.", None, unit="percent"
     )
 
     def exponent(self, u: Complex) -> Complex:
@@ -45,9 +42,7 @@ class BlackScholes(LevyModel):
         if self.forward_vols is None:
             return super().period_vols(periods)
         if len(self.forward_vols) != periods:
-            raise InputError(
-                f"has {len(self.forward_vols)} entries for {periods} periods", key="model.forward_vols"
-            )
+            raise InputError(f"has {len(self.forward_vols)} entries for {periods} periods", key="model.forward_vols")
         return self.forward_vols
 
     def vanilla(self, strikes: Floats, years: float) -> Vanilla:

@@ -17,12 +17,8 @@ class Cgmy(LevyModel):
     label = "CGMY"
     kind: Literal["cgmy"] = "cgmy"
     c: Number = field("Activity C", "Overall rate of jumps.", start=1.0, search=(0.002, 20), ge=1e-4, le=1e3)
-    g: Number = field(
-        "Down decay G", "Larger thins the lower tail.", start=5.0, search=(0.3, 60), ge=0.01, le=1e3
-    )
-    m: Number = field(
-        "Up decay M", "Larger thins the upper tail.", start=10.0, search=(1.5, 200), gt=0, le=1e3
-    )
+    g: Number = field("Down decay G", "Larger thins the lower tail.", start=5.0, search=(0.3, 60), ge=0.01, le=1e3)
+    m: Number = field("Up decay M", "Larger thins the upper tail.", start=10.0, search=(1.5, 200), gt=0, le=1e3)
     y: Number = field(
         "Fine structure Y", "Larger puts more in small jumps.", start=0.5, search=(0.01, 1.9), ge=-1, lt=2
     )

@@ -35,8 +35,8 @@ def fourier_vanilla(log_cf: Callable[[Complex], Complex], strikes: Floats, drift
     sums = np.empty((len(strikes), 3))
     for side, chosen in ((1, distance >= 0), (-1, distance < 0)):
         if chosen.any():
-            sums[chosen] = _integrals(log_cf, distance[chosen], side)
-    capped, above, density = sums.T * np.sqrt(strikes * np.exp(drift))
+            sums[chosen] = _integrals(lambda u: log_cf(u) + drift / 2, distance[chosen], side)
+    capped, above, density = sums.T * np.sqrt(strikes)
     return Vanilla(
         put=np.clip(strikes - capped, np.maximum(strikes - 1, 0), strikes),
         cdf=np.clip(1 - above / strikes, 0, 1),
@@ -61,12 +61,8 @@ def _integrals(log_cf: Callable[[Complex], Complex], distance: Floats, side: int
             columns = np.stack(
                 [weights, weights * (0.5 - 1j * nodes), weights * (nodes * nodes + 0.25), alternate], axis=1
             )
-            blocks = (
-                distance[at : at + 1 + _BLOCK // count] for at in range(0, len(distance), 1 + _BLOCK // count)
-            )
-            sums = np.concatenate(
-                [(np.exp(np.outer(x, 1j * nodes) + exponent) @ columns).real for x in blocks]
-            )
+            blocks = (distance[at : at + 1 + _BLOCK // count] for at in range(0, len(distance), 1 + _BLOCK // count))
+            sums = np.concatenate([(np.exp(np.outer(x, 1j * nodes) + exponent) @ columns).real for x in blocks])
         # The alternating sum is the error at twice the spacing; the error here is about its square.
         if np.all(np.abs(sums[:, 3]) < 2e-6):
             return sums[:, :3]

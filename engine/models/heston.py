@@ -19,25 +19,14 @@ _STEPS_A_YEAR = 32
 class Heston(Model):
     label = "Heston"
     kind: Literal["heston"] = "heston"
-    v0: Number = field(
-        "Variance v₀", "Variance today; 0.04 is 20%.", start=0.04, search=(1e-4, 2), ge=0, le=4
-    )
+    v0: Number = field("Variance v₀", "Variance today; 0.04 is 20%.", start=0.04, search=(1e-4, 2), ge=0, le=4)
     kappa: Number = field(
         "Reversion κ", "Speed of the variance's pull to θ.", start=1.5, search=(0.02, 30), ge=1e-4, le=100
     )
-    theta: Number = field(
-        "Long variance θ", "Long-run variance.", start=0.05, search=(1e-3, 2), ge=1e-5, le=4
-    )
-    xi: Number = field(
-        "Vol of vol ξ", "Volatility of the variance.", start=0.5, search=(0.01, 6), ge=0, le=10
-    )
+    theta: Number = field("Long variance θ", "Long-run variance.", start=0.05, search=(1e-3, 2), ge=1e-5, le=4)
+    xi: Number = field("Vol of vol ξ", "Volatility of the variance.", start=0.5, search=(0.01, 6), ge=0, le=10)
     rho: Number = field(
-        "Correlation ρ",
-        "Between the index and its variance.",
-        start=-0.7,
-        search=(-0.999, 0.999),
-        ge=-1,
-        le=1,
+        "Correlation ρ", "Between the index and its variance.", start=-0.7, search=(-0.999, 0.999), ge=-1, le=1
     )
 
     def affine(self, u: Complex, years: float) -> tuple[Complex, Complex]:

@@ -19,9 +19,7 @@ class HullWhite(Model):
     )
     mean_reversion: Number = field("Reversion", "Of the short rate.", unit="percent", start=0.03, ge=0, le=5)
     rate_vol: Number = field("Rate vol", "Of the short rate.", unit="percent", start=0.01, ge=0, le=0.1)
-    correlation: Number = field(
-        "Correlation", "Between the index and the short rate.", start=0.0, ge=-1, le=1
-    )
+    correlation: Number = field("Correlation", "Between the index and the short rate.", start=0.0, ge=-1, le=1)
 
     def _integrals(self, years: float) -> tuple[float, float, float]:
         """A bond's rate sensitivity B, and the integrals of B and of B² up to `years`."""

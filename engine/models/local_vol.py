@@ -79,9 +79,7 @@ class LocalVol(Model):
         position = math.log(years, _TIME_RATIO)
         below = math.floor(position)
         earlier, later = _dupire(source, below), _dupire(source, below + 1)
-        return np.interp(
-            logs / source.deviation(years), _SCORES, earlier + (position - below) * (later - earlier)
-        )
+        return np.interp(logs / source.deviation(years), _SCORES, earlier + (position - below) * (later - earlier))
 
     def shifted(self, *, short: float, forward: float) -> Self:
         source = self.source

@@ -14,13 +14,9 @@ from engine.models.levy import LevyModel
 class NormalInverseGaussian(LevyModel):
     label = "NIG"
     kind: Literal["nig"] = "nig"
-    alpha: Number = field(
-        "Tails α", "Larger values thin both tails.", start=15.0, search=(1, 100), gt=0, le=1e4
-    )
+    alpha: Number = field("Tails α", "Larger values thin both tails.", start=15.0, search=(1, 100), gt=0, le=1e4)
     beta: Number = field("Skew β", "Negative skews down.", start=-5.0, search=(-99, 10))
-    delta: Number = field(
-        "Scale δ", "Scale of a year's return.", start=0.5, search=(0.02, 5), ge=1e-3, le=100
-    )
+    delta: Number = field("Scale δ", "Scale of a year's return.", start=0.5, search=(0.02, 5), ge=1e-3, le=100)
 
     @model_validator(mode="after")
     def _finite_mean(self) -> Self:

@@ -34,9 +34,7 @@ class Ssvi:
         steps = np.diff(years)
         vols = np.sqrt(np.diff([self.level(time) for time in years]) / steps)
         vols = np.maximum(vols + np.where(years[1:] <= 0.25, short, forward), np.minimum(vols, 0.01))
-        return replace(
-            self, years=tuple(years[1:].tolist()), variances=tuple(np.cumsum(vols**2 * steps).tolist())
-        )
+        return replace(self, years=tuple(years[1:].tolist()), variances=tuple(np.cumsum(vols**2 * steps).tolist()))
 
     def total_variance(self, logs: Floats, level: Floats | float) -> Floats:
         """At log strikes over the forward, for the expiry whose variance at the forward is `level`."""

@@ -23,20 +23,13 @@ class VarianceGamma(LevyModel):
         "Clock variance ν", "Larger values fatten both tails.", start=0.1686, search=(0.01, 3), ge=1e-6, le=10
     )
     theta: Number = field(
-        "Skew θ",
-        "Drift on the gamma clock; negative skews down.",
-        start=-0.1436,
-        search=(-2, 0.2),
-        ge=-5,
-        le=5,
+        "Skew θ", "Drift on the gamma clock; negative skews down.", start=-0.1436, search=(-2, 0.2), ge=-5, le=5
     )
 
     @model_validator(mode="after")
     def _finite_mean(self) -> Self:
         if self.nu * (self.theta + self.sigma**2 / 2) >= 1:
-            raise InputError(
-                "the index has no finite mean: nu × (theta + sigma²/2) must be below 1", key="nu"
-            )
+            raise InputError("the index has no finite mean: nu × (theta + sigma²/2) must be below 1", key="nu")
         return self
 
     def exponent(self, u: Complex) -> Complex:

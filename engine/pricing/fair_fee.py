@@ -38,8 +38,8 @@ def fair_fee_of(setup: Setup, fund: float, simulation: SimulationSettings) -> Fa
         profile = profile_of(recursion, recursion.first_payoff(NET), fees=NET.fees)
         return float(profile(funds)[0] @ recursion.transition.typical(0.0))
 
-    # Fees can take no more than the fund and its contributions, and claims rise with the fee.
-    most = fund + float(np.maximum(np.negative(setup.schedule.flows), 0) @ setup.discounts[1:])
+    # Claims rise with the fee, so none is enough once they exceed the most that fees can take.
+    most = fund + setup.contributions
     low, at_low = 0.0, net(0.0, _TRIALS[2])
     if at_low <= 1e-10 * most:
         return FairFee(0.0)

@@ -70,12 +70,7 @@ def vega_curves(setup: Setup, grid: Grid, funds: Floats) -> dict[str, Floats]:
     vega, volga = along(later)
     # Σ vega[t]/σ[t] is one more directional slope, and the same one where the volatilities are level.
     swaps = along(later * (vols[-1] / vols))[0] / vols[-1]
-    return {
-        "short_vega": short_vega,
-        "forward_vega": vega,
-        "forward_volga": volga,
-        "net_volga": swaps - volga,
-    }
+    return {"short_vega": short_vega, "forward_vega": vega, "forward_volga": volga, "net_volga": swaps - volga}
 
 
 def bumped_vols(setup: Setup, shifts: Floats) -> list[Setup]:

@@ -48,9 +48,7 @@ class VarianceNodes:
         model, v = self.model, self.variances[:, None]
         # At the highest node the variance only drifts back, which closes the system without a boundary value.
         noisy = np.where(v < v[-1], v, 0)
-        plain = model.kappa * (model.theta - v) * self._slope + model.xi**2 / 2 * noisy * (
-            self._slope @ self._slope
-        )
+        plain = model.kappa * (model.theta - v) * self._slope + model.xi**2 / 2 * noisy * (self._slope @ self._slope)
         cross = model.rho * model.xi * noisy * self._slope
         parts = []
         for block in np.array_split(frequencies, 1 + len(frequencies) // 32):

@@ -23,6 +23,8 @@ _IMPLICIT = 1 - 0.5**0.5
 class LocalVolTransition(Transition):
     tolerance = 1e-3
     accuracy = 1e-3
+    safety = 1.5
+    remainder = 1 / (REFINEMENT**2 - 1)
 
     def __init__(self, setup: Setup, grid: Grid) -> None:
         super().__init__(setup, grid)

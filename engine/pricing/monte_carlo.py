@@ -47,11 +47,7 @@ def fund_paths(
         checkpoint()
         move = step(float(setup.clock[period]), float(setup.clock[period + 1]))
         beyond_curve = beyond_curve * move.discount
-        flow = (
-            schedule.flows[period]
-            if schedule.rollup_rate is None
-            else np.maximum(schedule.flows[period], stepped)
-        )
+        flow = schedule.flows[period] if schedule.rollup_rate is None else np.maximum(schedule.flows[period], stepped)
         left = fund * (move.growth * (np.exp(setup.log_growth[period]) / move.discount)) - flow
         fund = np.maximum(left, 0)
         yield fund, fund - left, setup.discounts[period + 1] * beyond_curve
@@ -107,9 +103,7 @@ def dual(setup: Setup, funds: Floats, rng: np.random.Generator, paths: int) -> F
     return scale * puts
 
 
-def converging(
-    sampler: Sampler, setup: Setup, funds: Floats, settings: SimulationSettings
-) -> Iterator[Estimate]:
+def converging(sampler: Sampler, setup: Setup, funds: Floats, settings: SimulationSettings) -> Iterator[Estimate]:
     """The estimate after each chunk. Early chunks are small, so that there is soon something to show."""
 
     def sizes() -> Iterator[int]:

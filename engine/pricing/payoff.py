@@ -31,9 +31,7 @@ def withdrawal_matrix(grid: Grid, flow: float) -> csr_array:
     size, total = grid.size, grid.size + EXTRA_ROWS
     rows = np.zeros((total, ORDER + 3), dtype=np.int32)
     weights = np.zeros((total, ORDER + 3))
-    rows[: size + 1, :ORDER], weights[: size + 1, :ORDER] = grid.rows(
-        np.concatenate([grid.funds, [0]]) - flow
-    )
+    rows[: size + 1, :ORDER], weights[: size + 1, :ORDER] = grid.rows(np.concatenate([grid.funds, [0]]) - flow)
     weights[:size] *= grid.window[:, None]
     if flow >= 0:
         rows[TILT, 0], weights[TILT, 0] = total + TILT, 1

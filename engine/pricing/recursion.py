@@ -83,9 +83,7 @@ class Recursion:
     def discounted(self, owed: Floats, period: int, start: float | None = None) -> Floats:
         """The value of a state owed at the period's end, at its beginning or at a later `start`."""
         discount, growth, clock = self.carry(period, start)
-        spectrum = self.transition.expect(
-            self.grid.spectrum(owed), clock, float(self.setup.clock[period + 1])
-        )
+        spectrum = self.transition.expect(self.grid.spectrum(owed), clock, float(self.setup.clock[period + 1]))
         spectrum *= _drift(self.grid, round(discount, 13), round(growth, 13))
         return self.grid.state(spectrum)
 
@@ -100,9 +98,7 @@ class Recursion:
     def first_payoff(self, cover: Cover = CLAIMS) -> Payoff:
         """What is owed at the next date."""
         setup, state = self.setup, self._last_state(cover)
-        dense = (
-            self.grid.size <= _DENSE_NODES and setup.vols is not None and setup.schedule.rollup_rate is None
-        )
+        dense = self.grid.size <= _DENSE_NODES and setup.vols is not None and setup.schedule.rollup_rate is None
         for periods in setup.like_periods:
             if dense and len(periods) > self.grid.size**2 / 7000:
                 state = self._repeated(state, periods, cover)

@@ -13,7 +13,6 @@ from engine.pricing.profile import Profile, profile_of
 from engine.pricing.recursion import CLAIMS, Cover, Recursion
 
 _NEIGHBOURS = np.array([[0], [-1], [-0.1], [0.1], [1]])
-_SAFETY = 3  # where convergence is slow, the last change understates what is left
 _PATIENCE = 1.5e6  # nodes × periods after which an accurate value is not polished further
 _LIMIT = 6e7  # and after which it is reported as it stands
 
@@ -53,15 +52,13 @@ def solve(setup: Setup, funds: Floats, *, tolerance: float = 0.0) -> Solution:
     while True:
         fine = grid_for(setup, coarse.level + 1)
         recursion, _, profile = solved(setup, fine, CLAIMS)
-        around = profile(near).reshape(5, -1)
-        values = np.maximum(around[0], 0)
+        transition, around = recursion.transition, profile(near).reshape(5, -1)
+        values = np.maximum(around[0] + transition.remainder * (around[0] - rough[0]), 0)
         floor = 1e-3 * np.maximum(funds, 1e-3 * setup.annuity)
         scale = np.maximum(values, floor)
         changes = (np.abs(around - rough) * scale / np.maximum(around, scale)).max(axis=0)
         # Nor is one refinement believed to gain more than a factor of 30.
-        errors = np.maximum(_SAFETY * changes, errors / 30) + 1e-7 * values + 1e-11 * setup.annuity
-
-        transition = recursion.transition
+        errors = np.maximum(transition.safety * changes, errors / 30) + 1e-7 * values + 1e-11 * setup.annuity
         relative = float(np.max(errors / scale))
         work = fine.size * len(setup.schedule) * transition.cost
         accurate = relative <= max(transition.accuracy, tolerance) and fine.size > coarse.size

@@ -13,9 +13,7 @@ def _cardinal_polynomials() -> Floats:
     """A column for each node, in rising powers of the distance from the middle of the cell."""
     nodes = OFFSETS - 0.5
     others = [np.delete(nodes, index) for index in range(ORDER)]
-    columns = [
-        polynomial.polyfromroots(rest) / np.prod(at - rest) for at, rest in zip(nodes, others, strict=True)
-    ]
+    columns = [polynomial.polyfromroots(rest) / np.prod(at - rest) for at, rest in zip(nodes, others, strict=True)]
     return np.stack(columns, axis=1)
 
 

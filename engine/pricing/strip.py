@@ -14,6 +14,7 @@ from engine.pricing.grid import CLAIM, LEVEL, REFINEMENT, SLOPE, TILT, Grid, gri
 from engine.pricing.payoff import Payoff
 from engine.pricing.recursion import CLAIMS, Recursion, require_recursion
 from engine.pricing.solve import solved
+from engine.pricing.valuation import solution_at
 
 _NEGLIGIBLE = 1e-10
 _NUDGE = 1e-4  # relative step of a slope
@@ -54,11 +55,12 @@ class Strip:
     expiry: float  # years from today
     payoff: Payoff  # one column; where a second factor matters, `owed` differs from it
     owed: Owed
+    likely: tuple[float, float] | None = None  # with a second factor: the forward fund and its log deviation
 
     @property
     def averaged(self) -> bool:
         """Over a second factor, given the index. The payoff need not be convex then, so weights can be short."""
-        return self.owed is not self.payoff
+        return self.likely is not None
 
     @cached_property
     def atom(self) -> float:
@@ -72,9 +74,7 @@ class Strip:
     def curve(self) -> tuple[Floats, Floats]:
         """Strikes, and the density of the weights there. Empty where all is in the point mass."""
         strikes = strike_range(self.payoff)
-        return strikes[1:-1], np.maximum(
-            density_of(self.owed, strikes)[:, 0], -np.inf if self.averaged else 0
-        )
+        return strikes[1:-1], np.maximum(density_of(self.owed, strikes)[:, 0], -np.inf if self.averaged else 0)
 
     @cached_property
     def mean(self) -> float:
@@ -99,13 +99,24 @@ class Strip:
         if step_up < math.inf:
             strike = flow + step_up
             value, slope = (part.item() for part in self._value_and_slope(np.array([step_up])))
-            rows += [("put", strike, -slope), ("call", strike, value / step_up), ("cash", math.nan, value)]
+            calls = self._calls(strike, buckets) if self.averaged else [("call", strike, value / step_up)]
+            rows += [("put", strike, -slope), *calls, ("cash", math.nan, value)]
         kept = [row for row in rows if abs(row[2]) > _NEGLIGIBLE]
         return Holding(
             instruments=tuple(row[0] for row in kept),
             strikes=np.array([row[1] for row in kept]),
             weights=np.array([row[2] for row in kept]),
         )
+
+    def _calls(self, strike: float, buckets: int) -> list[tuple[str, float, float]]:
+        """Above the step-up an averaged payoff still bends, as the index moves the factor. Chords follow it."""
+        assert self.likely is not None
+        forward, deviation = self.likely
+        knots = forward * np.exp(deviation * np.sinh(np.linspace(-3, 3, buckets + 2)))
+        knots = np.concatenate([[strike], knots[knots > 1.001 * strike]])
+        knots = np.append(knots, 2 * knots[-1])
+        weights = np.diff(np.diff(self.owed(knots)[:, 0]) / np.diff(knots), prepend=0)
+        return [("call", *row) for row in zip(knots[:-1].tolist(), weights.tolist(), strict=True)]
 
     def _value_and_slope(self, beyond: Floats) -> tuple[Floats, Floats]:
         """At funds this far above the withdrawal. The slope is taken from the left, clear of a step-up."""
@@ -145,9 +156,7 @@ def _signed(edges: Floats, masses: Floats, moments: Floats) -> list[tuple[str, f
     for low, high, mass, moment in zip(edges[:-1], edges[1:], masses, moments, strict=True):
         upper = (moment - low * mass) / (high - low)
         inside = upper * (mass - upper) > 0
-        rows += (
-            [("put", moment / mass, mass)] if inside else [("put", low, mass - upper), ("put", high, upper)]
-        )
+        rows += [("put", moment / mass, mass)] if inside else [("put", low, mass - upper), ("put", high, upper)]
     return rows
 
 
@@ -200,6 +209,12 @@ def detail_grid(setup: Setup, *, first_only: bool = False) -> Grid:
     return grid_for(setup, 1 + max(math.ceil(math.log(finer, REFINEMENT)), 0))
 
 
+def todays_grid(setup: Setup, fund: float) -> Grid:
+    """Fine enough for today's weights and for the value at this fund."""
+    grids = detail_grid(setup, first_only=True), solution_at(setup, fund).grid
+    return max(grids, key=lambda grid: grid.level)
+
+
 def _strip(recursion: Recursion, period: int, after: Floats, fund: float) -> Strip:
     setup, transition = recursion.setup, recursion.transition
     years, alive = float(setup.times[period + 1]), max(setup.alive[period], 1e-300)
@@ -213,12 +228,13 @@ def _strip(recursion: Recursion, period: int, after: Floats, fund: float) -> Str
         weights = transition.given_return(years, np.log(np.maximum(funds, 1e-100) / forward))
         return np.sum(whole(funds) * weights, axis=1, keepdims=True)
 
-    return Strip(period=0, expiry=years, payoff=payoff, owed=given_the_index)
+    likely = forward, setup.model.deviation(years)
+    return Strip(period=0, expiry=years, payoff=payoff, owed=given_the_index, likely=likely)
 
 
 def todays_strip(setup: Setup, fund: float) -> Strip:
     """With a second factor, it is averaged given the index, and so depends on the fund."""
-    recursion, payoff, _ = solved(setup, detail_grid(setup, first_only=True), CLAIMS)
+    recursion, payoff, _ = solved(setup, todays_grid(setup, fund), CLAIMS)
     return _strip(recursion, 0, payoff.after, fund)
 
 
@@ -229,5 +245,8 @@ def all_strips(setup: Setup, fund: float) -> list[Strip]:
 
 @lru_cache(maxsize=2)
 def _later_strips(setup: Setup) -> list[Strip]:
-    recursion = Recursion(setup, detail_grid(setup))
+    grid = detail_grid(setup)
+    if setup.vols is not None:  # a ratchet's value can need a finer grid than its weights do
+        grid = max(grid, solution_at(setup, setup.schedule.guaranteed).grid, key=lambda each: each.level)
+    recursion = Recursion(setup, grid)
     return [_strip(recursion, period, after, 0.0) for period, after in recursion.states() if period][::-1]

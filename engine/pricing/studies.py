@@ -127,37 +127,35 @@ def at_variance_swap_vols(setup: Setup) -> Setup:
     return Setup.of(setup.schedule, setup.curve, BlackScholes(sigma=float(vols[0]))).with_vols(vols)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class RateVolRow:
     product: str
     years: int
     value: float
     standard_error: float
     gain: float  # when the rate volatility rises by `RATE_VOL_BUMP`, on the same random numbers
+    gain_error: float
 
 
-def rate_vol_rows(
-    model: HullWhite, curve: Curve, years: int, simulation: SimulationSettings
-) -> list[RateVolRow]:
+def rate_vol_rows(model: HullWhite, curve: Curve, years: int, simulation: SimulationSettings) -> list[RateVolRow]:
     """The paper's table: three products at the money, with unit amounts each quarter."""
     count = 4 * years
     models = (model, model.model_copy(update={"rate_vol": model.rate_vol + RATE_VOL_BUMP}))
     discount = float(curve.discount(years))
     puts = [count * each.vanilla(np.array([discount]), years).put.item() for each in models]
-    rows = [
-        RateVolRow(
-            product="Vanilla put", years=years, value=puts[0], standard_error=0, gain=puts[1] - puts[0]
-        )
-    ]
+    rows = [RateVolRow("Vanilla put", years, puts[0], 0.0, puts[1] - puts[0], 0.0)]
+
+    def with_gain(setup: Setup, funds: Floats, rng: np.random.Generator, paths: int) -> Floats:
+        bumped = direct(replace(setup, model=models[1]), funds, copy.deepcopy(rng), paths)
+        claims = direct(setup, funds, rng, paths)
+        return np.vstack([claims, bumped - claims])
+
     for product, fund, flows in (
         ("Withdrawal guarantee", float(count), (1.0,) * count),
         ("Contribution put", 1.0, (-1.0,) * (count - 1) + (float(count),)),
     ):
         schedule = Schedule(times=tuple(np.arange(1, count + 1) / 4), flows=flows, alive=(1.0,) * count)
-        base, bumped = (
-            simulate(direct, Setup.of(schedule, curve, each), np.array([fund]), simulation) for each in models
-        )
-        value, error = base.values.item(), base.standard_errors.item()
-        gain = bumped.values.item() - value
-        rows.append(RateVolRow(product=product, years=years, value=value, standard_error=error, gain=gain))
+        estimate = simulate(with_gain, Setup.of(schedule, curve, model), np.array([fund]), simulation)
+        (value, gain), (error, gain_error) = estimate.values.tolist(), estimate.standard_errors.tolist()
+        rows.append(RateVolRow(product, years, value, error, gain, gain_error))
     return rows

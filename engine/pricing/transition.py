@@ -18,6 +18,8 @@ class Transition(ABC):
     tolerance = 3e-6  # refinement stops at this relative error
     accuracy = 1e-5  # a larger relative error earns a warning
     cost = 1.0  # of one node in one period
+    safety = 3.0  # where convergence is slow, the last change understates what is left
+    remainder = 0.0  # the share of the last change still to come, where the order of convergence is known
 
     def __init__(self, setup: Setup, grid: Grid) -> None:
         self.setup, self.grid = setup, grid

@@ -12,7 +12,7 @@ from engine.pricing.recursion import FEES, has_recursion
 from engine.pricing.solve import Solution, solve, today
 from engine.settings import SimulationSettings
 
-_FUND_BUMP = 0.03
+_FUND_BUMPS = np.array([0.003, 0.03])  # for the delta, and for the gamma, whose noise needs a wider one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,17 +48,17 @@ def value_of(setup: Setup, fund: float, simulation: SimulationSettings) -> Valua
 
 
 def _simulated(setup: Setup, fund: float, simulation: SimulationSettings) -> Valuation:
-    bump = _FUND_BUMP * max(fund, 1e-3 * setup.schedule.guaranteed)
-    centre = max(fund, bump)
-    estimate = simulate(direct, setup, np.array([fund, centre - bump, centre, centre + bump]), simulation)
-    value, below, middle, above = estimate.values.tolist()
+    narrow, wide = (_FUND_BUMPS * max(fund, 1e-3 * setup.schedule.guaranteed)).tolist()
+    funds = np.append(fund, max(fund, wide) + np.array([-wide, -narrow, 0, narrow, wide]))
+    estimate = simulate(direct, setup, funds, simulation)
+    value, far_below, below, middle, above, far_above = estimate.values.tolist()
     return Valuation(
         value=value,
         error_estimate=float(estimate.standard_errors[0]),
-        delta=(above - below) / (2 * bump),
-        gamma=(above - 2 * middle + below) / bump**2,
+        delta=(above - below) / (2 * narrow),
+        gamma=(far_above - 2 * middle + far_below) / wide**2,
         simulated=True,
-        warning=f"{setup.model.label} has Monte Carlo only: the error shown is one standard error.",
+        warning=f"{setup.model.label} has Monte Carlo only: the error is one standard error, and the Greeks are noisy.",
     )
 
 
@@ -69,7 +69,8 @@ def fee_value_of(setup: Setup, fund: float, simulation: SimulationSettings) -> f
         return 0.0
     if not has_recursion(setup.model):
         return simulate(fee_income, setup, funds, simulation).values.item()
-    return max(today(setup, solution_at(setup, fund).grid, FEES)(funds).item(), 0.0)
+    fees = today(setup, solution_at(setup, fund).grid, FEES)(funds).item()
+    return min(max(fees, 0.0), fund + setup.contributions)
 
 
 def value_curve(setup: Setup, funds: Floats, simulation: SimulationSettings) -> tuple[Floats, Floats]:

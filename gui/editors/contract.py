@@ -9,7 +9,9 @@ from PySide6.QtWidgets import QPushButton, QSlider
 from gui.document import Document
 from gui.editors.form import Form
 
-_USUAL = "kind fund withdrawal contribution strike periods frequency next_withdrawal rider_fee fund_fee ratchet rollup_rate"
+_USUAL = (
+    "kind fund withdrawal contribution strike periods frequency next_withdrawal rider_fee fund_fee ratchet rollup_rate"
+)
 _RARE = "withdrawals first_period survival mortality age sex"
 _NEW_CONTRACT = {"fund": 1_000_000, "withdrawal": 12_500, "periods": 80, "frequency": "quarterly"}
 _NOTCHES = 100  # of the slider, for a fund equal to the guaranteed amount

@@ -39,13 +39,7 @@ class FieldType:
 
     @property
     def choices(self) -> tuple[Any, ...]:
-        return (
-            get_args(self.kind)
-            if get_origin(self.kind) is Literal
-            else (True, False)
-            if self.kind is bool
-            else ()
-        )
+        return get_args(self.kind) if get_origin(self.kind) is Literal else (True, False) if self.kind is bool else ()
 
     @property
     def is_list(self) -> bool:
@@ -57,9 +51,7 @@ class FieldType:
         if not self.is_list:
             return _text(value, self.unit)
         return "; ".join(
-            f"{_text(each[0], '')}: {_text(each[1], self.unit)}"
-            if isinstance(each, tuple)
-            else _text(each, self.unit)
+            f"{_text(each[0], '')}: {_text(each[1], self.unit)}" if isinstance(each, tuple) else _text(each, self.unit)
             for each in value
         )
 
@@ -101,7 +93,7 @@ def _value(text: str, kind: Any, unit: str) -> Any:
         return text
     if kind is date:
         day_first, doubtful = order_evidence([text])
-        day = None if doubtful or text.isdigit() and len(text) != 8 else parse_date(text, bool(day_first))
+        day = None if doubtful or (text.isdigit() and len(text) != 8) else parse_date(text, bool(day_first))
         if day is None:
             raise InputError("must be a date such as 2026-09-18")
         return day

@@ -203,9 +203,7 @@ class ChoiceField(Field):
         self.values = [None] * self.type.optional + list(self.type.choices)
         self.combo = Combo()
         names = {None: "–", True: "Yes", False: "No", ".": "Point", ",": "Comma"}
-        self.combo.addItems(
-            [names.get(value) or str(value).replace("-", " ").capitalize() for value in self.values]
-        )
+        self.combo.addItems([names.get(value) or str(value).replace("-", " ").capitalize() for value in self.values])
         self.add_control(self.combo)
         self.combo.activated.connect(lambda index: self.commit(self.values[index]))
 
@@ -221,8 +219,7 @@ class FileField(Field):
         self.button = QPushButton()
         self.button.setAutoDefault(False)
         self.button.setSizePolicy(
-            QSizePolicy.Policy.Ignored if title_width else QSizePolicy.Policy.Preferred,
-            QSizePolicy.Policy.Fixed,
+            QSizePolicy.Policy.Ignored if title_width else QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed
         )
         self.clear = QToolButton()
         self.clear.setText("×")
@@ -234,9 +231,7 @@ class FileField(Field):
 
     def show_value(self, value: Any) -> None:
         name = (
-            self.fontMetrics().elidedText(Path(value).name, Qt.TextElideMode.ElideMiddle, 118)
-            if value
-            else "Import…"
+            self.fontMetrics().elidedText(Path(value).name, Qt.TextElideMode.ElideMiddle, 118) if value else "Import…"
         )
         self.button.setText(name.replace("&", "&&"))
         self.button.setToolTip(tooltip(value or ""))

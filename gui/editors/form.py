@@ -86,9 +86,7 @@ class Form(QWidget):
         for path, field in self.fields.items():
             flagged = path in document.invalid or (document.flag is not None and document.flag.key == path)
             in_use = expanded or path not in self._rare or document.scenario.value_at(path) is not None
-            shown = flagged or (
-                self.applies(path) and (in_use or field.isAncestorOf(self.focusWidget() or self))
-            )
+            shown = flagged or (self.applies(path) and (in_use or field.isAncestorOf(self.focusWidget() or self)))
             if field.isHidden() == shown:
                 field.setVisible(shown)
             if shown:

@@ -2,15 +2,7 @@
 
 from pathlib import Path
 
-from PySide6.QtWidgets import (
-    QDialog,
-    QDialogButtonBox,
-    QFormLayout,
-    QHBoxLayout,
-    QPushButton,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
 from engine.errors import Ambiguous, InputError
 from engine.files.exports import Export
@@ -83,9 +75,7 @@ class ImportDialog(QDialog):
         scenario = self._original.with_values(with_consequences(self._original, key, str(path.absolute())))
         hints = [name for name in type(scenario.value_at(f"{key}_hints")).model_fields if name != "columns"]
         answers = Form(
-            self.draft,
-            "Where the file does not say",
-            [*kind.asks, *(f"{key}_hints.{name}" for name in hints)],
+            self.draft, "Where the file does not say", [*kind.asks, *(f"{key}_hints.{name}" for name in hints)]
         )
         meanings = QWidget()
         rows = QFormLayout(meanings)

@@ -20,9 +20,7 @@ class Parameters(Form):
         self._kind: str | None = None
 
     def applies(self, path: str) -> bool:
-        return not (
-            self.document.scenario.value_at(f"{self.path}.surface") == "market" and path.endswith(HESTON_KEYS)
-        )
+        return not (self.document.scenario.value_at(f"{self.path}.surface") == "market" and path.endswith(HESTON_KEYS))
 
     def refresh(self) -> None:
         model = self.document.scenario.value_at(self.path)
@@ -62,9 +60,7 @@ class ModelEditor(Parameters):
     def _chosen(self, index: int) -> None:
         kind, scenario = self._kinds[index], self.document.scenario
         model = kind and (
-            self._remembered.get(kind)
-            or scenario.value_at(f"compare.models.{kind}")
-            or MODELS[kind].example()
+            self._remembered.get(kind) or scenario.value_at(f"compare.models.{kind}") or MODELS[kind].example()
         )
         self.document.edit(self.path, model, "model")
 

@@ -51,10 +51,7 @@ def distribution(scenario: Scenario, _: int) -> Page:
     if result.starts is not None:
         years = 1970 + result.starts.astype(float) / 365.25
         kind: Any = "line" if len(years) > 1 else "points"
-        lines = [
-            series(kind, STRATEGIES[name], years, each.profits, name)
-            for name, each in result.strategies.items()
-        ]
+        lines = [series(kind, STRATEGIES[name], years, each.profits, name) for name, each in result.strategies.items()]
         charts = [
             Chart("By start date", Axis("Start", "year"), Axis("Final profit (money)"), lines),
             *charts[1:] * (len(years) > 1),
@@ -63,9 +60,7 @@ def distribution(scenario: Scenario, _: int) -> Page:
     return Page(
         charts=charts,
         across=2,
-        table=_table(
-            "Strategy", {STRATEGIES[name]: each for name, each in result.strategies.items()}, result
-        ),
+        table=_table("Strategy", {STRATEGIES[name]: each for name, each in result.strategies.items()}, result),
         table_at="below",
         notes=[
             f"{paths:,} paths, each starting with a premium of {amount(result.premium)}. Each histogram has its own scale.",
@@ -81,8 +76,7 @@ def one_path(scenario: Scenario, _: int) -> Page:
     years, index, fund = np.array(record.days).T
     dates, *marks = np.array(record.marks).T
     profits = [
-        series("line", title, dates, mark, name)
-        for (name, title), mark in zip(STRATEGIES.items(), marks, strict=True)
+        series("line", title, dates, mark, name) for (name, title), mark in zip(STRATEGIES.items(), marks, strict=True)
     ]
     trades = Export.of_rows(Trade._fields, record.trades)
     start = "" if result.starts is None else f", from {result.starts[record.number - 1]}"
@@ -144,8 +138,7 @@ def by_legs(scenario: Scenario, _: int) -> Page:
         across=2,
         table=table,
         table_at="below",
-        notes=["Set the futures and option costs to see what each hedge pays for its risk."]
-        * (not any(costs))
+        notes=["Set the futures and option costs to see what each hedge pays for its risk."] * (not any(costs))
         + list(result.notes),
         downloads=[Download("Export CSV", "risk-by-legs.csv", lambda: table)],
     )
@@ -154,9 +147,7 @@ def by_legs(scenario: Scenario, _: int) -> Page:
 def _sample_history(scenario: Scenario) -> tuple[dict[str, Any], str]:
     files = {"backtest.history": "synthetic-index.csv", "backtest.vol_history": "synthetic-volatility.csv"}
     values: dict[str, Any] = {key: str(SAMPLES / name) for key, name in files.items()}
-    return values | {
-        f"{key}_hints": {} for key in files
-    }, "The replay uses twelve years of synthetic history."
+    return values | {f"{key}_hints": {} for key in files}, "The replay uses twelve years of synthetic history."
 
 
 def _editors(document: Document) -> list[QWidget]:
@@ -171,10 +162,7 @@ def _editors(document: Document) -> list[QWidget]:
         Form(
             document,
             "Or replay history",
-            [
-                f"backtest.{name}"
-                for name in ("history", "vol_history", "start", "skew", "dividend_yield", "rate")
-            ],
+            [f"backtest.{name}" for name in ("history", "vol_history", "start", "skew", "dividend_yield", "rate")],
         ),
     ]
     for form in forms:
@@ -190,10 +178,6 @@ PANE = Pane(
         "One path": View(one_path, _USES, ("backtest.path",), slow=True),
         "Legs": View(by_legs, _USES, slow=True),
     },
-    commands=(
-        Command(
-            "Sample history", "Replay the synthetic history that comes with the product.", _sample_history
-        ),
-    ),
+    commands=(Command("Sample history", "Replay the synthetic history that comes with the product.", _sample_history),),
     editors=_editors,
 )

@@ -45,16 +45,11 @@ def _policy_page(scenario: Scenario, book: BookValue, rows: Ints | None) -> Page
     def open_row(shown: int) -> dict[str, Any]:
         row = shown if rows is None else int(rows[shown])
         if book.remarks.skipped[row]:
-            raise InputError(
-                f"Line {book.policies.lines[row]} cannot be opened: it was {book.remarks.notes[row]}."
-            )
+            raise InputError(f"Line {book.policies.lines[row]} cannot be opened: it was {book.remarks.notes[row]}.")
         contract = book.policies.contract(row, book.market.today)
         table = f"book.mortality.{contract['sex']}"
         if contract["age"] is not None and scenario.value_at(table):
-            contract |= {
-                "mortality": scenario.value_at(table),
-                "mortality_hints": scenario.value_at(f"{table}_hints"),
-            }
+            contract |= {"mortality": scenario.value_at(table), "mortality_hints": scenario.value_at(f"{table}_hints")}
         return {"contract": contract, "market.valuation_date": book.market.today}
 
     columns = policies_export(book).columns
@@ -66,18 +61,13 @@ def _policy_page(scenario: Scenario, book: BookValue, rows: Ints | None) -> Page
     )
     table = Export(
         {
-            name.replace("_", " ").capitalize(): columns[name]
-            if rows is None
-            else np.asarray(columns[name])[rows]
+            name.replace("_", " ").capitalize(): columns[name] if rows is None else np.asarray(columns[name])[rows]
             for name in names
         }
     )
     page = _summary(book)
     return replace(
-        page,
-        table=table,
-        open_row=open_row,
-        notes=[*page.notes, "Double-click a policy to load it in the editor."],
+        page, table=table, open_row=open_row, notes=[*page.notes, "Double-click a policy to load it in the editor."]
     )
 
 
@@ -110,8 +100,7 @@ def _hedged(scenario: Scenario, *, as_order: bool) -> Page:
         warnings=[
             *page.warnings,
             *order.notes[:3],
-            *[f"{len(order.notes) - 3} more warnings: the book command prints them all."]
-            * (len(order.notes) > 3),
+            *[f"{len(order.notes) - 3} more warnings: the book command prints them all."] * (len(order.notes) > 3),
         ],
         downloads=[Download("Export order", "book-hedge.csv", lambda: hedge_export(order)), *page.downloads],
     )
@@ -152,17 +141,7 @@ def _hedged(scenario: Scenario, *, as_order: bool) -> Page:
         ],
         across=2,
         table=Export.of_rows(
-            (
-                "Expiry",
-                "Policies",
-                "Options",
-                "Futures",
-                "Cost",
-                "Unhedged risk",
-                "Residual risk",
-                "Worst gap",
-            ),
-            rows,
+            ("Expiry", "Policies", "Options", "Futures", "Cost", "Unhedged risk", "Residual risk", "Worst gap"), rows
         ),
     )
 
@@ -180,10 +159,7 @@ PANE = Pane(
     "Book",
     {
         "Exposure": View(
-            lambda scenario, _: _hedged(scenario, as_order=False),
-            _USES,
-            (*_FILES, "hedge.expiries"),
-            slow=True,
+            lambda scenario, _: _hedged(scenario, as_order=False), _USES, (*_FILES, "hedge.expiries"), slow=True
         ),
         "Policies": View(policies, _USES, _FILES, slow=True),
         "Order": View(lambda scenario, _: _hedged(scenario, as_order=True), _USES, _ORDER, slow=True),

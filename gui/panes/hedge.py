@@ -17,8 +17,7 @@ from gui.panes.page import VALUATION, Download, Page, Pane, View
 from gui.widgets.chart import Axis, Chart, Series, series
 
 ORDER_CONTROLS = tuple(
-    f"hedge.{name}"
-    for name in ("root", "max_legs", "whole_lots", "method", "target", "multiplier", "position")
+    f"hedge.{name}" for name in ("root", "max_legs", "whole_lots", "method", "target", "multiplier", "position")
 )
 
 
@@ -69,10 +68,7 @@ def _payoff_charts(x: Axis, levels: Floats, liability: Floats, payoff: Floats, f
     return [
         Chart("Payoff at expiry", x, Axis("Money"), [*curves, marker]),
         Chart(
-            "Gap",
-            x,
-            Axis("Money"),
-            [series("area", "Liability less hedge", levels, liability - payoff, "gap"), marker],
+            "Gap", x, Axis("Money"), [series("area", "Liability less hedge", levels, liability - payoff, "gap"), marker]
         ),
     ]
 
@@ -101,13 +97,7 @@ def listed_order(scenario: Scenario, _: int) -> Page:
     if roll is not None:
         traded = [leg for leg in roll.legs if leg.is_option]
         bars.append(
-            series(
-                "points",
-                "Trades",
-                [leg.strike or 0 for leg in traded],
-                [leg.quantity for leg in traded],
-                "value",
-            )
+            series("points", "Trades", [leg.strike or 0 for leg in traded], [leg.quantity for leg in traded], "value")
         )
         figures |= roll_figures(roll)
         notes.append(
@@ -117,11 +107,7 @@ def listed_order(scenario: Scenario, _: int) -> Page:
         charts=[
             Chart("Quantity by strike", Axis("Strike (index points)", limits=span), Axis("Lots"), bars),
             *_payoff_charts(
-                Axis("Index at expiry (points)", limits=span),
-                hedge.index,
-                hedge.liability,
-                hedge.payoff,
-                hedge.forward,
+                Axis("Index at expiry (points)", limits=span), hedge.index, hedge.liability, hedge.payoff, hedge.forward
             ),
         ],
         table=order_table(order, brief=len({leg.expiry for leg in order.legs}) < 2),
@@ -129,11 +115,7 @@ def listed_order(scenario: Scenario, _: int) -> Page:
         notes=notes,
         warnings=[*order.notes, *case.market.notes],
         downloads=[
-            Download(
-                "Export CSV",
-                f"{'trades' if roll else 'hedge'}-{hedge.expiry}.csv",
-                lambda: hedge_export(order),
-            )
+            Download("Export CSV", f"{'trades' if roll else 'hedge'}-{hedge.expiry}.csv", lambda: hedge_export(order))
         ],
     )
 
@@ -145,9 +127,7 @@ def put_strip(scenario: Scenario, _: int) -> Page:
     prices = holding.prices(case.setup, case.fund)
     forward = case.fund * case.setup.growth_to(strip.expiry)
     top = max(
-        2 * forward,
-        2 * strip.mean if strip.mean > 0 else case.setup.schedule.guaranteed,
-        1.3 * strip.payoff.flow,
+        2 * forward, 2 * strip.mean if strip.mean > 0 else case.setup.schedule.guaranteed, 1.3 * strip.payoff.flow
     )
     funds = np.union1d(np.linspace(0, top, 400), holding.strikes[holding.strikes < top])
     figures = {

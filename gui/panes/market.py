@@ -41,9 +41,7 @@ def _curve_chart(market: Market, years: float) -> Chart:
 
 def _forwards_chart(market: Market, quoted: list[Quoted]) -> Chart:
     times = np.linspace(0, quoted[-1].years if quoted else 2, 41)
-    drawn = [
-        series("points", "Expiries", [one.years for one in quoted], [one.forward for one in quoted], "market")
-    ]
+    drawn = [series("points", "Expiries", [one.years for one in quoted], [one.forward for one in quoted], "market")]
     drawn.append(
         series(
             "thin",
@@ -72,13 +70,7 @@ def _smile_chart(market: Market, model: Model, quoted: Quoted | None) -> Chart:
         ends = quoted.strikes[rows[[0, -1]]] / forward * (0.99, 1.01)
     strikes = np.linspace(ends[0], ends[1], 100)
     drawn.append(
-        series(
-            "line",
-            model.label,
-            strikes * forward,
-            model.implied_vols(strikes, years).round(8),
-            model_colour(model),
-        )
+        series("line", model.label, strikes * forward, model.implied_vols(strikes, years).round(8), model_colour(model))
     )
     drawn.append(series("marker", "Forward", forward, None, "guide"))
     return Chart("Smile", Axis("Strike (index points)"), Axis("Implied volatility", "percent"), drawn)
@@ -104,9 +96,7 @@ def smiles(scenario: Scenario, position: int) -> Page:
         notes += [f"Quotes dropped: {counted(quotes.dropped)}."] if quotes.dropped else []
         try:
             misfit = choose_sample(market, scenario.calibration, scenario.hedge.root).misfit(model)
-            figures["The model's misfit"] = (
-                f"{100 * np.sqrt(np.mean(misfit**2)):.2f} points on {len(misfit)} quotes"
-            )
+            figures["The model's misfit"] = f"{100 * np.sqrt(np.mean(misfit**2)):.2f} points on {len(misfit)} quotes"
         except InputError as error:
             warnings.append(str(error))
     with suppress(InputError):  # the headline says why the contract has no value
@@ -122,11 +112,7 @@ def smiles(scenario: Scenario, position: int) -> Page:
         for one in quoted
     ]
     return Page(
-        charts=[
-            _smile_chart(market, model, chosen),
-            _curve_chart(market, term),
-            _forwards_chart(market, quoted),
-        ],
+        charts=[_smile_chart(market, model, chosen), _curve_chart(market, term), _forwards_chart(market, quoted)],
         across=2,
         table=Export.of_rows(("Expiry", "Root", "Forward", "Dividends", "Quotes"), rows) if rows else None,
         figures=figures,
@@ -138,9 +124,7 @@ def smiles(scenario: Scenario, position: int) -> Page:
 
 def fit_one(scenario: Scenario) -> tuple[dict[str, Any], str]:
     fit = calibrated(scenario)
-    outcome = (
-        f"{fit.model.label} fits {fit.quotes_used} quotes to {100 * fit.rmse_vol:.2f} volatility points."
-    )
+    outcome = f"{fit.model.label} fits {fit.quotes_used} quotes to {100 * fit.rmse_vol:.2f} volatility points."
     return {"model": fit.model}, " ".join([outcome, *fit.notes])
 
 

@@ -46,9 +46,7 @@ class _Entry:
     dashed: bool
 
     def curve(self, x: Floats, y: Floats) -> Series:
-        return series(
-            "dashes" if self.dashed else "line", self.name, x, y, model_colour(self.case.setup.model)
-        )
+        return series("dashes" if self.dashed else "line", self.name, x, y, model_colour(self.case.setup.model))
 
 
 def _entries(scenario: Scenario, warnings: list[str]) -> list[_Entry]:
@@ -61,9 +59,7 @@ def _entries(scenario: Scenario, warnings: list[str]) -> list[_Entry]:
             entries.append(_Entry(model.label, case_of(scenario, model), False))
         except InputError as error:
             warnings.append(f"{model.label}: {error.cause}")
-    base = next(
-        (each for each in entries[::-1] if each.case.setup.model.kind == scenario.compare.base), entries[0]
-    )
+    base = next((each for each in entries[::-1] if each.case.setup.model.kind == scenario.compare.base), entries[0])
     return sorted(entries, key=lambda each: (each is not base, model_colour(each.case.setup.model)))
 
 
@@ -113,30 +109,18 @@ def values(scenario: Scenario, _: int) -> Iterator[Page]:
         )
         yield Page(
             charts=[
-                Chart(
-                    "Value",
-                    x,
-                    Axis("Money"),
-                    [*(each.curve(axis.ratios, curve) for each, curve in done), marker],
-                ),
+                Chart("Value", x, Axis("Money"), [*(each.curve(axis.ratios, curve) for each, curve in done), marker]),
                 Chart(
                     f"Less {entries[0].name}",
                     x,
                     Axis("Money"),
-                    [
-                        series("thin", "Base", axis.ratios, 0.0, "guide", in_legend=False),
-                        *differences,
-                        marker,
-                    ],
+                    [series("thin", "Base", axis.ratios, 0.0, "guide", in_legend=False), *differences, marker],
                 ),
             ],
             across=2,
             table=table,
             table_at="below",
-            notes=[
-                spread
-                + "Greeks are scaled as in the headline. The misfit to the chain is in volatility points."
-            ],
+            notes=[spread + "Greeks are scaled as in the headline. The misfit to the chain is in volatility points."],
             warnings=list(warnings),
             downloads=[Download("Export CSV", "models.csv", lambda table=table: table)],  # type: ignore[misc]
         )
@@ -158,9 +142,7 @@ def strips_and_smiles(scenario: Scenario, _: int) -> Iterator[Page]:
             strips.append(entry.curve(x, density))
             reach = max(reach, x[density > 0.02 * density.max(initial=0)].max(initial=0))
         else:
-            warnings.append(
-                f"{setup.model.label} has no strip: with random rates puts do not replicate the guarantee."
-            )
+            warnings.append(f"{setup.model.label} has no strip: with random rates puts do not replicate the guarantee.")
         yield Page(
             charts=[
                 Chart(
@@ -200,17 +182,11 @@ def heston_and_volga(scenario: Scenario, _: int) -> Iterator[Page]:
     volga = series("line", "Net volga", axis.ratios, greeks["net_volga"] * POINT**2, "net-volga")
     stochastic = value_curve(case.setup, axis.funds, scenario.simulation)[0]
     local = Setup.of(case.setup.schedule, case.setup.curve, LocalVol.from_heston(heston))
-    charts = [
-        Chart(
-            "Black-Scholes at the variance swap volatility", x, PER_POINT_SQUARED, [*regions, volga, marker]
-        )
-    ]
+    charts = [Chart("Black-Scholes at the variance swap volatility", x, PER_POINT_SQUARED, [*regions, volga, marker])]
     for other in (flat, local):
         curve = plain if other is flat else value_curve(other, axis.funds, scenario.simulation)[0]
         difference = series("line", "Difference", axis.ratios, stochastic - curve, model_colour(other.model))
-        charts.append(
-            Chart(f"Heston less {other.model.label}", x, Axis("Money"), [*regions, difference, marker])
-        )
+        charts.append(Chart(f"Heston less {other.model.label}", x, Axis("Money"), [*regions, difference, marker]))
         yield Page(
             charts=list(charts),
             notes=[
@@ -246,22 +222,18 @@ def rate_volatility(scenario: Scenario, _: int) -> Iterator[Page]:
                 round(row.value, 3),
                 round(row.standard_error, 3),
                 round(row.gain, 3),
+                round(row.gain_error, 4),
                 f"{row.gain / row.value:.2%}",
             )
             for row in rows
         ]
         table = Export.of_rows(
-            ("Product", "Years", "Value", "Standard error", "Gain", "Gain over value"), cells
+            ("Product", "Years", "Value", "Standard error", "Gain", "Its error", "Gain over value"), cells
         )
         title = f"Gain when rate volatility goes from {model.rate_vol:.2%} to {model.rate_vol + RATE_VOL_BUMP:.2%}"
         yield Page(
             charts=[
-                Chart(
-                    title,
-                    Axis("Maturity (years)", limits=(8, 32)),
-                    Axis("Share of the value", "percent"),
-                    drawn,
-                )
+                Chart(title, Axis("Maturity (years)", limits=(8, 32)), Axis("Share of the value", "percent"), drawn)
             ],
             table=table,
             table_at="below",

@@ -10,16 +10,7 @@ import numpy as np
 from engine.case import Setup
 from engine.files.exports import Export
 from engine.formats import amount
-from engine.pricing.monte_carlo import (
-    Estimate,
-    Sampler,
-    converging,
-    direct,
-    dual,
-    fund_paths,
-    has_dual,
-    simulate,
-)
+from engine.pricing.monte_carlo import Estimate, Sampler, converging, direct, dual, fund_paths, has_dual, simulate
 from engine.pricing.recursion import has_recursion
 from engine.pricing.studies import continuous_limit, fund_axis, maturities, paid_in_steps
 from engine.pricing.valuation import solution_at, value_curve
@@ -57,19 +48,10 @@ def _convergence_page(
     for route, run in runs.items():
         counts, values, errors = np.array(run).T
         bands.append(
-            series(
-                "band",
-                f"{_NAMES[route]}, 95%",
-                counts,
-                values + _BAND * errors,
-                route,
-                low=values - _BAND * errors,
-            )
+            series("band", f"{_NAMES[route]}, 95%", counts, values + _BAND * errors, route, low=values - _BAND * errors)
         )
         lines.append(series("line", _NAMES[route], counts, values, route))
-        off = (
-            (values[-1] - exact) / errors[-1] if exact is not None and errors[-1] > 1e-7 * exact else math.nan
-        )
+        off = (values[-1] - exact) / errors[-1] if exact is not None and errors[-1] > 1e-7 * exact else math.nan
         rows.append((_NAMES[route], values[-1], errors[-1], counts[-1], round(off, 2)))
     if exact is not None:
         lines.append(series("dashes", "Recursion", [100, paths], exact, "recursion"))
@@ -77,9 +59,7 @@ def _convergence_page(
     x = Axis("Paths (log scale)", "log", (min(250, paths / 2), paths))
     return Page(
         charts=[Chart("Convergence", x, Axis("Value (money)"), bands + lines)],
-        table=Export.of_rows(
-            ("Method", "Value", "Standard error", "Paths", "Errors from the recursion"), rows
-        ),
+        table=Export.of_rows(("Method", "Value", "Standard error", "Paths", "Errors from the recursion"), rows),
         table_at="below",
         notes=_limits(setup),
     )
@@ -119,22 +99,14 @@ def by_moneyness(scenario: Scenario, _: int) -> Iterator[Page]:
                 if sampler is None:
                     values, errors = value_curve(setup, axis.funds, scenario.simulation)
                     drawn.append(
-                        series(
-                            "line",
-                            f"Recursion, {term}",
-                            axis.ratios,
-                            values,
-                            number / max(len(setups) - 1, 1),
-                        )
+                        series("line", f"Recursion, {term}", axis.ratios, values, number / max(len(setups) - 1, 1))
                     )
                 else:
                     estimate = simulate(sampler, setup, axis.funds[chosen], scenario.simulation)
                     errors = estimate.standard_errors
                     name = f"{_NAMES[route]}, {term}" if number else _NAMES[route]
                     drawn.append(
-                        series(
-                            "points", name, axis.ratios[chosen], estimate.values, route, in_legend=not number
-                        )
+                        series("points", name, axis.ratios[chosen], estimate.values, route, in_legend=not number)
                     )
             rows.append(
                 (
@@ -162,19 +134,12 @@ def by_moneyness(scenario: Scenario, _: int) -> Iterator[Page]:
 def sample_paths(scenario: Scenario, _: int) -> Page:
     case = case_of(scenario)
     setup, rng = case.setup, np.random.default_rng(scenario.simulation.seed)
-    steps = [
-        (fund[0], payment[0])
-        for fund, payment, _ in fund_paths(setup, np.array([case.fund]), rng, _SHOWN_PATHS)
-    ]
-    funds, payments = np.array(
-        [(np.full(_SHOWN_PATHS, case.fund), np.zeros(_SHOWN_PATHS)), *steps]
-    ).transpose(1, 2, 0)
+    steps = [(fund[0], payment[0]) for fund, payment, _ in fund_paths(setup, np.array([case.fund]), rng, _SHOWN_PATHS)]
+    funds, payments = np.array([(np.full(_SHOWN_PATHS, case.fund), np.zeros(_SHOWN_PATHS)), *steps]).transpose(1, 2, 0)
     dry, times = payments.any(axis=1), np.broadcast_to(setup.times, funds.shape)
 
     def lines(name: str, which: np.ndarray, colour: str) -> Series:
-        x, y = (
-            np.pad(part[which], ((0, 0), (0, 1)), constant_values=np.nan).ravel() for part in (times, funds)
-        )
+        x, y = (np.pad(part[which], ((0, 0), (0, 1)), constant_values=np.nan).ravel() for part in (times, funds))
         return series("thin", name, x, y, colour)
 
     paid = payments > 0
@@ -198,9 +163,7 @@ def sample_paths(scenario: Scenario, _: int) -> Page:
                 [series("bars", "Summed over these paths", setup.times, payments.sum(axis=0), "payment")],
             ),
         ],
-        notes=[
-            f"The guarantor pays on {dry.sum()} of these {_SHOWN_PATHS} paths. Change the seed for others."
-        ],
+        notes=[f"The guarantor pays on {dry.sum()} of these {_SHOWN_PATHS} paths. Change the seed for others."],
     )
 
 
@@ -213,9 +176,7 @@ def limit(scenario: Scenario, _: int) -> Iterator[Page]:
     def page(*others: Series) -> Page:
         values = [row[1] for row in rows[: len(counts)]]
         drawn = [series("line", "Discrete", counts[: len(values)], values, "recursion")]
-        drawn.append(
-            series("points", "Discrete", counts[: len(values)], values, "recursion", in_legend=False)
-        )
+        drawn.append(series("points", "Discrete", counts[: len(values)], values, "recursion", in_legend=False))
         return Page(
             charts=[Chart("As payments become more frequent", x, y, [*others, *drawn])],
             table=Export.of_rows(("Dates", "Value", "Error"), rows),
@@ -224,18 +185,14 @@ def limit(scenario: Scenario, _: int) -> Iterator[Page]:
 
     for step, count in enumerate(counts):
         with stage(step / len(counts) / 2, (step + 1) / len(counts) / 2):
-            values, errors = value_curve(
-                paid_in_steps(case.setup, count), np.array([case.fund]), scenario.simulation
-            )
+            values, errors = value_curve(paid_in_steps(case.setup, count), np.array([case.fund]), scenario.simulation)
         rows.append((f"{count} a year", values.item(), float(f"{errors.item():.2g}")))
         yield page()
     with stage(0.5, 1):
         estimate = continuous_limit(case.setup, case.fund, scenario.simulation)
     value, error = estimate.values.item(), estimate.standard_errors.item()
     name, route = (
-        ("Call on the adjoint fund", "dual")
-        if has_dual(case.setup)
-        else ("Nearly continuous, simulated", "direct")
+        ("Call on the adjoint fund", "dual") if has_dual(case.setup) else ("Nearly continuous, simulated", "direct")
     )
     rows.append((name, value, float(f"{error:.3g}")))
     ends = x.limits or ()

@@ -45,9 +45,7 @@ class Page:
 
     def beside(self, pinned: "Page") -> "Page":
         earlier = {chart.title: chart for chart in pinned.charts}
-        charts = [
-            chart.beside(earlier[chart.title]) if chart.title in earlier else chart for chart in self.charts
-        ]
+        charts = [chart.beside(earlier[chart.title]) if chart.title in earlier else chart for chart in self.charts]
         figures = {}
         for name, text in self.figures.items():
             figures[name] = text

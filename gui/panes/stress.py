@@ -20,13 +20,10 @@ def _page(stress: Stress) -> Page:
     limit = max(float(np.abs(gains).max()) for gains in stress.gains.values())
     x, y = Axis("Index move", "percent"), Axis("Volatility shift", "percent")
     maps = [
-        Chart(STRATEGIES[name], x, y, [], Heat(MOVES, VOL_SHIFTS, gains, limit))
-        for name, gains in stress.gains.items()
+        Chart(STRATEGIES[name], x, y, [], Heat(MOVES, VOL_SHIFTS, gains, limit)) for name, gains in stress.gains.items()
     ]
     still = int(np.abs(VOL_SHIFTS).argmin())
-    lines = [
-        series("line", STRATEGIES[name], MOVES, gains[still], name) for name, gains in stress.gains.items()
-    ]
+    lines = [series("line", STRATEGIES[name], MOVES, gains[still], name) for name, gains in stress.gains.items()]
     worst = ", ".join(
         f"{STRATEGIES[name].lower()} {amount(float(gains.min()), 4)}" for name, gains in stress.gains.items()
     )

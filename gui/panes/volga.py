@@ -53,16 +53,12 @@ def by_moneyness(scenario: Scenario, _: int) -> Page:
     regions = volga_regions(axis, greeks["net_volga"])
 
     def curve(name: str, colour: str, power: int) -> Series:
-        return series(
-            "line", name.replace("_", " ").capitalize(), axis.ratios, greeks[name] * POINT**power, colour
-        )
+        return series("line", name.replace("_", " ").capitalize(), axis.ratios, greeks[name] * POINT**power, colour)
 
     long = " and ".join(f"{low:.0%} to {high:.0%}" for low, high in regions[0].x.reshape(-1, 2))
     return Page(
         charts=[
-            Chart(
-                "Value", x, Axis("Money"), [series("line", "Guarantee", axis.ratios, values, "value"), marker]
-            ),
+            Chart("Value", x, Axis("Money"), [series("line", "Guarantee", axis.ratios, values, "value"), marker]),
             Chart("Vega", x, PER_POINT, [curve("forward_vega", "vega", 1), marker]),
             Chart(
                 "Volga",
@@ -88,13 +84,7 @@ def by_strike(scenario: Scenario, position: int) -> Page:
     def charts(name: str, total: Floats, parts: Floats, power: int) -> list[Chart]:
         y = Axis("Per point" + "²" * (power - 1))
         each = [
-            series(
-                "line",
-                str(period),
-                risk.strikes,
-                parts[:, column] * POINT**power,
-                (period - 1) / max(last - 1, 1),
-            )
+            series("line", str(period), risk.strikes, parts[:, column] * POINT**power, (period - 1) / max(last - 1, 1))
             for column, period in enumerate(risk.periods)
         ]
         whole = series("line", "All forward periods", risk.strikes, total * POINT**power, name)
@@ -107,11 +97,7 @@ def by_strike(scenario: Scenario, position: int) -> Page:
         [series("area", "Density", risk.strikes, risk.density, "put")],
     )
     return Page(
-        charts=[
-            density,
-            *charts("vega", risk.vega, risk.vegas, 1),
-            *charts("volga", risk.volga, risk.volgas, 2),
-        ],
+        charts=[density, *charts("vega", risk.vega, risk.vegas, 1), *charts("volga", risk.volga, risk.volgas, 2)],
         across=2,
         notes=[
             "The periods' vegas add up to the total. Their volgas do not, because the total also has the cross terms."
@@ -128,10 +114,7 @@ def swaps(scenario: Scenario, _: int) -> Page:
     return Page(
         charts=[
             Chart(
-                "Forward vega",
-                x,
-                PER_POINT,
-                [series("bars", "Each period's", held.ends, held.vegas * POINT, "vega")],
+                "Forward vega", x, PER_POINT, [series("bars", "Each period's", held.ends, held.vegas * POINT, "vega")]
             ),
             Chart(
                 "Variance swaps to buy",
@@ -140,9 +123,7 @@ def swaps(scenario: Scenario, _: int) -> Page:
                 [series("bars", "Notional", held.ends, notionals, "strip")],
             ),
         ],
-        table=Export(
-            {"From": held.starts, "To": held.ends, "Vega": held.vegas * POINT, "Notional": notionals}
-        ),
+        table=Export({"From": held.starts, "To": held.ends, "Vega": held.vegas * POINT, "Notional": notionals}),
         figures={"Forward vega, a point": amount(float(held.vegas.sum()) * POINT)},
         notes=[
             "A notional is in today's money for one variance point, 0.0001 of annual variance. The export is per 1.00."

@@ -34,25 +34,16 @@ def _every_date(strips: list[Strip], chosen: Strip, stride: int) -> Chart:
         checkpoint()
         step = 1 if len(strips) <= _LINEAR_PERIODS else 5
         x, y = np.hstack(
-            [
-                np.append(np.array(strips[period].curve)[:, ::step], [[np.nan]] * 2, axis=1)
-                for period in periods
-            ]
+            [np.append(np.array(strips[period].curve)[:, ::step], [[np.nan]] * 2, axis=1) for period in periods]
         )
         name = f"Period {periods[0]}" + (f"–{periods[-1]}" if len(periods) > 1 else "")
         if np.isfinite(x).any():
-            curves.append(
-                series("thin", name, x, x * y if logarithmic else y, shade / max(len(groups) - 1, 1))
-            )
+            curves.append(series("thin", name, x, x * y if logarithmic else y, shade / max(len(groups) - 1, 1)))
     x, y = chosen.curve
     curves.append(series("line", "Chosen", x, x * y if logarithmic else y, "value"))
     if logarithmic:
-        return Chart(
-            "All dates", Axis("Strike (fund money, log scale)", "log"), Axis("Puts per log strike"), curves
-        )
-    return Chart(
-        "All dates", Axis("Strike (fund money)", limits=(0, _reach(strips))), Axis("Puts per strike"), curves
-    )
+        return Chart("All dates", Axis("Strike (fund money, log scale)", "log"), Axis("Puts per log strike"), curves)
+    return Chart("All dates", Axis("Strike (fund money)", limits=(0, _reach(strips))), Axis("Puts per strike"), curves)
 
 
 def _reach(strips: list[Strip]) -> float:
@@ -70,16 +61,11 @@ def _one_date(strip: Strip) -> Chart:
     if strip.payoff.step_up < math.inf:
         holding = strip.holding(1)
         kink = np.flatnonzero(holding.strikes == strip.payoff.flow + strip.payoff.step_up)
-        masses += [
-            (holding.strikes[row], holding.weights[row], f"{holding.instruments[row]}s") for row in kink
-        ]
+        masses += [(holding.strikes[row], holding.weights[row], f"{holding.instruments[row]}s") for row in kink]
     drawn: list[Series] = [series("area", "Density", strikes, density, "put")]
     largest = max((abs(weight) for _, weight, _ in masses), default=1)
     for strike, weight, kind in masses:
-        name, colour = (
-            f"Point mass of {amount(weight, 3)} {kind}",
-            "call" if kind == "calls" else "point-mass",
-        )
+        name, colour = (f"Point mass of {amount(weight, 3)} {kind}", "call" if kind == "calls" else "point-mass")
         drawn.append(series("stems", name, strike, weight / largest * height if height else weight, colour))
     drawn.append(series("marker", "Mean strike", strip.mean, None, "guide"))
     reach = max(_reach([strip]), *(1.08 * strike for strike, _, _ in masses), 1.1 * np.nan_to_num(strip.mean))
@@ -97,19 +83,14 @@ def densities(scenario: Scenario, position: int) -> Page:
     strip = strips[min(position, len(strips) - 1)]
     holding, stride = strip.holding(scenario.hedge.buckets), math.ceil(len(strips) / _MOST_CURVES)
     kinds = np.array(holding.instruments, dtype=str)
-    figures = {
-        "Puts in all": amount(float(holding.weights[kinds == "put"].sum())),
-        "Mean strike": amount(strip.mean),
-    }
+    figures = {"Puts in all": amount(float(holding.weights[kinds == "put"].sum())), "Mean strike": amount(strip.mean)}
     notes = ["A point mass is not a density: its stem shows its place, and the legend its weight."]
     if case.setup.schedule.rollup_rate is not None:
         figures |= {
             name: amount(float(holding.weights[kinds == kind].sum()))
             for name, kind in (("Calls", "call"), ("Cash", "cash"))
         }
-        notes.append(
-            "Later strips are for today's withdrawal. After a step-up, scale their strikes and cash with it."
-        )
+        notes.append("Later strips are for today's withdrawal. After a step-up, scale their strikes and cash with it.")
     if case.setup.vols is None:
         notes.append("Later strips hold the model's second factor at its expected level.")
     if stride > 1:
@@ -120,9 +101,7 @@ def densities(scenario: Scenario, position: int) -> Page:
         figures=figures,
         notes=notes,
         downloads=[Download("Export all dates", "weights.csv", partial(all_weights, case))],
-        slider=Slider(
-            "Date", len(strips) - 1, f"Period {strip.period}, expiring in {strip.expiry:.2f} years"
-        ),
+        slider=Slider("Date", len(strips) - 1, f"Period {strip.period}, expiring in {strip.expiry:.2f} years"),
     )
 
 

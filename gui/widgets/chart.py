@@ -11,9 +11,7 @@ from engine.files.exports import Export
 from engine.formats import amount
 from gui.theme import Colour
 
-Kind = Literal[
-    "line", "dashes", "thin", "area", "points", "bars", "stems", "band", "whiskers", "shade", "marker"
-]
+Kind = Literal["line", "dashes", "thin", "area", "points", "bars", "stems", "band", "whiskers", "shade", "marker"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,14 +97,11 @@ class Chart:
         if self.heat is not None:
             cells = np.ndenumerate(self.heat.values)
             rows = [
-                (float(self.heat.x[column]), float(self.heat.y[row]), float(value))
-                for (row, column), value in cells
+                (float(self.heat.x[column]), float(self.heat.y[row]), float(value)) for (row, column), value in cells
             ]
             return Export.of_rows((self.x.title, self.y.title, self.title), rows)
         for each in self.series:
             lows = np.nan * each.x if each.low is None else each.low
             points = zip(each.x.tolist(), each.y.tolist(), lows.tolist(), strict=True)
-            rows += [
-                (each.name + " (pinned)" * each.pinned, *point) for point in points if np.isfinite(point[0])
-            ]
+            rows += [(each.name + " (pinned)" * each.pinned, *point) for point in points if np.isfinite(point[0])]
         return Export.of_rows(("series", self.x.title, self.y.title, "lower end"), rows)

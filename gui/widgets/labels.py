@@ -43,9 +43,7 @@ def tooltip(text: str) -> str:
 class Readout(QWidget):
     """One line that changes often. Unlike a label's, its text never makes the window lay itself out again."""
 
-    def __init__(
-        self, role: QPalette.ColorRole | None = None, *, bold: bool = False, scale: float = 1.0
-    ) -> None:
+    def __init__(self, role: QPalette.ColorRole | None = None, *, bold: bool = False, scale: float = 1.0) -> None:
         super().__init__()
         self._text = ""
         _style(self, role, bold, scale)

@@ -57,12 +57,7 @@ def _framed(values: Floats, margin: float, before: tuple[float, float] | None) -
     """A range around `values`. The one before stays while it still suits, so that an edit moves the curve."""
     values = values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
-    if (
-        before
-        and before[0] <= low
-        and high <= before[1]
-        and high - low > (1 - 5 * margin) * (before[1] - before[0])
-    ):
+    if before and before[0] <= low and high <= before[1] and high - low > (1 - 5 * margin) * (before[1] - before[0]):
         return before
     pad = margin * (high - low) if high - low > 1e-9 * abs(high) + 1e-200 else 0.1 * abs(high) or 1.0
     return low - pad, high + pad
@@ -76,9 +71,7 @@ class Plot(QWidget):
         self.chart: Chart | None = None
         self.legend = Legend()
         self._scales = _Scale("bottom"), _Scale("left")
-        self.view = pg.PlotWidget(
-            axisItems={scale.orientation: scale for scale in self._scales}, enableMenu=False
-        )
+        self.view = pg.PlotWidget(axisItems={scale.orientation: scale for scale in self._scales}, enableMenu=False)
         self.view.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.view.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
         self.view.setViewportUpdateMode(self.view.ViewportUpdateMode.FullViewportUpdate)
@@ -167,9 +160,7 @@ class Plot(QWidget):
         for each, x in zip(drawn, places, strict=True):
             heights += [part[(x >= left) & (x <= right)] for part in (each.y, each.low) if part is not None]
         bottom, top = _framed(
-            np.concatenate([[], *heights] if chart.y.limits is None else [chart.y.limits]),
-            0.08,
-            self._frame[1],
+            np.concatenate([[], *heights] if chart.y.limits is None else [chart.y.limits]), 0.08, self._frame[1]
         )
         self._frame = [(left, right), (bottom, top)]
         return QRectF(QPointF(left, bottom), QPointF(right, top))
@@ -186,18 +177,12 @@ class Plot(QWidget):
         reach = 0.02 * np.ptp(self._box.viewRange()[0])
         for each in chart.series:
             places = chart.x.place(each.x)
-            if (
-                each.kind in ("marker", "shade", "band", "whiskers")
-                or not len(places)
-                or np.isnan(places).any()
-            ):
+            if each.kind in ("marker", "shade", "band", "whiskers") or not len(places) or np.isnan(places).any():
                 continue
             nearest, name = np.abs(places - x).argmin(), each.name + " (pinned)" * each.pinned
             if each.kind in ("points", "bars", "stems"):
                 if abs(places[nearest] - x) < reach:
-                    lines.append(
-                        f"{name} at {chart.x.text(places[nearest])}: {chart.y.text(each.y[nearest])}"
-                    )
+                    lines.append(f"{name} at {chart.x.text(places[nearest])}: {chart.y.text(each.y[nearest])}")
             elif places[0] <= x <= places[-1]:
                 lines.append(f"{name}: {chart.y.text(float(np.interp(x, places, each.y)))}")
         return "\n".join(lines[: _MOST_READOUTS + 1])
@@ -238,9 +223,7 @@ class Plot(QWidget):
             item.setExportMode(True, {"antialias": True, "painter": painter, "resolutionScale": 1.0})
         painter.fillRect(self.view.geometry(), self.view.backgroundBrush())
         scene.render(
-            painter,
-            QRectF(self.view.geometry()),
-            self.view.mapToScene(self.view.viewport().rect()).boundingRect(),
+            painter, QRectF(self.view.geometry()), self.view.mapToScene(self.view.viewport().rect()).boundingRect()
         )
         for item in items:
             item.setExportMode(False)

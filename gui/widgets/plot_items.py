@@ -94,27 +94,18 @@ def fill_items(items: list[Any], each: Series, chart: Chart, frame: QRectF) -> N
         case "stems" | "whiskers":
             good = np.isfinite(x + y + low)
             items[0].setData(
-                np.repeat(x[good], 2),
-                np.stack([low, y], axis=1)[good].ravel(),
-                connect="pairs",
-                antialias=False,
+                np.repeat(x[good], 2), np.stack([low, y], axis=1)[good].ravel(), connect="pairs", antialias=False
             )
             for dots in items[1:]:
                 dots.setData(x=x[good], y=y[good])
         case "bars":
             gaps = np.diff(np.unique(x))
             even = len(gaps) > 1 and np.ptp(gaps) < 1e-6 * gaps[0]
-            width = (
-                0.85 * gaps[0]
-                if even and len(gaps) > 7
-                else frame.width() * (0.006 if len(x) > 25 else 0.011)
-            )
+            width = 0.85 * gaps[0] if even and len(gaps) > 7 else frame.width() * (0.006 if len(x) > 25 else 0.011)
             items[0].setOpts(x=np.append(x, frame.left()), height=np.append(y, 0), width=width)
         case "shade":
             spans = np.append(x, [frame.left()] * 2).reshape(-1, 2)
-            items[0].setOpts(
-                x=spans.mean(axis=1), width=np.ptp(spans, axis=1), y0=frame.top(), height=frame.height()
-            )
+            items[0].setOpts(x=spans.mean(axis=1), width=np.ptp(spans, axis=1), y0=frame.top(), height=frame.height())
         case "marker":
             items[0].setVisible(bool(np.isfinite(x[0])))
             items[0].setValue(float(x[0]) if np.isfinite(x[0]) else 0.0)
@@ -129,11 +120,7 @@ def fill_items(items: list[Any], each: Series, chart: Chart, frame: QRectF) -> N
 
 def heat_colours(dark: bool) -> list[QColor]:
     """For a loss, for nothing and for a gain."""
-    return [
-        theme.colour("gap", dark),
-        theme.surface(theme.Role.AlternateBase, dark),
-        theme.colour("strip", dark),
-    ]
+    return [theme.colour("gap", dark), theme.surface(theme.Role.AlternateBase, dark), theme.colour("strip", dark)]
 
 
 def fill_heat(image: Any, heat: Heat, dark: bool) -> QRectF:
@@ -141,8 +128,6 @@ def fill_heat(image: Any, heat: Heat, dark: bool) -> QRectF:
     width, height = heat.x[1] - heat.x[0], heat.y[1] - heat.y[0]
     area = QRectF(heat.x[0] - width / 2, heat.y[0] - height / 2, width * len(heat.x), height * len(heat.y))
     shades = np.sign(heat.values) * np.sqrt(np.abs(heat.values) / max(heat.limit, 1e-300))
-    image.setImage(
-        shades.T, levels=(-1, 1), lut=pg.ColorMap([0, 0.5, 1], heat_colours(dark)).getLookupTable(nPts=255)
-    )
+    image.setImage(shades.T, levels=(-1, 1), lut=pg.ColorMap([0, 0.5, 1], heat_colours(dark)).getLookupTable(nPts=255))
     image.setRect(area)
     return area

@@ -6,16 +6,7 @@ from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
-from PySide6.QtGui import (
-    QFont,
-    QFontMetrics,
-    QKeyEvent,
-    QPainter,
-    QPaintEvent,
-    QPalette,
-    QResizeEvent,
-    QStaticText,
-)
+from PySide6.QtGui import QFont, QFontMetrics, QKeyEvent, QPainter, QPaintEvent, QPalette, QResizeEvent, QStaticText
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
 from engine.arrays import Ints
@@ -26,8 +17,7 @@ from gui.worker import Job, Lane
 
 Index = QModelIndex | QPersistentModelIndex
 _TEXT, _ALIGNMENT, _TIP = (
-    int(role)
-    for role in (Qt.ItemDataRole.DisplayRole, Qt.ItemDataRole.TextAlignmentRole, Qt.ItemDataRole.ToolTipRole)
+    int(role) for role in (Qt.ItemDataRole.DisplayRole, Qt.ItemDataRole.TextAlignmentRole, Qt.ItemDataRole.ToolTipRole)
 )
 _LEFT, _RIGHT = (
     Qt.AlignmentFlag.AlignVCenter | side for side in (Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignRight)
@@ -110,11 +100,7 @@ class _Model(QAbstractTableModel):
         return tooltip(self.data(index)) if role == _TIP and len(self.data(index)) > 20 else None
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = _TEXT) -> Any:
-        if (
-            role in (_TEXT, _ALIGNMENT)
-            and orientation == Qt.Orientation.Horizontal
-            and section < len(self.names)
-        ):
+        if role in (_TEXT, _ALIGNMENT) and orientation == Qt.Orientation.Horizontal and section < len(self.names):
             return self.indents[section] + self.names[section] if role == _TEXT else self.alignments[section]
         return None
 
@@ -153,12 +139,7 @@ class Table(QTableView):
         if names != rows.names:
             self._sorting, self._widths = None, [0] * len(names)
             self.horizontalHeader().setSortIndicatorShown(False)
-        rows.names, rows.columns, rows.count, rows.order = (
-            names,
-            list(table.columns.values()),
-            len(table),
-            None,
-        )
+        rows.names, rows.columns, rows.count, rows.order = (names, list(table.columns.values()), len(table), None)
         samples = [_sample(column) for column in rows.columns]
         rows.alignments = [
             _LEFT if all(isinstance(cell, str) and not cell.endswith("%") for cell in cells) else _RIGHT

@@ -50,9 +50,7 @@ def _memory(what, limit):
 def backtest():
     scenario = cases.scenario(sections={"backtest": {"paths": 10_000}})
     return [
-        within(
-            "Backtest: five years, 10,000 paths, daily deltas", seconds(lambda: api.backtest(scenario), 1), 10
-        ),
+        within("Backtest: five years, 10,000 paths, daily deltas", seconds(lambda: api.backtest(scenario), 1), 10),
         _memory("Its peak memory", 500),
     ]
 
@@ -84,15 +82,12 @@ def book():
             for row in range(100)
         ]
     settings = scenario.simulation.changed(paths=10_000)
-    each = seconds(
-        lambda: [simulate(direct, case.setup, np.array([case.fund]), settings) for case in alone], 1
-    ) / len(alone)
+    each = seconds(lambda: [simulate(direct, case.setup, np.array([case.fund]), settings) for case in alone], 1) / len(
+        alone
+    )
     return [
         within("Book of 100,000: read, value, hedge and write", taken, 30),
-        Row(
-            "Against Monte Carlo with 10,000 paths a policy, timed on 100",
-            f"{each * len(policies) / taken:.0f}×",
-        ),
+        Row("Against Monte Carlo with 10,000 paths a policy, timed on 100", f"{each * len(policies) / taken:.0f}×"),
     ]
 
 

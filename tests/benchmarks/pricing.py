@@ -25,9 +25,7 @@ def plain_monte_carlo(paths=100_000):
     fund, claims = np.full(paths, 80.0), np.zeros(paths)
     for date in range(1, 81):
         clock = rng.gamma(0.25 / nu, nu, paths)
-        fund = (
-            fund * np.exp(drift / 4 + theta * clock + sigma * np.sqrt(clock) * rng.standard_normal(paths)) - 1
-        )
+        fund = fund * np.exp(drift / 4 + theta * clock + sigma * np.sqrt(clock) * rng.standard_normal(paths)) - 1
         claims += np.exp(-0.02 * date / 4) * np.maximum(-fund, 0)
         fund = np.maximum(fund, 0)
     return claims.mean()
@@ -35,9 +33,7 @@ def plain_monte_carlo(paths=100_000):
 
 def _cold(work, scenario, repeats=9):
     case = case_of(scenario)
-    return seconds(
-        lambda: work(Setup.of(case.setup.schedule, case.setup.curve, case.setup.model), case.fund), repeats
-    )
+    return seconds(lambda: work(Setup.of(case.setup.schedule, case.setup.curve, case.setup.model), case.fund), repeats)
 
 
 def recursion():
@@ -55,9 +51,7 @@ def recursion():
     funds = itertools.count(70.0, 0.01)
     moved = seconds(lambda: value_of(case.setup, next(funds), scenario.simulation), 200, cold=False)
     lengths = (75, 150, 300, 600, 1200)
-    times = [
-        _cold(solution_at, cases.twenty_years(fund=float(n), periods=n, frequency="monthly")) for n in lengths
-    ]
+    times = [_cold(solution_at, cases.twenty_years(fund=float(n), periods=n, frequency="monthly")) for n in lengths]
     growth = np.polyfit(np.log(lengths), np.log(times), 1)[0]
     return [
         Row("Plain NumPy Monte Carlo, 100,000 paths", shown(simulated)),
@@ -90,9 +84,7 @@ def paper():
     fees = [each.scenario for each in references.FAIR_FEES.values()]
     return [
         within(
-            "Ratchet, Black-Scholes",
-            _cold(solution_at, cases.twenty_years(cases.black_scholes(), ratchet=True)),
-            0.1,
+            "Ratchet, Black-Scholes", _cold(solution_at, cases.twenty_years(cases.black_scholes(), ratchet=True)), 0.1
         ),
         within("Ratchet, variance gamma", _cold(solution_at, cases.twenty_years(ratchet=True)), 0.1),
         within(
@@ -102,11 +94,7 @@ def paper():
         ),
         within("All three views of the volga pane", seconds(whole_pane, 5), 0.5),
         within("Heston across moneyness, to 1e-3", _cold(curve, cases.twenty_years(cases.HESTON), 3), 2),
-        within(
-            "Local volatility across moneyness, to 1e-3",
-            _cold(curve, cases.twenty_years(cases.LOCAL_VOL), 3),
-            2,
-        ),
+        within("Local volatility across moneyness, to 1e-3", _cold(curve, cases.twenty_years(cases.LOCAL_VOL), 3), 2),
         within(
             "The slowest reference fair fee",
             max(_cold(lambda *inputs: fair_fee_of(*inputs, simulation), each) for each in fees),

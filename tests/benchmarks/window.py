@@ -44,9 +44,7 @@ def launch():
         with tempfile.TemporaryDirectory() as folder:
             started = time.perf_counter()
             memory = float(
-                subprocess.run(
-                    [sys.executable, "-c", _FIRST_PAGE, folder], capture_output=True, check=True
-                ).stdout
+                subprocess.run([sys.executable, "-c", _FIRST_PAGE, folder], capture_output=True, check=True).stdout
             )
             times.append(time.perf_counter() - started)
     return [
@@ -85,9 +83,7 @@ def edits():
             driver.window.document.edit("model", MODELS[kind].example())
             name = list(MODELS[kind].model_fields)[1]
             start = driver.window.document.scenario.value_at(f"model.{name}")
-            times[kind] = _edit_to_paint(
-                driver, f"model.{name}", [start * (1 + step / 200) for step in range(1, 22)]
-            )
+            times[kind] = _edit_to_paint(driver, f"model.{name}", [start * (1 + step / 200) for step in range(1, 22)])
             moves[kind] = _edit_to_paint(driver, "contract.fund", [1e8 + 2e5 * step for step in range(1, 22)])
         driver.close()
     return [

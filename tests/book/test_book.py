@@ -18,9 +18,7 @@ HEADER = "policy_id,fund,withdrawal,periods,frequency,next_withdrawal,rider_fee,
 def book_scenario(path, model=None, **hedge):
     book = {"policies": str(path), "mortality": dict.fromkeys(("male", "female"), cases.SAMPLE_TABLE)}
     market = {"zero_rates": [[1, 0.01], [5, 0.03]], "valuation_date": samples.TODAY}
-    return api.Scenario.parse(
-        {"model": model or cases.black_scholes(), "market": market, "book": book, "hedge": hedge}
-    )
+    return api.Scenario.parse({"model": model or cases.black_scholes(), "market": market, "book": book, "hedge": hedge})
 
 
 def alone(scenario, book, row):
@@ -38,9 +36,7 @@ def awkward(tmp_path):
         "fund": 1000.0 * periods * rng.choice([0, 1e-3, 0.6, 1, 1.05, 2.5], count),
         "withdrawal": np.full(count, 1000.0),
         "periods": periods,
-        "frequency": np.where(
-            periods == 60, "monthly", rng.choice(["annual", "semiannual", "quarterly"], count)
-        ),
+        "frequency": np.where(periods == 60, "monthly", rng.choice(["annual", "semiannual", "quarterly"], count)),
         "next_withdrawal": np.datetime64(samples.TODAY) + rng.choice([1, 9, 29, 57, 88, 900], count),
         "rider_fee": rng.choice([0, 0.01], count),
         "fund_fee": rng.choice([0, 0.02], count),
@@ -50,15 +46,11 @@ def awkward(tmp_path):
         "sex": rng.choice(["M", "F"], count),
         "count": rng.choice([1, 3], count),
     }
-    Export({name: np.append(column, column[:3]) for name, column in table.items()}).write(
-        tmp_path / "book.csv"
-    )
+    Export({name: np.append(column, column[:3]) for name, column in table.items()}).write(tmp_path / "book.csv")
     return tmp_path / "book.csv"
 
 
-@pytest.mark.parametrize(
-    "model", [cases.black_scholes(), cases.VARIANCE_GAMMA], ids=lambda model: model["kind"]
-)
+@pytest.mark.parametrize("model", [cases.black_scholes(), cases.VARIANCE_GAMMA], ids=lambda model: model["kind"])
 def test_each_policy_agrees_with_pricing_it_alone(awkward, model):
     scenario = book_scenario(awkward, model)
     book = valued_book(scenario)
@@ -78,9 +70,7 @@ def test_each_policy_agrees_with_pricing_it_alone(awkward, model):
 
 @pytest.mark.parametrize("target", COVERS)
 def test_each_expirys_target_is_the_sum_of_its_policies(awkward, target):
-    scenario = book_scenario(
-        awkward, cases.MERTON, target=target, expiries=["2026-01-03", "2026-01-31", "2026-03-31"]
-    )
+    scenario = book_scenario(awkward, cases.MERTON, target=target, expiries=["2026-01-03", "2026-01-31", "2026-03-31"])
     book, index = valued_book(scenario), np.linspace(0.4, 1.8, 57)
     assert len(book.targets) == 3
     for expiry, ladder in book.targets.items():
@@ -173,15 +163,13 @@ def test_gan_and_valdezs_layout(tmp_path):
 @cases.needs_data
 def test_gan_and_valdezs_own_book():
     book = {"policies": str(cases.DATA / "books" / "gan_valdez_inforce_3800.csv")}
-    valued = valued_book(
-        api.Scenario.parse({"model": cases.black_scholes(), "market": {"rate": 0.03}, "book": book})
-    )
+    valued = valued_book(api.Scenario.parse({"model": cases.black_scholes(), "market": {"rate": 0.03}, "book": book}))
     plain = valued.remarks.notes == ""
-    assert (
-        str(valued.market.today),
-        len(valued.policies) - valued.totals["without_benefit"],
-        plain.sum(),
-    ) == ("2014-06-01", 800, 200)
+    assert (str(valued.market.today), len(valued.policies) - valued.totals["without_benefit"], plain.sum()) == (
+        "2014-06-01",
+        800,
+        200,
+    )
     assert valued.policies.funds[plain].sum() == pytest.approx(27_494_995.40, abs=0.01)
     assert np.sum(valued.policies.funds[plain] == 0) == 15
     assert valued.results["value"][plain].sum() == pytest.approx(9_042_745, rel=1e-4)

@@ -26,11 +26,11 @@ def on_chain(model, path):
 
 @pytest.mark.parametrize("truth", TRUTHS, ids=lambda truth: truth["kind"])
 def test_known_parameters_come_back(truth, tmp_path):
-    samples.chain(parse_model(truth), ticks=False, expiries=samples.EXPIRIES[1:8:2]).write(
-        tmp_path / "chain.csv"
-    )
+    samples.chain(parse_model(truth), ticks=False, expiries=samples.EXPIRIES[1:8:2]).write(tmp_path / "chain.csv")
     result = api.calibrate(on_chain(MODELS[truth["kind"]].example(), tmp_path / "chain.csv"))
-    assert result["model"] == pytest.approx(truth, rel=1e-3)
+    assert result["model"] == {
+        key: value if key == "kind" else pytest.approx(value, rel=1e-3) for key, value in truth.items()
+    }
     assert result["rmse_vol"] < 1e-6
     assert result["quotes_used"] + result["quotes_dropped"] == 4 * 2 * 67
 

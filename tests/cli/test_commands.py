@@ -19,13 +19,10 @@ GREEKS = "value error_estimate fee_value delta gamma rho short_vega forward_vega
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     api.save_scenario(
-        cases.scenario(None, 0.03, {"chain": cases.SAMPLE_CHAIN}, fund=4e7, withdrawal=1e7, periods=4),
-        "s.toml",
+        cases.scenario(None, 0.03, {"chain": cases.SAMPLE_CHAIN}, fund=4e7, withdrawal=1e7, periods=4), "s.toml"
     )
     api.save_scenario(cases.scenario(cases.MERTON), "world.toml")
-    (tmp_path / "book.csv").write_text(
-        "".join((SAMPLES / "synthetic-book.csv").read_text().splitlines(True)[:12])
-    )
+    (tmp_path / "book.csv").write_text("".join((SAMPLES / "synthetic-book.csv").read_text().splitlines(True)[:12]))
     return tmp_path
 
 
@@ -33,11 +30,7 @@ def folder(tmp_path, monkeypatch):
     ("command", "keys", "header"),
     [
         ("price s.toml --monte-carlo 1000 --seed 3", f"{GREEKS} monte_carlo", None),
-        (
-            "weights s.toml -o out.csv --buckets 5",
-            "value",
-            "period,expiry_years,instrument,strike,weight,price",
-        ),
+        ("weights s.toml -o out.csv --buckets 5", "value", "period,expiry_years,instrument,strike,weight,price"),
         (
             "hedge s.toml -o out.csv",
             "value expiry forward cost_mid cost_spread residual_std unhedged_std worst_gap",
@@ -45,16 +38,8 @@ def folder(tmp_path, monkeypatch):
         ),
         ("fair-fee s.toml", "fair_fee", None),
         ("calibrate s.toml -o out.csv", "model rmse_vol quotes_used quotes_dropped", "format = 1"),
-        (
-            "backtest s.toml --world world.toml --paths 50 -o out.csv --semicolons",
-            "strategies",
-            "unhedged;delta;strip",
-        ),
-        (
-            "book s.toml book.csv -o out.csv --hedge order.csv",
-            "value delta policies skipped",
-            "policy_id,value,delta,",
-        ),
+        ("backtest s.toml --world world.toml --paths 50 -o out.csv --semicolons", "strategies", "unhedged;delta;strip"),
+        ("book s.toml book.csv -o out.csv --hedge order.csv", "value delta policies skipped", "policy_id,value,delta,"),
     ],
 )
 def test_each_command_keeps_its_keys_and_columns(command, keys, header, folder, capsys):
@@ -70,10 +55,7 @@ def test_a_replay_from_the_command_line(capsys):
     assert run(["backtest", "s.toml", "--history", files[0], "--vol-history", files[1], "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
     assert result["paths"] > 100
-    assert all(
-        {"mean", "std", "cvar_99"} <= set(result["strategies"][name])
-        for name in ("unhedged", "delta", "strip")
-    )
+    assert all({"mean", "std", "cvar_99"} <= set(result["strategies"][name]) for name in ("unhedged", "delta", "strip"))
     assert "dividends" in result["notes"][0]
 
 
@@ -103,9 +85,7 @@ def test_bad_input_exits_with_2_and_leaves_nothing(command, cause, folder, capsy
 def start(*arguments):
     """The real entry point, which also lists the modules that it loads."""
     quiet = {
-        key: value
-        for key, value in os.environ.items()
-        if key not in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+        key: value for key, value in os.environ.items() if key not in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     }
     return subprocess.run(
         [sys.executable, "-X", "importtime", ROOT / "main.py", *arguments],
@@ -130,7 +110,5 @@ def test_without_a_display_the_examples_hedge_is_printed():
 
 def test_missing_libraries_become_the_exact_command(monkeypatch):
     monkeypatch.setattr(system_libraries.shutil, "which", lambda name: name == "apt-get")
-    advice = system_libraries.advice(
-        ["libxcb-cursor.so.0", "libEGL.so.1", "libxkbcommon-x11.so.0", "libdbus-1.so.3"]
-    )
+    advice = system_libraries.advice(["libxcb-cursor.so.0", "libEGL.so.1", "libxkbcommon-x11.so.0", "libdbus-1.so.3"])
     assert advice.endswith("libdbus-1-3 libegl1 libxcb-cursor0 libxkbcommon-x11-0")

@@ -24,11 +24,7 @@ from engine.resolve import market_of
 from tests import cases
 
 TODAY = date(2026, 1, 2)
-QUOTES = [
-    (4800, 275.5, 277.5, 52.1, 53.3),
-    (5000, 140.25, 142.0, 115.5, 117.25),
-    (5200, 52.5, 53.75, 226.5, 228.5),
-]
+QUOTES = [(4800, 275.5, 277.5, 52.1, 53.3), (5000, 140.25, 142.0, 115.5, 117.25), (5200, 52.5, 53.75, 226.5, 228.5)]
 CHAIN = "date,spot,expiry,strike,type,bid,ask\n" + "".join(
     f"2026-01-02,5000.5,2026-03-20,{strike},call,{quote[0]},{quote[1]}\n2026-01-02,5000.5,2026-03-20,{strike},put,{quote[2]},{quote[3]}\n"
     for strike, *quote in QUOTES
@@ -78,9 +74,7 @@ SAVED_AS = {
         "Übersicht\r\n\r\n" + with_dates(text.replace(",", ";").replace(".", ","), "%d.%m.%Y")
     ).encode("cp1252"),
     "capitals and spaces": lambda text: text.upper().replace(",", " , ").encode(),
-    "titles and empty rows": lambda text: (
-        "Desk export,,\nsep\n,,,\n" + text.replace("\n", "\n\n,,\n")
-    ).encode(),
+    "titles and empty rows": lambda text: ("Desk export,,\nsep\n,,,\n" + text.replace("\n", "\n\n,,\n")).encode(),
     "quoted": lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text).encode(),
     "american dates": lambda text: with_dates(text, "%m/%d/%Y").encode(),
     "named months": lambda text: with_dates(text, "%d-%b-%y").encode(),
@@ -102,9 +96,7 @@ def written(tmp_path, text):
 @pytest.mark.parametrize("form", SAVED_AS)
 @pytest.mark.parametrize("key", FILES)
 def test_a_file_as_people_save_it_reads_like_a_clean_one(key, form, tmp_path):
-    clean, saved = (
-        previewed(key, data, tmp_path) for data in (FILES[key].encode(), SAVED_AS[form](FILES[key]))
-    )
+    clean, saved = (previewed(key, data, tmp_path) for data in (FILES[key].encode(), SAVED_AS[form](FILES[key])))
     assert saved.problem is None
     for name, column in clean.understood.columns.items():
         assert name == "Line" or list(saved.understood.columns[name]) == list(column)
@@ -114,9 +106,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(key, form, tmp_path):
 @given(data=st.data())
 def test_a_damaged_file_gives_a_result_or_a_clear_error(key, data, tmp_path):
     text = FILES.get(key, XTBML.format("Mortality"))
-    damaged = bytearray(
-        as_workbook(text) if key in FILES and data.draw(st.integers(0, 5)) == 0 else text.encode()
-    )
+    damaged = bytearray(as_workbook(text) if key in FILES and data.draw(st.integers(0, 5)) == 0 else text.encode())
     for _ in range(data.draw(st.integers(1, 5))):
         at = data.draw(st.integers(0, len(damaged)))
         junk = st.sampled_from(
@@ -134,11 +124,7 @@ def test_a_damaged_file_gives_a_result_or_a_clear_error(key, data, tmp_path):
         ("Bid,Ask,Strike,Bid,Ask,Maturity", "{3},{4},{0},{1},{2},20260320", {}),
         ("K,Calls bid,Calls offer,Puts bid,Puts offer,DTE", "{0},{1},{2},{3},{4},77", {}),
         ("Ticker,bidPrice,askPrice", "SPX   260320C0{0}000,{1},{2}\nSPX   260320P0{0}000,{3},{4}", {}),
-        (
-            "exdate,cp_flag,strike_price,best_bid,best_offer",
-            "20260320,C,{0}000,{1},{2}\n20260320,P,{0}000,{3},{4}",
-            {},
-        ),
+        ("exdate,cp_flag,strike_price,best_bid,best_offer", "20260320,C,{0}000,{1},{2}\n20260320,P,{0}000,{3},{4}", {}),
         (
             "Fin,Art,Niveau,Achat,Vente",
             "2026-03-20,C,{0},{1},{2}\n2026-03-20,P,{0},{3},{4}",
@@ -149,13 +135,9 @@ def test_a_damaged_file_gives_a_result_or_a_clear_error(key, data, tmp_path):
 def test_other_chain_layouts(heading, row, hints, tmp_path):
     text = "\n".join([heading, *(row.format(*quote) for quote in QUOTES)])
     chain = read_chain(written(tmp_path, text), ChainHints.parse(hints), TODAY)
-    found = set(
-        zip(chain.expiries.tolist(), chain.strikes, chain.is_call, chain.bids, chain.asks, strict=True)
-    )
+    found = set(zip(chain.expiries.tolist(), chain.strikes, chain.is_call, chain.bids, chain.asks, strict=True))
     assert found == {
-        (date(2026, 3, 20), quote[0], side == 1, *quote[side : side + 2])
-        for quote in QUOTES
-        for side in (1, 3)
+        (date(2026, 3, 20), quote[0], side == 1, *quote[side : side + 2]) for quote in QUOTES for side in (1, 3)
     }
 
 
@@ -169,9 +151,7 @@ def test_other_chain_layouts(heading, row, hints, tmp_path):
 )
 def test_volatility_grids(text, tmp_path):
     market = market_of(
-        cases.scenario(
-            market={"chain": str(written(tmp_path, text)), "spot": 5000.0, "valuation_date": TODAY}
-        )
+        cases.scenario(market={"chain": str(written(tmp_path, text)), "spot": 5000.0, "valuation_date": TODAY})
     )
     year = market.quotes.by_expiry()[date(2027, 1, 2)]
     assert not market.quotes.listed
@@ -206,15 +186,13 @@ def test_unusable_quotes_are_dropped_with_their_reason(tmp_path):
     ],
 )
 def test_what_is_ambiguous_is_asked(text, hint, answer, discount, tmp_path):
-    scenario = cases.scenario(
-        rate=None, market={"curve": str(written(tmp_path, text)), "valuation_date": TODAY}
-    )
+    scenario = cases.scenario(rate=None, market={"curve": str(written(tmp_path, text)), "valuation_date": TODAY})
     with pytest.raises(Ambiguous, match=f"market.curve_hints.{hint}") as question:
         market_of(scenario)
     assert answer in question.value.choices.values()
-    assert market_of(scenario.with_values({f"market.curve_hints.{hint}": answer})).curve.discount(
-        2
-    ) == pytest.approx(discount)
+    assert market_of(scenario.with_values({f"market.curve_hints.{hint}": answer})).curve.discount(2) == pytest.approx(
+        discount
+    )
 
 
 @pytest.mark.parametrize(
@@ -228,9 +206,7 @@ def test_what_is_ambiguous_is_asked(text, hint, answer, discount, tmp_path):
     ],
 )
 def test_zero_curves_in_their_own_compounding(text, hints, discount, tmp_path):
-    assert read_curve(written(tmp_path, text), CurveHints.parse(hints)).curve.discount(2) == pytest.approx(
-        discount
-    )
+    assert read_curve(written(tmp_path, text), CurveHints.parse(hints)).curve.discount(2) == pytest.approx(discount)
 
 
 def test_a_curve_for_another_week_is_refused(tmp_path):
@@ -240,11 +216,7 @@ def test_a_curve_for_another_week_is_refused(tmp_path):
 
 @pytest.mark.parametrize(
     "text",
-    [
-        XTBML.format("Annuitant Mortality"),
-        "Age,qx\n60,0.1\n61,0.2\n62,0.4",
-        "x,lx\n60,1000\n61,900\n62,720\n63,432",
-    ],
+    [XTBML.format("Annuitant Mortality"), "Age,qx\n60,0.1\n61,0.2\n62,0.4", "x,lx\n60,1000\n61,900\n62,720\n63,432"],
 )
 def test_survival_has_a_constant_force_within_each_year(text, tmp_path):
     table = read_life_table(written(tmp_path, text), UnitHints())

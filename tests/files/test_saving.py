@@ -11,7 +11,9 @@ from engine.files.writing import write_files
 from resources import EXAMPLES
 from tests import cases
 
-TEXT = 'name = "Zoë"\n[contract]\nfund = 20\nwithdrawal = 1\nperiods = 20\n[model]\nkind = "black-scholes"\nsigma = 0.2\n'
+TEXT = (
+    'name = "Zoë"\n[contract]\nfund = 20\nwithdrawal = 1\nperiods = 20\n[model]\nkind = "black-scholes"\nsigma = 0.2\n'
+)
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
@@ -45,11 +47,7 @@ def test_a_scenario_saved_by_windows(encoding, tmp_path):
         ("fund = 20", 'fund = "20"', "contract.fund: must be a valid number"),
         ("withdrawal =", "withdrawl =", "did you mean 'withdrawal'"),
         ("periods = 20", "periods = 5000", "contract.periods: must be less than or equal to 1200"),
-        (
-            "withdrawal = 1\nperiods = 20",
-            "withdrawals = [1, 2]\nratchet = true",
-            "a ratchet needs level withdrawals",
-        ),
+        ("withdrawal = 1\nperiods = 20", "withdrawals = [1, 2]\nratchet = true", "a ratchet needs level withdrawals"),
         ("periods = 20", "periods = 2\nsurvival = [0.9, 0.95]", "cannot rise"),
         ("name =", "format = 2\nfuture =", "newer GMWB Desk"),
         ("[model]", "[model", "not a TOML scenario"),

@@ -43,14 +43,7 @@ def market(name, **inputs):
             ("2022-09-16", "SPXW", 3500, False),
             (78.6, 79.6),
         ),
-        (
-            "cboe_2019-05-13_quotedata.dat",
-            "2019-05-13",
-            2881.4,
-            36,
-            ("2019-06-21", "SPX", 2800, False),
-            (42.8, 44.2),
-        ),
+        ("cboe_2019-05-13_quotedata.dat", "2019-05-13", 2881.4, 36, ("2019-06-21", "SPX", 2800, False), (42.8, 44.2)),
         (
             "cboe_2026-03-14_spx_quotedata.csv",
             "2026-03-13",
@@ -59,14 +52,7 @@ def market(name, **inputs):
             ("2026-06-18", "SPX", 6625, False),
             (262.2, 263.6),
         ),
-        (
-            "optionmetrics_2020-12-01_SPX.csv",
-            "2020-12-01",
-            None,
-            3,
-            ("2021-01-15", None, 3500, False),
-            (49.3, 49.8),
-        ),
+        ("optionmetrics_2020-12-01_SPX.csv", "2020-12-01", None, 3, ("2021-01-15", None, 3500, False), (49.3, 49.8)),
         (
             "yfinance_2026-03_SPX_calls_only.csv",
             "2026-03-13",
@@ -75,14 +61,7 @@ def market(name, **inputs):
             ("2026-06-18", "SPX", 6600, True),
             (355.4, 357.4),
         ),
-        (
-            "yahoo_2019-09_SPY.csv",
-            "2019-09-06",
-            298.05,
-            None,
-            ("2020-01-17", "SPY", 280, False),
-            (6.15, 6.19),
-        ),
+        ("yahoo_2019-09_SPY.csv", "2019-09-06", 298.05, None, ("2020-01-17", "SPY", 280, False), (6.15, 6.19)),
     ],
 )
 def test_chains(name, today, spot, expiries, option, quote):
@@ -166,13 +145,9 @@ def test_mortality():
         return read_life_table(DATA / "mortality" / name, UnitHints(), sex)
 
     names = ("soa_t2581.xml", "soa_t2582.xml", *["plain_age_male_female.csv"] * 2)
-    rates = [
-        table(name, sex).death_rates[65] for name, sex in zip(names, ["male", "female"] * 2, strict=True)
-    ]
+    rates = [table(name, sex).death_rates[65] for name, sex in zip(names, ["male", "female"] * 2, strict=True)]
     assert rates == [0.009007, 0.006829, 0.082951, 0.041045]
-    assert table(names[0], "male").survival(65.5, np.array([10, 56])) == pytest.approx(
-        [0.873631, 0], abs=1e-6
-    )
+    assert table(names[0], "male").survival(65.5, np.array([10, 56])) == pytest.approx([0.873631, 0], abs=1e-6)
     with pytest.raises(InputError, match="improvement rates"):
         table("soa_t2583.xml", "male")
 
@@ -187,12 +162,6 @@ def test_histories():
 
 
 def test_a_dropped_file_is_recognised():
-    kinds = {
-        "chains": "chain",
-        "curves": "curve",
-        "mortality": "mortality",
-        "books": "policies",
-        "history": "history",
-    }
+    kinds = {"chains": "chain", "curves": "curve", "mortality": "mortality", "books": "policies", "history": "history"}
     for path in DATA.glob("*/*"):
         assert guess_key(path).endswith(kinds[path.parent.name]), path.name

@@ -109,13 +109,7 @@ class Driver:
                 case _:
                     ratchet, menus = self.field("contract.ratchet").box, window.menus
                     rng.choice(
-                        [
-                            window.cancel,
-                            menus.undo.trigger,
-                            menus.redo.trigger,
-                            menus.pin.trigger,
-                            ratchet.click,
-                        ]
+                        [window.cancel, menus.undo.trigger, menus.redo.trigger, menus.pin.trigger, ratchet.click]
                     )()
             pause(rng.choice([0, 0, 0.01, 0.04, 0.15]))
 

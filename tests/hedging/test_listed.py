@@ -27,9 +27,7 @@ def payoff(rows, index):
     total = 0 * index
     for row in rows:
         gain = index - float(row["strike"] or 0)
-        each = {"put": np.maximum(-gain, 0), "call": np.maximum(gain, 0), "forward": gain, "cash": 1}[
-            row["instrument"]
-        ]
+        each = {"put": np.maximum(-gain, 0), "call": np.maximum(gain, 0), "forward": gain, "cash": 1}[row["instrument"]]
         total += float(row["quantity"]) * float(row["multiplier"]) * each
     return total
 
@@ -37,33 +35,21 @@ def payoff(rows, index):
 def liability(scenario, result, index):
     case, contract = case_of(scenario), scenario.contract
     years = case.market.years_to(date.fromisoformat(result["expiry"]))
-    funds = (
-        contract.fund
-        * math.exp((scenario.market.rate - contract.rider_fee) * years)
-        * index
-        / result["forward"]
-    )
+    funds = contract.fund * math.exp((scenario.market.rate - contract.rider_fee) * years) * index / result["forward"]
     left = case.setup.times[1] - years
     if left > 1e-9:
         return solve(
-            case_of(
-                scenario.with_values({"contract.first_period": left, "contract.next_withdrawal": None})
-            ).setup,
+            case_of(scenario.with_values({"contract.first_period": left, "contract.next_withdrawal": None})).setup,
             funds,
         ).values
     after = case_of(
         scenario.with_values({"contract.periods": contract.periods - 1, "contract.next_withdrawal": None})
     ).setup
-    return (
-        np.maximum(contract.withdrawal - funds, 0)
-        + solve(after, np.maximum(funds - contract.withdrawal, 0)).values
-    )
+    return np.maximum(contract.withdrawal - funds, 0) + solve(after, np.maximum(funds - contract.withdrawal, 0)).values
 
 
 def on_sample_chain(model=None, hedge=None, **contract):
-    return cases.scenario(
-        model, 0.03, {"chain": cases.SAMPLE_CHAIN}, sections={"hedge": hedge or {}}, **BIG | contract
-    )
+    return cases.scenario(model, 0.03, {"chain": cases.SAMPLE_CHAIN}, sections={"hedge": hedge or {}}, **BIG | contract)
 
 
 def check_from_csv(scenario, path):
@@ -86,9 +72,7 @@ def check_from_csv(scenario, path):
     assert all(row["quantity"].lstrip("-").isdigit() for row in options)
     assert all((row["instrument"] == "call") == (float(row["strike"]) > result["forward"]) for row in options)
     assert sum(float(row["cost"]) for row in rows) == pytest.approx(result["cost_mid"])
-    spread = sum(
-        abs(float(row["quantity"])) * 100 * (float(row["ask"]) - float(row["price"])) for row in options
-    )
+    spread = sum(abs(float(row["quantity"])) * 100 * (float(row["ask"]) - float(row["price"])) for row in options)
     assert spread == pytest.approx(result["cost_spread"])
 
     index = result["forward"] * np.linspace(0.5, 1.5, 2001)
@@ -97,10 +81,8 @@ def check_from_csv(scenario, path):
     years = case_of(scenario).market.years_to(date.fromisoformat(result["expiry"]))
     index = result["forward"] * np.linspace(0.1, 3, 5801)
     chances = scenario.model.vanilla(index / result["forward"], years).density
-    residual = (
-        np.cov(liability(scenario, result, index) - payoff(rows, index), aweights=chances, ddof=0) ** 0.5
-    )
-    assert residual == pytest.approx(result["residual_std"], rel=0.03)
+    residual = np.cov(liability(scenario, result, index) - payoff(rows, index), aweights=chances, ddof=0) ** 0.5
+    assert residual == pytest.approx(result["residual_std"], rel=0.03, abs=1e-12 * scenario.contract.fund)
     return result, options, gap
 
 
@@ -115,9 +97,7 @@ def test_the_june_2022_hedge(tmp_path):
     assert all(row["symbol"].startswith("SPXW220916") for row in weeklies[:-2])
 
 
-@pytest.mark.parametrize(
-    "contract", [{"rider_fee": 0.01}, {"ratchet": True}, {"next_withdrawal": "2026-03-20"}]
-)
+@pytest.mark.parametrize("contract", [{"rider_fee": 0.01}, {"ratchet": True}, {"next_withdrawal": "2026-03-20"}])
 def test_least_squares_follows_the_liability(contract, tmp_path):
     result, _, _ = check_from_csv(on_sample_chain(cases.MERTON, **contract), tmp_path / "order.csv")
     assert result["expiry"] == "2026-03-20"
@@ -150,16 +130,12 @@ def test_the_net_target_costs_the_net_liability_less_the_fees_before_expiry():
         rider_fee=0.02, first_period=73 / 365, sections={"hedge": {"target": "net", "whole_lots": False}}
     )
     early_fees = 20 * -math.expm1(-0.02 * 0.2)
-    assert api.hedge(scenario)["cost_mid"] == pytest.approx(
-        api.price(scenario)["net_liability"] + early_fees, rel=1e-3
-    )
+    assert api.hedge(scenario)["cost_mid"] == pytest.approx(api.price(scenario)["net_liability"] + early_fees, rel=1e-3)
 
 
 def test_hestons_strip_leaves_the_forward_volatility_risk():
     def left(xi):
-        result = api.hedge(
-            cases.scenario(cases.HESTON | {"xi": xi}, sections={"hedge": {"whole_lots": False}})
-        )
+        result = api.hedge(cases.scenario(cases.HESTON | {"xi": xi}, sections={"hedge": {"whole_lots": False}}))
         assert result["cost_mid"] == pytest.approx(result["value"], rel=5e-3)
         return result["residual_std"] / result["unhedged_std"]
 
@@ -203,9 +179,7 @@ def test_the_position_and_the_trades_make_todays_hedge(tmp_path):
     assert together == pytest.approx(payoff(exported(wanted, tmp_path / "wanted.csv"), index))
     assert rolled["roll"]["after"]["residual_std"] == pytest.approx(wanted["residual_std"], rel=1e-3)
     assert rolled["roll"]["before"]["residual_std"] > 10 * wanted["residual_std"]
-    assert not len(
-        api.hedge(today.with_values({"hedge.position": str(tmp_path / "wanted.csv")})).tables["order"]
-    )
+    assert not len(api.hedge(today.with_values({"hedge.position": str(tmp_path / "wanted.csv")})).tables["order"])
 
 
 def test_a_position_in_another_expiry_is_closed(tmp_path):

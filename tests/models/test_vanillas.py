@@ -32,9 +32,7 @@ def test_nine_days_of_variance_gamma():
 @pytest.mark.parametrize("changes", [{}, {"xi": 1.5, "kappa": 0.3}, {"rho": 0.8}, {"rho": -0.98, "v0": 0.2}])
 def test_heston_against_quantlib(changes, days):
     model, strikes = parse_model(cases.HESTON | changes), np.array([0.7, 0.95, 1, 1.05, 1.3])
-    assert model.vanilla(strikes, days / 365).put == pytest.approx(
-        quantlib.heston_puts(model, strikes, days), abs=1e-8
-    )
+    assert model.vanilla(strikes, days / 365).put == pytest.approx(quantlib.heston_puts(model, strikes, days), abs=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -15,12 +15,7 @@ from tests import cases
 
 SETTINGS = SimulationSettings(paths=30_000)
 CONTRACTS = {
-    "fees and deaths": {
-        "periods": 8,
-        "fund": 8.0,
-        "rider_fee": 0.02,
-        "survival": np.linspace(0.99, 0.8, 8).tolist(),
-    },
+    "fees and deaths": {"periods": 8, "fund": 8.0, "rider_fee": 0.02, "survival": np.linspace(0.99, 0.8, 8).tolist()},
     "ratchet": {
         "periods": 8,
         "fund": 8.0,
@@ -43,9 +38,7 @@ def test_every_simulation_agrees_with_the_recursion(kind, contract):
     )
     for sampler, exact in expected.items():
         estimate = simulate(sampler, setup, np.array([case.fund]), SETTINGS)
-        assert estimate.values.item() == pytest.approx(exact, abs=4 * estimate.standard_errors.item()), (
-            sampler.__name__
-        )
+        assert estimate.values.item() == pytest.approx(exact, abs=4 * estimate.standard_errors.item()), sampler.__name__
 
 
 @pytest.mark.parametrize("contract", CONTRACTS)
@@ -54,9 +47,10 @@ def test_hull_white_with_still_rates_is_black_scholes(contract):
     simulated = api.price(cases.scenario(still, sections={"simulation": SETTINGS}, **CONTRACTS[contract]))
     exact = api.price(cases.scenario(cases.black_scholes(0.25), **CONTRACTS[contract]))
     assert simulated["value"] == pytest.approx(exact["value"], abs=4 * simulated["error_estimate"])
-    assert [simulated[key] for key in ("delta", "rho", "fee_value")] == pytest.approx(
-        [exact[key] for key in ("delta", "rho", "fee_value")], rel=0.04
-    )
+    # A path's delta has a deviation of about a half.
+    assert simulated["delta"] == pytest.approx(exact["delta"], abs=3 * 0.5 / SETTINGS.paths**0.5)
+    for key in ("rho", "fee_value"):
+        assert simulated[key] == pytest.approx(exact[key], rel=0.04)
     assert "Monte Carlo only" in simulated["notes"][0]
 
 

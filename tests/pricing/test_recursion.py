@@ -36,12 +36,8 @@ def test_two_periods_against_quadrature(sigma, first, fund, rate):
         return (max(1 - grown, 0) + later) * math.exp(-(score**2) / 2) / (2 * math.pi) ** 0.5
 
     kink = (math.log(1 / fund) - (rate - sigma**2 / 2) * first) / (sigma * first**0.5)
-    expected = (
-        math.exp(-rate * first) * quad(owed, -9, 9, points=[np.clip(kink, -8, 8)], epsabs=1e-13, limit=300)[0]
-    )
-    found = value(
-        cases.black_scholes(sigma), rate, fund=fund, periods=2, frequency="annual", first_period=first
-    )
+    expected = math.exp(-rate * first) * quad(owed, -9, 9, points=[np.clip(kink, -8, 8)], epsabs=1e-13, limit=300)[0]
+    found = value(cases.black_scholes(sigma), rate, fund=fund, periods=2, frequency="annual", first_period=first)
     assert found == pytest.approx(expected, rel=1e-6, abs=1e-8 * fund)
 
 
@@ -98,9 +94,7 @@ def test_no_vol_of_vol_is_black_scholes(model, contract):
 
 def test_a_missed_accuracy_is_said_beside_the_value(monkeypatch):
     monkeypatch.setattr(solving, "_LIMIT", 0)
-    result = api.price(
-        cases.scenario(cases.VARIANCE_GAMMA | {"nu": 2.0}, periods=2, fund=2.0, frequency="monthly")
-    )
+    result = api.price(cases.scenario(cases.VARIANCE_GAMMA | {"nu": 2.0}, periods=2, fund=2.0, frequency="monthly"))
     assert "could not reach" in result["notes"][0]
 
 

@@ -27,10 +27,7 @@ def test_fair_fees(name):
 @pytest.mark.parametrize("name", references.TWO_PERIODS)
 def test_two_periods_under_heston_and_its_local_volatility(name):
     scenario, expected = references.TWO_PERIODS[name]
-    values = [
-        api.price(scenario.with_values({"contract.fund": 20 / ratio}))["value"]
-        for ratio in references.MONEYNESS
-    ]
+    values = [api.price(scenario.with_values({"contract.fund": 20 / ratio}))["value"] for ratio in references.MONEYNESS]
     assert values == pytest.approx(expected, abs=1e-3)
 
 
@@ -43,12 +40,10 @@ def test_ten_years_under_heston():
 
 @pytest.mark.parametrize("years", references.HULL_WHITE_TABLE)
 def test_the_hull_white_table(years):
-    rows = rate_vol_rows(
-        parse_model(cases.HULL_WHITE), Curve.flat(0.02), years, SimulationSettings(paths=40_000)
-    )
+    rows = rate_vol_rows(parse_model(cases.HULL_WHITE), Curve.flat(0.02), years, SimulationSettings(paths=40_000))
     for row, (value, error, gain) in zip(rows, references.HULL_WHITE_TABLE[years], strict=True):
         assert row.value == pytest.approx(value, abs=3 * np.hypot(error, row.standard_error) + 5e-4)
-        assert gain is None or row.gain == pytest.approx(gain, rel=0.06, abs=0.002)
+        assert gain is None or row.gain == pytest.approx(gain, abs=3 * row.gain_error + 5e-4)
 
 
 @cases.needs_data

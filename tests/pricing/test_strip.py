@@ -32,31 +32,22 @@ def test_the_weights_have_unit_mass_and_the_annuity_as_their_mean(model):
 def test_each_expiring_strip_pays_for_the_claim_and_the_next_strip(contract):
     case = cases.case(cases.MERTON, **FIVE_YEARS, rider_fee=0.01, **contract)
     holdings = [strip.holding(400) for strip in all_strips(case.setup, case.fund)]
-    for expiring, following, base in zip(
-        holdings, holdings[1:], case.setup.schedule.ratchet_bases(), strict=False
-    ):
+    for expiring, following, base in zip(holdings, holdings[1:], case.setup.schedule.ratchet_bases(), strict=False):
         for fund in (0.3, 1.0, 1.7, 3.0, 5.0, 9.0):
             left = max(fund - 1, 0)
             stepped = max(1, left / base)
             cost = stepped * following.prices(case.setup, left / stepped) @ following.weights
-            assert expiring.payoffs(np.array([fund])).sum() == pytest.approx(
-                max(1 - fund, 0) + cost, abs=2e-5
-            )
+            assert expiring.payoffs(np.array([fund])).sum() == pytest.approx(max(1 - fund, 0) + cost, abs=2e-5)
 
 
 @pytest.mark.parametrize(
-    "contract",
-    [{}, {"ratchet": True}, {"kind": "contribution-put"}, {"withdrawals": [0, 0, 8, 12]}, {"periods": 1}],
+    "contract", [{}, {"ratchet": True}, {"kind": "contribution-put"}, {"withdrawals": [0, 0, 8, 12]}, {"periods": 1}]
 )
 @pytest.mark.parametrize(
     "model", [cases.VARIANCE_GAMMA, cases.HESTON, cases.LOCAL_VOL], ids=lambda model: model["kind"]
 )
 def test_weight_times_price_is_the_value(model, contract):
-    short = (
-        {}
-        if "withdrawals" in contract
-        else {"periods": 6, "fund": 1.1 if contract == {"periods": 1} else 6.0}
-    )
+    short = {} if "withdrawals" in contract else {"periods": 6, "fund": 1.1 if contract == {"periods": 1} else 6.0}
     short = {"periods": 6, "strike": 6.0} if "kind" in contract else short
     result = api.weights(cases.scenario(model, sections={"hedge": {"buckets": 200}}, **short | contract))
     assert result["strip_value"] == pytest.approx(result["value"], rel=2e-3)
@@ -94,8 +85,7 @@ def test_each_periods_vega_is_the_effect_of_its_own_volatility():
     setup = cases.case(priced(0).model, **FIVE_YEARS, ratchet=True).setup
     swaps, greeks = variance_swaps(setup, 5.0), api.price(priced(0))
     bumped = [
-        (api.price(priced(step))["value"] - api.price(priced(-step))["value"]) / 0.004
-        for step in 0.002 * np.eye(5)[1:]
+        (api.price(priced(step))["value"] - api.price(priced(-step))["value"]) / 0.004 for step in 0.002 * np.eye(5)[1:]
     ]
     assert swaps.vegas == pytest.approx(bumped, rel=1e-3)
     assert 2 * swaps.notionals.sum() - greeks["forward_volga"] == pytest.approx(greeks["net_volga"], rel=1e-4)
@@ -104,16 +94,14 @@ def test_each_periods_vega_is_the_effect_of_its_own_volatility():
 def test_the_weight_functions_vega_and_volga_price_to_the_guarantees():
     case = cases.case(cases.black_scholes(0.3), 0.0, fund=2.0, periods=2, frequency="annual")
     risk, greeks = weight_risk(case.setup), api.price(case.scenario)
-    calls = 2 * case.setup.model.vanilla(risk.strikes / 2, 1.0).put - (risk.strikes - 2) / 2
-    assert np.trapezoid(risk.vega * calls, risk.strikes) == pytest.approx(greeks["forward_vega"], rel=0.03)
+    # The vega has no mass and no mean, so calls price it as puts do, and they die away where the plot ends.
+    calls = 2 * case.setup.model.vanilla(risk.strikes / 2, 1.0).put - (risk.strikes - 2)
+    assert np.trapezoid(risk.vega * calls, risk.strikes) == pytest.approx(greeks["forward_vega"], rel=0.01)
     assert risk.volgas[:, 0] == pytest.approx(risk.volga, abs=1e-3 * np.abs(risk.volga).max())
 
 
 def test_the_adjoint_density_is_a_density_skewed_the_other_way():
     logs, *densities = return_densities(cases.case(cases.VARIANCE_GAMMA, frequency="annual").setup)
     assert [np.trapezoid(density, logs) for density in densities] == pytest.approx([1, 1], abs=2e-3)
-    skews = [
-        np.trapezoid(density * (logs - np.trapezoid(density * logs, logs)) ** 3, logs)
-        for density in densities
-    ]
+    skews = [np.trapezoid(density * (logs - np.trapezoid(density * logs, logs)) ** 3, logs) for density in densities]
     assert skews[0] < 0 < skews[1]

@@ -16,8 +16,6 @@ def fill(page, name, text):
     """Replace what stands between the page's `<!-- name -->` and `<!-- end -->`."""
     path = DOCS / page
     pattern = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    filled, count = pattern.subn(
-        lambda found: f"{found[1]}\n{text}\n\n{found[2]}", path.read_text(encoding="utf-8")
-    )
+    filled, count = pattern.subn(lambda found: f"{found[1]}\n{text}\n\n{found[2]}", path.read_text(encoding="utf-8"))
     assert count == 1, f"{page} has no place for {name}"
     path.write_text(filled, encoding="utf-8")

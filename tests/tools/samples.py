@@ -11,9 +11,7 @@ from resources import SAMPLES
 TODAY = date(2026, 1, 2)
 SPOT, RATE, DIVIDENDS = 5000.0, 0.03, 0.013
 MARKET = Heston(v0=0.045, kappa=1.8, theta=0.055, xi=0.75, rho=-0.7)
-EXPIRIES = [
-    date(2026, month, day) for month, day in ((1, 16), (2, 20), (3, 20), (4, 17), (6, 18), (9, 18), (12, 18))
-]
+EXPIRIES = [date(2026, month, day) for month, day in ((1, 16), (2, 20), (3, 20), (4, 17), (6, 18), (9, 18), (12, 18))]
 EXPIRIES += [date(2027, 6, 17), date(2027, 12, 17)]
 
 
@@ -31,10 +29,7 @@ def chain(model=MARKET, *, expiries=EXPIRIES, ticks=True):
                 bid, ask = price * 0.999, price * 1.001
                 if ticks:
                     half = 0.1 + 0.003 * price
-                    bid, ask = (
-                        max(round(20 * (price - half)), 1) / 20,
-                        max(round(20 * (price + half)), 3) / 20,
-                    )
+                    bid, ask = (max(round(20 * (price - half)), 1) / 20, max(round(20 * (price + half)), 3) / 20)
                 row += [f"SYN{expiry:%y%m%d}{side}{round(strike * 1000):08d}", bid, ask]
             rows.append([*row, "E"])
     sides = [f"{side}_{name}" for side in ("call", "put") for name in ("symbol", "bid", "ask")]
@@ -84,13 +79,7 @@ def mortality():
 
 def main():
     index, vols = history()
-    tables = {
-        "chain": chain(),
-        "index": index,
-        "volatility": vols,
-        "book": book(1000),
-        "mortality": mortality(),
-    }
+    tables = {"chain": chain(), "index": index, "volatility": vols, "book": book(1000), "mortality": mortality()}
     for name, table in tables.items():
         title = b"Synthetic data made up for GMWB Desk's examples\n"
         (SAMPLES / f"synthetic-{name}.csv").write_bytes(title + b"".join(table.chunks()))
