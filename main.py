@@ -11,9 +11,7 @@ def main() -> int:
 
     arguments = sys.argv[1:]
     first = arguments[0] if arguments else ""
-    is_scenario = (
-        len(arguments) == 1 and not first.startswith("-") and (first.endswith(".toml") or os.path.isfile(first))
-    )
+    is_scenario = len(arguments) == 1 and (first.lower().endswith(".toml") or os.path.isfile(first))  # noqa: PTH113
     if first in COMMANDS or (arguments and not is_scenario):
         from engine.cli.run import run
 

@@ -83,7 +83,7 @@ class Setup:
         """The periods after the first, backwards, in runs that have the same terms."""
         terms = np.array([self.lengths, self.steps, self.log_growth, self.flows / self.schedule.guaranteed])
         differs = (abs(terms[:, 2:] - terms[:, 1:-1]) > 1e-12).any(axis=0)
-        ends = [0, *(differs.nonzero()[0] + 1).tolist(), len(self.schedule) - 1]
+        ends = [0, *(np.flatnonzero(differs) + 1).tolist(), len(self.schedule) - 1]
         return [range(last, first, -1) for first, last in pairwise(ends) if last > first][::-1]
 
     @cached_property

@@ -30,7 +30,7 @@ def field(title: str, description: str, default: Any = ..., *, unit: str = "", *
     value for a required input, and `search` the range that calibration covers. The other `rules` are
     pydantic's bounds.
     """
-    extra = {"unit": unit, **{key: rules.pop(key) for key in ("start", "search") if key in rules}}
+    extra: dict[str, Any] = {"unit": unit, **{key: rules.pop(key) for key in ("start", "search") if key in rules}}
     return Field(default, title=title, description=description, json_schema_extra=extra, **rules)
 
 

@@ -37,7 +37,10 @@ def _chain(scenario: Scenario, source: Source) -> Understood:
     quotes = market.quotes
     rows = [(s.expiry, s.root, len(s.strikes), s.strikes[0], s.strikes[-1], s.forward) for s in quotes.series]
     kind = "quotes" if quotes.listed else "volatilities"
-    found = f"{quotes.kept:,} {kind} in {len(quotes.by_expiry())} expiries, for {market.today}, with the spot at {market.spot:,.2f}."
+    found = (
+        f"{quotes.kept:,} {kind} in {len(quotes.by_expiry())} expiries, for {market.today}, "
+        f"with the spot at {market.spot:,.2f}."
+    )
     return Export.of_rows(("Expiry", "Root", "Quotes", "Lowest", "Highest", "Forward"), rows), [
         found,
         _dropped(quotes.dropped),

@@ -29,7 +29,7 @@ from engine.settings import HedgeSettings
 def hedge_and_roll(case: Case) -> tuple[Hedge, Roll | None]:
     """Today's hedge, and the trades into it where the scenario names a position."""
     hedge, position = hedge_of(case), source_of(case.scenario, "hedge.position")
-    return hedge, position and roll_of(case, hedge, position.read(read_position))
+    return hedge, roll_of(case, hedge, position.read(read_position)) if position else None
 
 
 def calibrated(scenario: Scenario, model: Model | None = None) -> Calibration:
@@ -90,4 +90,4 @@ def _valued_book(
 
 def book_hedge_and_roll(scenario: Scenario, book: BookValue) -> tuple[BookHedge, Roll | None]:
     hedge, position = hedge_book(book, scenario.hedge), source_of(scenario, "hedge.position")
-    return hedge, position and roll_book(book, hedge, position.read(read_position))
+    return hedge, roll_book(book, hedge, position.read(read_position)) if position else None

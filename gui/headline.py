@@ -54,9 +54,10 @@ class Figures:
 
 def quick_figures(case: Case) -> Figures:
     valuation = value_of(case.setup, case.fund, case.scenario.simulation)
-    tiles = {"Value": valuation.value, "error": valuation.error_estimate, "Delta": valuation.delta}
+    gamma = valuation.gamma * case.fund * 0.01
     return Figures(
-        tiles | {"Gamma": valuation.gamma * case.fund * 0.01}, [valuation.warning] if valuation.warning else []
+        {"Value": valuation.value, "error": valuation.error_estimate, "Delta": valuation.delta, "Gamma": gamma},
+        [valuation.warning] if valuation.warning else [],
     )
 
 
@@ -142,7 +143,10 @@ class Headline(QWidget):
             case = case_of(scenario)
             return case, quick_figures(case)
 
-        job = Job(work, lambda result: self._valued(*result, job.seconds), self._failed, on_cancel=self._cancelled)
+        def valued(result: tuple[Case, Figures]) -> None:
+            self._valued(*result, job.seconds)
+
+        job = Job(work, valued, self._failed, on_cancel=self._cancelled)
         self.value_lane.submit(job)
 
     def pin(self, scenario: Scenario | None) -> None:

@@ -16,7 +16,7 @@ from gui.editors.form import info_at, scrolling
 from gui.page_view import PageView
 from gui.panes.page import Page, Pane, View
 from gui.widgets.flow import Flow
-from gui.widgets.labels import label, show_text
+from gui.widgets.labels import label, push_button, show_text
 from gui.worker import Job, Lane
 
 DIM_AFTER = 150  # ms; a quicker result replaces the old one without a flicker
@@ -86,22 +86,21 @@ class PaneWidget(QWidget):
         row, self._views = QHBoxLayout(), QButtonGroup(self)
         row.setSpacing(3)
         for number, name in enumerate(self.pane.views if len(self.pane.views) > 1 else ()):
-            button = QPushButton(name, checkable=True, checked=not number)
+            button = push_button(name, checkable=True)
+            button.setChecked(not number)
             self._views.addButton(button, number)
             row.addWidget(button)
         self._views.idClicked.connect(lambda number: self.choose_view(list(self.pane.views)[number]))
         row.addSpacing(12 * (len(self.pane.views) > 1))
         for command in self.pane.commands:
-            button = QPushButton(command.label, toolTip=command.tip)
+            button = push_button(command.label, command.tip)
             button.clicked.connect(lambda _=False, command=command: self.command_wanted.emit(command))
             row.addWidget(button)
         row.addStretch()
         self.again = QPushButton("Run again")
         self.again.clicked.connect(self.run_again)
-        self.exports, self.copy = (
-            [QPushButton(), QPushButton()],
-            QPushButton("Copy", toolTip="Copy the export for a spreadsheet."),
-        )
+        self.exports = [QPushButton(), QPushButton()]
+        self.copy = push_button("Copy", "Copy the export for a spreadsheet.")
         for number, button in enumerate(self.exports):
             button.clicked.connect(lambda _=False, number=number: self.download(number))
         self.copy.clicked.connect(lambda: self.download(0, clipboard=True))

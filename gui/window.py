@@ -5,7 +5,7 @@ from typing import Any
 
 from PySide6.QtCore import QByteArray, QFileSystemWatcher, QPoint, QSettings, QSize, Qt, Signal
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon, QShowEvent
-from PySide6.QtWidgets import QMainWindow, QMenu, QPushButton, QSplitter, QTabWidget, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QMainWindow, QMenu, QSplitter, QTabWidget, QVBoxLayout, QWidget
 
 from engine.errors import InputError
 from engine.files.scenarios import load_scenario
@@ -27,7 +27,7 @@ from gui.scenario_files import ScenarioFiles
 from gui.status import Status
 from gui.storage import Recovery
 from gui.widgets.chart import Chart
-from gui.widgets.labels import label, show_text
+from gui.widgets.labels import label, push_button, show_text
 from gui.worker import Job, Lane
 from resources import FIRST_EXAMPLE, FOLDER
 
@@ -71,9 +71,7 @@ class Window(QMainWindow):
             holder = QWidget()
             QVBoxLayout(holder).setContentsMargins(0, 0, 0, 0)
             self.tabs.addTab(holder, pane.title.replace("&", "&&"))
-        self.pin_button = QPushButton(
-            "Pin", checkable=True, toolTip="Keep this result on show beside later ones (Ctrl+P)."
-        )
+        self.pin_button = push_button("Pin", "Keep this result on show beside later ones (Ctrl+P).", checkable=True)
         self.tabs.setCornerWidget(self.pin_button)
         self.note = label(role=theme.Role.Link, wrap=True)
         self.note.setContentsMargins(8, 0, 8, 0)

@@ -114,7 +114,8 @@ def value_policies(
         )
     if policies.as_of not in (None, market.today):
         notes.append(
-            f"The policy file is as of {policies.as_of}. Its terms are counted from {market.today} as if that were the same day."
+            f"The policy file is as of {policies.as_of}. "
+            f"Its terms are counted from {market.today} as if that were the same day."
         )
     if not tables and np.isfinite(policies.ages).any():
         notes.append("No mortality table is given, so nobody dies.")

@@ -88,8 +88,8 @@ def expiries_from(sheet: Sheet, cells: Texts, numbers: Floats, heading: str, sta
     years = mapped(cells, lambda text: parse_tenor(text) or math.nan, float)
     counted = numbers[np.isfinite(numbers)]
     if len(counted):
-        named = (name for name, words in _EXPIRY_UNITS.items() if re.search(words, heading.lower()))
-        unit = sheet.hints.expiry_unit or next(named, None)
+        named = next((name for name, words in _EXPIRY_UNITS.items() if re.search(words, heading.lower())), None)
+        unit = sheet.hints.expiry_unit or named
         whole = np.all(counted == np.round(counted))
         if unit is None and counted.max() <= 40 and whole:
             raise Ambiguous(

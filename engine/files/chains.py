@@ -220,12 +220,14 @@ def _strike_scale(
     """Some vendors write strikes in thousandths. Symbols show that, and so do prices that hardly follow the strike."""
     both: Flags = (written > 0) & (coded > 0)
     if both.any():
-        scaled = 500 < np.median(written[both] / coded[both]) < 2000
+        scaled = 500 < float(np.median(written[both] / coded[both])) < 2000
     else:
         slopes = np.abs(
             np.concatenate([_slope(written, np.where(types == side, mids, 0), expiries) for side in (0, 1)])
         )
-        scaled = len(slopes) > 2 and np.nanmedian(written) >= 1e4 and 1e-4 < np.quantile(slopes, 0.9) < 2e-3
+        scaled = (
+            len(slopes) > 2 and float(np.nanmedian(written)) >= 1e4 and 1e-4 < float(np.quantile(slopes, 0.9)) < 2e-3
+        )
     if scaled:
         notes.append("The file's strikes are in thousandths, and were divided by 1,000.")
     return 1000.0 if scaled else 1.0

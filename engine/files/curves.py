@@ -19,7 +19,8 @@ CURVE = Layout(
     "a yield curve",
     {
         "date": "curve date, as of, as of date, observation date, new date, valuation date, datum",
-        "maturity": "years, days, months, tenor, term, maturity years, time to maturity, year, time, t, laufzeit, country",
+        "maturity": "years, days, months, tenor, term, maturity years, time to maturity, year, time, t, "
+        "laufzeit, country",
         "rate": "zero rate, spot rate, zero, spot, zero yield, par yield, par rate, yield, interest rate, r",
         "discount": "discount factor, df",
     },
@@ -71,7 +72,8 @@ def read_curve(path: Path, hints: CurveHints, today: date | None = None) -> Curv
     sheet = open_sheet(path, CURVE, hints)
     if any(re.search(r"bank discount|coupon equivalent", heading.lower()) for heading in sheet.headings):
         raise InputError(
-            "holds Treasury bill rates, which stop at 52 weeks. Download the Daily Treasury Par Yield Curve Rates instead"
+            "holds Treasury bill rates, which stop at 52 weeks. "
+            "Download the Daily Treasury Par Yield Curve Rates instead"
         )
     sheet.require()
     notes = list(sheet.table.notes)
@@ -79,12 +81,13 @@ def read_curve(path: Path, hints: CurveHints, today: date | None = None) -> Curv
     words = " ".join(cell for row in [sheet.headings, *sheet.titles] for cell in row).lower()
     if len(across) > 1:
         rates = sheet.fractions(across, _rate_unit)
-        day, rows = _rows_for(sheet, today, np.isfinite(rates).any(axis=1), notes)
-        rows &= np.isfinite(rates).any(axis=1)
+        filled = np.isfinite(rates).sum(axis=1) > 0
+        day, rows = _rows_for(sheet, today, filled, notes)
+        rows &= filled
         if len(np.unique(np.nan_to_num(rates[rows]), axis=0)) != 1 or sheet.overflowing[rows].any():
             raise InputError(f"has no single, whole row of rates{f' for {day}' if day else ''}")
         years, values = np.array([parse_tenor(sheet.headings[column]) for column in across]), rates[rows][0]
-        kind = hints.kind or ("zero" if re.search(r"zero|spot|sveny", words) else "par")
+        kind: str = hints.kind or ("zero" if re.search(r"zero|spot|sveny", words) else "par")
     else:
         day, rows = _rows_for(sheet, today, np.ones(len(sheet), dtype=bool), notes)
         years = _maturities(sheet, hints, day or today)
@@ -111,7 +114,7 @@ def _curve(years: Floats, values: Floats, kind: str, hints: CurveHints, words: s
     if kind == "par":
         return Curve.from_par_yields(years, values)
     said = re.search(r"continuous|semi-?annual|annual(?!i)|sveny", words)
-    compounding = "continuous" if kind == "discount" else hints.compounding
+    compounding: str | None = "continuous" if kind == "discount" else hints.compounding
     compounding = compounding or (said and said[0].replace("-", "").replace("sveny", "continuous"))
     if not compounding:
         compounding = "annual" if re.search(r"eiopa|^country\b", words) else "continuous"
@@ -141,7 +144,8 @@ def _maturities(sheet: Sheet, hints: CurveHints, start: date | None) -> Floats:
     if np.isnan(numbers).all():
         return tenors
     heading, longest = sheet.headings[column].lower(), np.nanmax(numbers)
-    unit = hints.maturity_unit or next((name for name in _A_YEAR if name[:-1] in heading), None)
+    named = next((name for name in _A_YEAR if name[:-1] in heading), None)
+    unit = hints.maturity_unit or named
     if "maturity" not in sheet and (np.any(np.diff(numbers[np.isfinite(numbers)]) <= 0) or len(sheet.headings) < 2):
         sheet.require("maturity")
     if unit is None and longest > 50 and np.nanmax(np.diff(numbers), initial=0) != 1:

@@ -187,7 +187,7 @@ class Sheet:
         bare = np.isfinite(values) & ~np.strings.endswith(self.body[:, columns], "%")
         if not bare.any():
             return values
-        unit = self.hints.unit if isinstance(self.hints, UnitHints) else None
+        unit: str | None = self.hints.unit if isinstance(self.hints, UnitHints) else None
         headings = " ".join(
             self.headings[column] for column in columns if not self.layout.is_axis(self.headings[column])
         )

@@ -74,7 +74,8 @@ class _Account:
     """A hedge's gains and costs in today's money, and the futures that it holds."""
 
     def __init__(self, paths: int, futures_cost: float) -> None:
-        self.gains, self.costs, self.held = np.zeros((3, paths))
+        self.gains, self.costs = np.zeros((2, paths))
+        self.held: Floats = np.zeros(paths)
         self._futures_cost = futures_cost
 
     def hold(self, wanted: Floats) -> Floats:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Ints
+from engine.arrays import Flags, Floats, Ints, crowded
 from engine.hedging.target import Target
 from engine.models.base import Model
 from engine.models.put_table import table_puts
@@ -18,8 +18,7 @@ _MOST_MOVES = 60
 def outcomes(model: Model, clock: float, count: int = 400) -> tuple[Floats, Floats]:
     """Index levels at expiry, and the chance of ending nearest to each."""
     fall, rise = model.tails(clock, 1e-8)
-    scale = model.deviation(clock)
-    logs = scale * np.sinh(np.linspace(*np.arcsinh([-min(fall, 8) / scale, min(rise, 6) / scale]), count))
+    logs = crowded(-min(fall, 8), min(rise, 6), model.deviation(clock), count)
     points = np.union1d(np.exp(logs), np.linspace(LOW, HIGH, count // 2 + 1))
     below = table_puts(model, (points[1:] + points[:-1]) / 2, clock).cdf
     return points, np.diff(np.clip(np.maximum.accumulate(below), 0, 1), prepend=0, append=1)

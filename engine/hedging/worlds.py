@@ -139,7 +139,7 @@ def _start_dates(
 def _data_notes(index: History, vols: History, first: np.datetime64, last: np.datetime64) -> list[str]:
     notes = []
     used = [history.dates[(history.dates >= first) & (history.dates <= last)] for history in (index, vols)]
-    for history, own, other in ((index, *used), (vols, *used[::-1])):
+    for history, own, other in zip((index, vols), used, used[::-1], strict=True):
         missing = np.setdiff1d(other, own)
         if len(missing):
             listed = ", ".join(map(str, missing[:3])) + (", …" if len(missing) > 3 else "")

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from engine.arrays import Complex, Floats
+from engine.arrays import Complex, Floats, crowded
 from engine.models.base import Model, Move, Stepper, Vanilla, chernoff
 from engine.models.fourier import fourier_vanilla
 
@@ -95,9 +95,7 @@ def log_strike_nodes(model: Model, years: float, count: int) -> Floats:
     """Log strikes that span the return's range and crowd where its density may peak."""
     fall, rise = model.tails(years, 1e-10)
     centre = float(np.clip(model.drift * years, -fall / 2, rise / 2)) if isinstance(model, LevyModel) else 0.0
-    scale = 0.02 * model.deviation(years)
-    ends = np.arcsinh((np.array([-min(fall, 40), min(rise, 30)]) - centre) / scale)
-    return centre + scale * np.sinh(np.linspace(ends[0], ends[1], count))
+    return centre + crowded(-min(fall, 40) - centre, min(rise, 30) - centre, 0.02 * model.deviation(years), count)
 
 
 @lru_cache(maxsize=256)

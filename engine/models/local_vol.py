@@ -68,7 +68,7 @@ class LocalVol(Model):
         logs = np.minimum(self.deviation(years) * np.geomspace(3, 300, 60), 30)
         falls = self.vanilla(np.exp(-logs), years).cdf
         rises = 1 - self.vanilla(np.exp(logs), years).cdf
-        return logs[min(np.sum(falls > chance), 59)], logs[min(np.sum(rises > chance), 59)]
+        return logs[int(np.sum(falls[:-1] > chance))], logs[int(np.sum(rises[:-1] > chance))]
 
     def local_variance(self, logs: Floats, start: float, end: float) -> Floats:
         """Between two close times, at logs of the index over its forward."""

@@ -29,7 +29,7 @@ def _tangents(setup: Setup, grid: Grid) -> tuple[Recursion, Payoff]:
         raise NotApplicable("One period has no forward volatility. Give the contract two periods or more.")
     recursion = Recursion(setup, grid)
     exponent = grid_exponent(setup.model, grid)
-    state = np.zeros((grid.size + EXTRA_ROWS, 1))
+    state: Floats = np.zeros((grid.size + EXTRA_ROWS, 1))
     for period in range(periods - 1, 0, -1):
         checkpoint((1 - period / periods) ** 2)
         state[CLAIM, 0] = setup.alive[period + 1]

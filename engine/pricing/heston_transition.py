@@ -88,7 +88,7 @@ class HestonTransition(Transition):
     def __init__(self, setup: Setup, grid: Grid) -> None:
         super().__init__(setup, grid)
         assert isinstance(setup.model, Heston)
-        self.columns = min(14 + 4 * grid.level, 40)
+        self.columns = min(14 + round(4 * grid.level), 40)
         self.cost = self.columns * (0.5 + 60 / len(setup.schedule))
         self.nodes = _nodes(setup.model, setup.schedule.times[-1], self.columns)
 

@@ -26,7 +26,7 @@ from engine.pricing.payoff import Payoff, step_up_level, withdrawal_matrix
 from engine.pricing.transition import LevyTransition, Transition
 from engine.progress import checkpoint
 
-_TRANSITIONS: dict[type[Model], Callable[[Setup, Grid], Transition]] = {
+_TRANSITIONS: dict[type, Callable[[Setup, Grid], Transition]] = {
     LevyModel: LevyTransition,
     Heston: HestonTransition,
     LocalVol: LocalVolTransition,

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, crowded
 from engine.case import Setup
 from engine.models.put_table import table_puts
 from engine.pricing.grid import CLAIM, LEVEL, REFINEMENT, SLOPE, TILT, Grid, grid_for
@@ -90,11 +90,12 @@ class Strip:
         left, masses = _masses(self.payoff)
         rows = [("put", flow, self.atom)]
         if len(left):
+            if step_up < math.inf:  # the masses stop a node or two short of it
+                left, masses = np.append(left, step_up), np.append(masses, 4 * masses[-1])
             # Widths that follow the cube root of the density lose the least to bucketing.
             spread = np.cumsum(np.cbrt(masses))
             beyond = np.interp(np.linspace(0, spread[-1], buckets + 1), spread, left)
             beyond[0] = self.payoff.grid.trusted[0]
-            beyond[-1] = step_up if step_up < math.inf else beyond[-1]
             rows += self._bucketed(beyond)
         if step_up < math.inf:
             strike = flow + step_up
@@ -184,10 +185,10 @@ def strike_range(payoff: Payoff, count: int = 300) -> Floats:
     beyond, masses = _masses(payoff)
     if not len(beyond):
         return np.empty(0)
-    low, high = np.interp([2e-5, 1 - 2e-4], np.cumsum(masses) / masses.sum(), beyond)
+    low, high = np.interp([2e-5, 1 - 2e-4], np.cumsum(masses) / masses.sum(), beyond).tolist()
     high = high if high < 0.8 * payoff.step_up else payoff.step_up
     scale = beyond[np.argmax(masses / beyond)] / 3
-    return max(payoff.flow, 0) + scale * np.sinh(np.linspace(*np.arcsinh([low / scale, high / scale]), count))
+    return max(payoff.flow, 0) + crowded(low, high, scale, count)
 
 
 def density_of(owed: Owed, strikes: Floats) -> Floats:
@@ -245,8 +246,5 @@ def all_strips(setup: Setup, fund: float) -> list[Strip]:
 
 @lru_cache(maxsize=2)
 def _later_strips(setup: Setup) -> list[Strip]:
-    grid = detail_grid(setup)
-    if setup.vols is not None:  # a ratchet's value can need a finer grid than its weights do
-        grid = max(grid, solution_at(setup, setup.schedule.guaranteed).grid, key=lambda each: each.level)
-    recursion = Recursion(setup, grid)
+    recursion = Recursion(setup, detail_grid(setup))
     return [_strip(recursion, period, after, 0.0) for period, after in recursion.states() if period][::-1]

@@ -106,12 +106,11 @@ def continuous_limit(setup: Setup, fund: float, simulation: SimulationSettings) 
     if not has_dual(setup):
         return simulate(direct, middles, funds, simulation)
     times = np.union1d(middles.times[1:], ends.times[1:])
-    pair = [
-        _with_schedule(
-            setup, times, np.bincount(np.searchsorted(times, each.times[1:]), each.schedule.flows, len(times))
-        )
-        for each in (middles, ends)
-    ]
+    pair = []
+    for each in (middles, ends):
+        flows = np.zeros(len(times))
+        np.add.at(flows, np.searchsorted(times, each.times[1:]), each.flows)
+        pair.append(_with_schedule(setup, times, flows))
 
     def difference(_: Setup, funds: Floats, rng: np.random.Generator, paths: int) -> Floats:
         return dual(pair[0], funds, copy.deepcopy(rng), paths) - dual(pair[1], funds, rng, paths)

@@ -53,8 +53,8 @@ class ImportDialog(QDialog):
             top.addWidget(widget)
         top.addStretch()
         parts = [label("The file", bold=True), self._raw, label("What was understood", bold=True)]
-        for widget in (*parts, self._facts, self.problem, self.answers, self._understood):
-            main.addWidget(widget)
+        for part in (*parts, self._facts, self.problem, self.answers, self._understood):
+            main.addWidget(part)
         self._body.addLayout(main, 1)
         self._body.addWidget(self._side)
         layout.addLayout(top)

@@ -63,7 +63,8 @@ def distribution(scenario: Scenario, _: int) -> Page:
         table=_table("Strategy", {STRATEGIES[name]: each for name, each in result.strategies.items()}, result),
         table_at="below",
         notes=[
-            f"{paths:,} paths, each starting with a premium of {amount(result.premium)}. Each histogram has its own scale.",
+            f"{paths:,} paths, each starting with a premium of {amount(result.premium)}. "
+            "Each histogram has its own scale.",
             *result.notes,
         ],
         downloads=[Download("Export CSV", "backtest.csv", lambda: profits_export(result))],
@@ -91,7 +92,8 @@ def one_path(scenario: Scenario, _: int) -> Page:
         table=Export({name.capitalize(): column for name, column in trades.columns.items()}),
         table_at="below",
         notes=[
-            f"Path {record.number:,}{start}. Quantities are lots bought; the strike of a future or forward is its level.",
+            f"Path {record.number:,}{start}. "
+            "Quantities are lots bought; the strike of a future or forward is its level.",
             *result.notes,
         ],
         downloads=[Download("Export CSV", "trades.csv", lambda: trades)],

@@ -92,7 +92,8 @@ def listed_order(scenario: Scenario, _: int) -> Page:
     if hedge.unexplained_std:
         figures["Forward-volatility risk"] = amount(hedge.unexplained_std, 4)
         notes.append(
-            "The liability is averaged over the volatility given the index. No strip removes the forward-volatility risk."
+            "The liability is averaged over the volatility given the index. "
+            "No strip removes the forward-volatility risk."
         )
     if roll is not None:
         traded = [leg for leg in roll.legs if leg.is_option]

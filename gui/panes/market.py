@@ -89,7 +89,8 @@ def smiles(scenario: Scenario, position: int) -> Page:
     )
     if quotes is None:
         notes.append(
-            "Import a chain or a volatility grid to see the market's smiles and fit a model. The smile here is the model's, at three months."
+            "Import a chain or a volatility grid to see the market's smiles and fit a model. "
+            "The smile here is the model's, at three months."
         )
     else:
         figures["Quotes kept"] = f"{quotes.kept:,}"

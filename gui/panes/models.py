@@ -190,7 +190,8 @@ def heston_and_volga(scenario: Scenario, _: int) -> Iterator[Page]:
         yield Page(
             charts=list(charts),
             notes=[
-                "Where the hedger is long volga, random volatility should make the guarantee cheaper. That holds against Black-Scholes, but need not against local volatility, which has the smile already."
+                "Where the hedger is long volga, random volatility should make the guarantee cheaper. "
+                "That holds against Black-Scholes, but need not against local volatility, which has the smile already."
             ],
             warnings=warnings,
         )
@@ -238,7 +239,8 @@ def rate_volatility(scenario: Scenario, _: int) -> Iterator[Page]:
             table=table,
             table_at="below",
             notes=[
-                "Each product is at the money, with unit amounts each quarter. The put is in closed form; the others are simulated, and their gains share random numbers."
+                "Each product is at the money, with unit amounts each quarter. "
+                "The put is in closed form; the others are simulated, and their gains share random numbers."
             ],
             warnings=warnings,
             downloads=[Download("Export CSV", "rate-volatility.csv", lambda table=table: table)],  # type: ignore[misc]

@@ -114,7 +114,8 @@ def adjoint(scenario: Scenario, _: int) -> Page:
     return Page(
         charts=[Chart("One period's log return", Axis("Log return", "percent"), Axis("Density"), curves)],
         notes=[
-            "With independent returns the weights are the law of a fund that is paid the withdrawals and earns the adjoint return. A left skew becomes a right one."
+            "With independent returns the weights are the law of a fund that is paid the withdrawals and earns "
+            "the adjoint return. A left skew becomes a right one."
         ],
     )
 

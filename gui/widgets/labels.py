@@ -1,10 +1,10 @@
-"""Labels and tooltips that show text as text."""
+"""Labels, buttons and tooltips that show text as text."""
 
 import html
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QPainter, QPaintEvent, QPalette
-from PySide6.QtWidgets import QLabel, QSizePolicy, QWidget
+from PySide6.QtWidgets import QLabel, QPushButton, QSizePolicy, QWidget
 
 _SMALLEST_POINTS = 7.5
 
@@ -27,6 +27,13 @@ def label(
         policy.setHeightForWidth(True)
         widget.setSizePolicy(policy)
     return widget
+
+
+def push_button(text: str, tip: str = "", *, checkable: bool = False) -> QPushButton:
+    button = QPushButton(text)
+    button.setToolTip(tooltip(tip))
+    button.setCheckable(checkable)
+    return button
 
 
 def show_text(widget: QLabel, text: str) -> None:

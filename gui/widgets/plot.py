@@ -156,7 +156,7 @@ class Plot(QWidget):
             left, right = _framed(np.concatenate([[], *places]), 0.025, self._frame[0])
         else:
             left, right = _framed(chart.x.place(np.array(chart.x.limits)), 0.0, None)
-        heights = [np.zeros(1) for each in drawn if each.kind in ("bars", "stems", "area")]
+        heights: list[Floats] = [np.zeros(1) for each in drawn if each.kind in ("bars", "stems", "area")]
         for each, x in zip(drawn, places, strict=True):
             heights += [part[(x >= left) & (x <= right)] for part in (each.y, each.low) if part is not None]
         bottom, top = _framed(

@@ -139,7 +139,10 @@ def test_a_book_needs_independent_returns(awkward):
 
 
 def test_gan_and_valdezs_layout(tmp_path):
-    head = "recordID,gender,productType,issueDate,matDate,birthDate,currentDate,baseFee,riderFee,gbAmt,gmwbBalance,wbWithdrawalRate"
+    head = (
+        "recordID,gender,productType,issueDate,matDate,birthDate,currentDate,"
+        "baseFee,riderFee,gbAmt,gmwbBalance,wbWithdrawalRate"
+    )
     rows = [
         f"{number},F,{kind},1/09/2005,1/09/{matures},1/03/1950,1/06/2014,0.02,0.006,1000,{balance},0.05,100,300,0.004,0.008"
         for number, (kind, matures, balance) in enumerate(

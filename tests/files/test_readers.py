@@ -29,7 +29,8 @@ CHAIN = "date,spot,expiry,strike,type,bid,ask\n" + "".join(
     f"2026-01-02,5000.5,2026-03-20,{strike},call,{quote[0]},{quote[1]}\n2026-01-02,5000.5,2026-03-20,{strike},put,{quote[2]},{quote[3]}\n"
     for strike, *quote in QUOTES
 )
-XTBML = """<?xml version="1.0"?><XTbML><ContentClassification><ContentType>{}</ContentType><TableName>Made up</TableName>
+XTBML = """<?xml version="1.0"?><XTbML>
+<ContentClassification><ContentType>{}</ContentType><TableName>Made up</TableName>
 </ContentClassification><Table><MetaData><AxisDef id="Age"/></MetaData><Values><Axis>
 <Y t="60">0.1</Y><Y t="61">0.2</Y><Y t="62">0.4</Y></Axis></Values></Table></XTbML>"""
 FILES = {
@@ -38,8 +39,10 @@ FILES = {
     "contract.mortality": "age,male,female\n60,0.01,0.008\n61,0.012,0.009\n62,0.02,0.01\n",
     "backtest.history": "Date,Close\n2026-01-13,5000.5\n2026-01-14,5010.25\n2026-01-15,4990.75\n",
     "backtest.vol_history": "Date,Close\n2026-01-13,20.5\n2026-01-14,21.25\n2026-01-15,19.75\n",
-    "hedge.position": "instrument,symbol,expiry,strike,quantity,multiplier\nput,,2026-03-20,4800,3,100\ncash,,2026-03-20,,1500.5,1\n",
-    "book.policies": "policy_id,fund,withdrawal,periods,frequency,next_withdrawal\n1,12000.5,500,20,annual,2026-06-15\n2,900.25,50,8,quarterly,2026-02-27\n",
+    "hedge.position": "instrument,symbol,expiry,strike,quantity,multiplier\n"
+    "put,,2026-03-20,4800,3,100\ncash,,2026-03-20,,1500.5,1\n",
+    "book.policies": "policy_id,fund,withdrawal,periods,frequency,next_withdrawal\n"
+    "1,12000.5,500,20,annual,2026-06-15\n2,900.25,50,8,quarterly,2026-02-27\n",
 }
 
 
