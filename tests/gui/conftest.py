@@ -1,0 +1,54 @@
+import gc
+import sys
+
+import pytest
+
+from gui import dialogs, theme
+from gui.application import prepare
+from gui.worker import log
+from tests.gui.driver import Driver, keep_state_in
+
+
+class User:
+    """Answers the standard dialogs, and keeps what they said."""
+
+    def __init__(self):
+        self.told, self.path, self.filter, self.answer = [], None, "", dialogs.Button.Discard
+
+
+@pytest.fixture(scope="package", autouse=True)
+def prepared(qapp):
+    interval, collector = sys.getswitchinterval(), prepare(qapp)
+    yield
+    collector.timer.stop()
+    gc.enable()
+    sys.setswitchinterval(interval)
+
+
+@pytest.fixture(autouse=True)
+def user(tmp_path, monkeypatch, caplog):
+    """An unexpected error in a worker fails the test, as pytest-qt makes one in a slot do."""
+    keep_state_in(tmp_path / "state")
+    user = User()
+    monkeypatch.setattr(dialogs, "tell", lambda parent, text: user.told.append(text))
+    monkeypatch.setattr(dialogs, "ask_open", lambda *_: user.path)
+    monkeypatch.setattr(dialogs, "ask_save", lambda *_: user.path and (user.path, user.filter))
+    monkeypatch.setattr(dialogs, "ask_to_save", lambda *_: user.answer)
+    user.expects_errors = False
+    yield user
+    theme.apply_theme(False)
+    logged = [record for record in caplog.get_records("call") if record.name == log.name]
+    assert bool(logged) == user.expects_errors, caplog.text
+
+
+@pytest.fixture
+def driver(user):
+    driver = Driver()
+    driver.settle()
+    yield driver
+    driver.close()
+
+
+@pytest.fixture
+def window(driver):
+    return driver.window
