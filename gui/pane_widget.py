@@ -229,6 +229,7 @@ class PaneWidget(QWidget):
         self._say("Cancelled.", theme.Role.WindowText)
         self.again.show()
         self._update_state()
+        self._dim()
 
     def _say(self, text: str, role: theme.Role) -> None:
         if text:

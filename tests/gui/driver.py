@@ -59,6 +59,7 @@ class Driver:
         self.window.show()
 
     def settle(self):
+        pause(0)
         wait_until(lambda: self.window.idle)
         return self.window.pane.page
 

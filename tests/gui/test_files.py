@@ -141,14 +141,14 @@ def test_a_pasted_curve_asks_for_its_unit_and_the_scenario_remembers(driver, win
 
 def test_the_preview_lets_the_user_name_a_column(driver, window, user, tmp_path):
     user.path = tmp_path / "chain.csv"
-    user.path.write_text(ROOT.joinpath(cases.SAMPLE_CHAIN).read_text().replace(",bid,", ",we pay,", 1))
+    user.path.write_text(ROOT.joinpath(cases.SAMPLE_CHAIN).read_text().replace(",call_bid,", ",we pay,", 1))
     driver.load(cases.scenario())
     driver.field("market.chain").button.click()
     dialog = previewed(window)
     assert "is not an option chain" in dialog.problem.text()
-    dialog.columns["bid"].activated.emit(dialog.shown.headings.index("we pay") + 1)
+    dialog.columns["call_bid"].activated.emit(dialog.shown.headings.index("we pay") + 1)
     previewed(window).use.click()
-    assert dict(window.document.scenario.market.chain_hints.columns) == {"bid": "we pay"}
+    assert dict(window.document.scenario.market.chain_hints.columns) == {"call_bid": "we pay"}
 
 
 def test_text_from_a_file_is_never_markup(driver, window, tmp_path):

@@ -57,7 +57,7 @@ def test_each_example_opens_on_its_pane(driver, window, path):
     page, view = driver.settle(), window.document.scenario.view
     assert (window.pane.pane.title, window.pane.view_name) == (view.pane, view.view)
     assert window.pane.is_current and page.charts
-    assert window.note.text() == (view.note or "") and (view.note or path.name.startswith("desk-1"))
+    assert window.note.text() == (view.note or "") and (view.note or path.name.startswith("desk"))
     assert window.minimumSizeHint().width() <= 1366 and window.minimumSizeHint().height() <= 700
 
 
@@ -116,7 +116,9 @@ def test_the_report_holds_the_figures_the_order_and_the_plots(driver, window, us
     window.exporter.report()
     driver.settle()
     pdf = user.path.read_bytes()
-    assert pdf.startswith(b"%PDF") and pdf.count(b"/Subtype /Image") == sum(len(p.charts) for p in report.pages.values())
+    assert pdf.startswith(b"%PDF") and pdf.count(b"/Subtype /Image") == sum(
+        len(p.charts) for p in report.pages.values()
+    )
 
 
 def test_the_help_explains_every_pane_and_view(window):
