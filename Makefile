@@ -20,6 +20,7 @@ benchmark: $(VENV)/.installed-dev qt-libraries
 	$(BIN)/python -m tests.benchmarks --write
 
 docs: $(VENV)/.installed-dev qt-libraries
+	$(BIN)/python -m tests.tools.keys
 	$(BIN)/python -m tests.tools.validation
 	$(BIN)/python -m tests.tools.screenshots
 

@@ -1,0 +1,59 @@
+"""Take the manual's screenshots of the real window. All the data in them is synthetic."""
+
+from pathlib import Path
+
+from PySide6.QtGui import QImage
+
+from engine.models import MODELS
+from gui import theme
+from gui.panes import market
+from resources import EXAMPLES, FIRST_EXAMPLE
+from tests import cases
+from tests.gui.driver import Driver, application, pause, wait_until
+from tests.tools.docs import DOCS
+
+
+def save(widget, name):
+    pause(0.3)
+    image = widget.grab().toImage().convertToFormat(QImage.Format.Format_RGB32)
+    assert image.save(str(DOCS / "images" / f"{name}.png"), quality=0)
+
+
+def main():
+    driver = Driver()
+    window = driver.window
+
+    def shoot(name, pane=None, example=None):
+        if example is not None:
+            window.document.saved = window.document.scenario
+            window.files.open(example)
+        driver.go_to(pane)
+        save(window, name)
+
+    shoot("hedge")
+    shoot("stress", "Stress")
+    shoot("monte-carlo", "Monte Carlo")
+    window.files.preview("market.chain", Path(cases.SAMPLE_CHAIN))
+    wait_until(lambda: window.files.importer.shown)
+    save(window.files.importer, "import")
+    window.files.close()
+
+    window.document.edit("compare.models.variance-gamma", MODELS["variance-gamma"].example())
+    shoot("models", "Models")
+    window.document.edit("model", MODELS["heston"].example())
+    window.run_command(market.PANE.commands[0])
+    driver.go_to("Market")
+    window.pane.slider.setValue(3)
+    shoot("market")
+    window.say("")
+
+    shoot("backtest", example=EXAMPLES / "desk-4-backtest.toml")
+    shoot("book", example=EXAMPLES / "desk-6-book.toml")
+    theme.apply_theme(True)
+    shoot("weights", "Weights", FIRST_EXAMPLE)
+    driver.close()
+
+
+if __name__ == "__main__":
+    with application():
+        main()

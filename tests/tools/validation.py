@@ -1,0 +1,111 @@
+"""Write the tables of docs/validation.md and docs/backtest.md."""
+
+import math
+
+import numpy as np
+
+from engine import api
+from engine.market.curve import Curve
+from engine.models import parse_model
+from engine.pricing.studies import rate_vol_rows
+from engine.settings import SimulationSettings
+from tests import cases, references
+from tests.quantlib import heston_puts
+from tests.tools.docs import fill, markdown_table
+
+
+def _capital(text):
+    return text[0].upper() + text[1:]
+
+
+def values():
+    rows = []
+    for name, (scenario, expected) in references.VALUES.items():
+        result = api.price(scenario)
+        errors = {key: abs(result[key] / figure - 1) for key, figure in expected.items()}
+        value, estimate = errors.pop("value"), result["error_estimate"] / result["value"]
+        fees = f"{errors.pop('fee_value'):.0e}" if "fee_value" in errors else ""
+        greeks = f"{max(errors.values()):.2%}" if errors else ""
+        figures = f"{expected['value']:.7f}", f"{result['value']:.7f}", f"{value:.0e}", f"{estimate:.0e}"
+        rows.append((_capital(name), *figures, fees, greeks))
+    return ("Case", "Reference", "Product", "Error", "Estimate", "Fees' error", "Worst Greek"), rows
+
+
+def fees():
+    rows = [
+        (name, f"{1e4 * expected['fair_fee']:.4f}", f"{1e4 * api.fair_fee(scenario)['fair_fee']:.4f}")
+        for name, (scenario, expected) in references.FAIR_FEES.items()
+    ]
+    return ("Withdrawals", "Reference", "Product"), rows
+
+
+def two_periods():
+    rows = []
+    for name, (scenario, expected) in references.TWO_PERIODS.items():
+        found = [api.price(scenario.with_values({"contract.fund": 20 / each}))["value"] for each in references.MONEYNESS]
+        for source, figures in (("reference", expected), ("product", found)):
+            rows.append((f"{_capital(name)}, {source}", *(f"{figure:.4f}" for figure in figures)))
+    return ("Moneyness", *(f"{ratio:.0%}" for ratio in references.MONEYNESS)), rows
+
+
+def simulated():
+    def noisy(value, error):
+        return f"{value:.3f} ± {error:.3f}"
+
+    scenario, expected = references.HESTON_TEN_YEARS
+    result = api.price(scenario)
+    rows = [("Heston, 10 years", noisy(*expected.values()), noisy(result["value"], result["error_estimate"]), "", "")]
+    for years, table in references.HULL_WHITE_TABLE.items():
+        found = rate_vol_rows(parse_model(cases.HULL_WHITE), Curve.flat(0.02), years, SimulationSettings(paths=400_000))
+        for row, (value, error, gain) in zip(found, table, strict=True):
+            gains = ("", "") if gain is None else (f"{gain:.3f}", noisy(row.gain, row.gain_error))
+            name = f"Hull-White {row.product.lower()}, {years} years"
+            rows.append((name, noisy(value, error), noisy(row.value, row.standard_error), *gains))
+    return ("Case", "Reference", "Product", "Gain at 1.1% rate volatility: reference", "Product"), rows
+
+
+def vanillas():
+    rows = []
+    for table, strike, rate, dividends, years, expected in references.CALLS:
+        model, forward = parse_model(table), 100 * math.exp((rate - dividends) * years)
+        put = model.vanilla(np.array([strike / forward]), years).put.item()
+        call = math.exp(-rate * years) * (forward * (put + 1) - strike)
+        rows.append((model.label, strike, years, expected, f"{call:.9f}", f"{abs(call - expected):.0e}"))
+    model, strikes = parse_model(cases.HESTON), np.linspace(0.5, 1.5, 21)
+    for days in (7, 365, 7300):
+        gap = 100 * np.abs(model.vanilla(strikes, days / 365).put - heston_puts(model, strikes, days)).max()
+        rows.append(("Heston", "50 to 150", f"{days / 365:.2g}", "QuantLib", "", f"{gap:.0e}"))
+    return ("Model", "Strike", "Years", "Reference", "Product", "Difference"), rows
+
+
+def real():
+    hedge = api.hedge(cases.june_2022())
+    book = api.book(cases.gan_valdez())
+    columns = book.tables["policies"].columns
+    exact = np.nansum(columns["value"][np.strings.find(columns["note"], "approximated") < 0])
+    return ("Case", "Reference or limit", "Product"), [
+        ("20 years quarterly on the SPX chain of 10 June 2022", "8,681,977", f"{hedge['value']:,.0f}"),
+        ("Its options, in whole lots", "≤ 12", hedge["legs"]),
+        ("Residual over unhedged risk", "≤ 1%", f"{hedge['residual_std'] / hedge['unhedged_std']:.2%}"),
+        ("Worst gap over the fund", "≤ 0.25%", f"{hedge['worst_gap'] / 1e8:.3%}"),
+        ("200 WBRP policies at a 3% rate and 20% volatility", "9,042,745", f"{exact:,.0f}"),
+    ]
+
+
+def backtest():
+    rows = []
+    for name, world in {"Black-Scholes": None, "Merton": cases.MERTON, "Heston": cases.HESTON}.items():
+        for costs in ({}, {"futures_cost": 2e-4, "option_cost": 0.02}):
+            settings = {"backtest": {"paths": 10_000, "world": world} | costs}
+            found = api.backtest(cases.scenario(fund=100.0, withdrawal=5.0, sections=settings))["strategies"]
+            for strategy in ("delta", "strip") if costs else found:
+                figures = (f"{found[strategy][key]:.3f}" for key in ("mean", "std", "cvar_99"))
+                left = found[strategy]["std"] / found["unhedged"]["std"]
+                rows.append((name, "Yes" if costs else "No", _capital(strategy), *figures, f"{left:.1%}"))
+    return ("World", "Costs", "Strategy", "Mean", "Standard deviation", "99% shortfall", "Risk left"), rows
+
+
+if __name__ == "__main__":
+    for table in (values, fees, two_periods, simulated, vanillas, *[real] * cases.DATA.is_dir()):
+        fill("validation.md", table.__name__.replace("_", "-"), markdown_table(*table()))
+    fill("backtest.md", "backtest", markdown_table(*backtest()))
