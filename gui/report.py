@@ -1,6 +1,7 @@
 """The PDF report for a model reviewer: the inputs, the version, the figures, the order and the plots."""
 
 import hashlib
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -76,19 +77,18 @@ def gather_report(scenario: Scenario, shown: dict[str, Page]) -> Report:
 def _table(table: Export) -> str:
     if not len(table):
         return ""
-    head = "".join(f"<th align='left'>{escape(name)}</th>" for name in table.columns)
-    rows = zip(*(column[:_MOST_ROWS] for column in table.columns.values()), strict=True)
-    body = "".join(
-        "<tr>"
-        + "".join(
-            f"<td align='{'right' if isinstance(cell, float) else 'left'}'>{escape(cell_text(cell))}</td>"
-            for cell in row
-        )
-        + "</tr>"
-        for row in rows
-    )
+    columns = [column[:_MOST_ROWS] for column in table.columns.values()]
+    sides = ["right" if any(isinstance(cell, float) for cell in column) else "left" for column in columns]
+
+    def line(tag: str, cells: Iterable[object]) -> str:
+        aligned = zip(sides, cells, strict=True)
+        return "".join(f"<{tag} align='{side}'>{escape(cell_text(cell))}</{tag}>" for side, cell in aligned)
+
+    head = line("th", table.columns)
+    body = "".join(f"<tr>{line('td', row)}</tr>" for row in zip(*columns, strict=True))
     more = f"<p>The first {_MOST_ROWS} of {len(table):,} rows.</p>" if len(table) > _MOST_ROWS else ""
-    return f"<table cellspacing='0' cellpadding='2' width='100%'><tr bgcolor='#e8ebf0'>{head}</tr>{body}</table>{more}"
+    style = "cellspacing='0' cellpadding='2' width='100%' style='margin-top: 6px; margin-bottom: 10px'"
+    return f"<table {style}><tr bgcolor='#e8ebf0'>{head}</tr>{body}</table>{more}"
 
 
 def _paragraph(sentences: list[str]) -> str:
@@ -115,8 +115,8 @@ def pdf_of(report: Report) -> bytes:
         parts += [f"<h2 style='page-break-before: always'>{escape(title)}</h2>", _paragraph(page.warnings + page.notes)]
         parts.append(_table(Export({"Figure": list(page.figures), "": list(page.figures.values())})))
         if page.table is not None and not title.startswith("Weights"):
-            parts.append("<p></p>" + _table(page.downloads[0].make() if title.startswith("Hedge") else page.table))
-        size = QSize(_WIDTH, 160 if title.startswith("Hedge") else 270)
+            parts.append(_table(page.downloads[0].make() if title.startswith("Hedge") else page.table))
+        size = QSize(_WIDTH, 180 if title.startswith("Hedge") else 270)
         for number, chart in enumerate(page.charts):
             name = f"plot-{len(parts)}-{number}"
             document.addResource(QTextDocument.ResourceType.ImageResource, QUrl(name), image_of(chart, False, size))

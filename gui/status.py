@@ -1,7 +1,7 @@
 """The status bar: the last message, and progress with Cancel for work that takes a while."""
 
 from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import QProgressBar, QPushButton, QStatusBar
+from PySide6.QtWidgets import QProgressBar, QPushButton, QSizePolicy, QStatusBar
 
 from gui.widgets.labels import Readout, tooltip
 from gui.worker import Lane
@@ -16,6 +16,7 @@ class Status(QStatusBar):
         self._lanes = lanes
         self.priced, self.message = Readout(), Readout()
         self.priced.setFixedWidth(self.fontMetrics().horizontalAdvance("Priced in 1,000 ms ± 0.00001%   "))
+        self.priced.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
         self.progress, self.cancel = QProgressBar(), QPushButton("Cancel")
         self.progress.setFixedSize(180, 14)
         self.progress.setTextVisible(False)

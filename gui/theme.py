@@ -63,6 +63,9 @@ def apply_theme(dark: bool) -> None:
     if QApplication.style().name() != "fusion":
         QApplication.setStyle("Fusion")
     QApplication.setPalette(palette)
+    if dark:  # an empty box would vanish in its background
+        palette.setColor(Role.Base, surface(Role.Mid, dark))
+    QApplication.setPalette(palette, "QCheckBox")
 
 
 def surface(role: QPalette.ColorRole, dark: bool) -> QColor:

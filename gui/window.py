@@ -45,6 +45,7 @@ class Window(QMainWindow):
         self.pane_lane, self.task_lane, self.sort_lane = Lane(self), Lane(self), Lane(self)
         self.files, self.exporter, self.recovery = (ScenarioFiles(self), Exporter(self), Recovery(self.document, self))
         self.pinned: Scenario | None = None
+        self._spoken_of: Scenario | None = None  # the status message is taken down once the inputs move on
         self._panes: dict[int, PaneWidget] = {}  # each is built when first shown
         self._watcher = QFileSystemWatcher(self)
         self._watched: list[Source] = []
@@ -68,7 +69,7 @@ class Window(QMainWindow):
         ]
         self.headline, self.tabs = Headline(self.document), QTabWidget()
         for pane in PANES:
-            holder = QWidget()
+            holder = QWidget(autoFillBackground=True)
             QVBoxLayout(holder).setContentsMargins(0, 0, 0, 0)
             self.tabs.addTab(holder, pane.title.replace("&", "&&"))
         self.pin_button = push_button("Pin", "Keep this result on show beside later ones (Ctrl+P).", checkable=True)
@@ -146,6 +147,7 @@ class Window(QMainWindow):
                 self.pane.choose_view(view)
 
     def say(self, text: str) -> None:
+        self._spoken_of = self.document.scenario
         self.status.say(text)
 
     def complain(self, error: InputError) -> None:
@@ -221,6 +223,8 @@ class Window(QMainWindow):
         document = self.document
         self.pane.outdate()
         self.headline.refresh()
+        if self._spoken_of is not document.scenario and not self.task_lane.busy:
+            self.say("")
         self.setWindowTitle(f"{self.document_name().replace('[*]', '')}[*] – GMWB Desk")
         self.setWindowModified(document.modified)
         show_text(self.note, document.scenario.view.note or "")

@@ -58,3 +58,8 @@ def june_2022(**hedge):
     market = {"chain": str(JUNE_CHAIN), "valuation_date": "2022-06-10"}
     terms = {"fund": 1e8, "withdrawal": 1.25e6, "periods": 80, "next_withdrawal": "2022-09-16"}
     return scenario(black_scholes(0.22), 0.03, market, sections={"hedge": hedge}, **terms)
+
+
+def gan_valdez():
+    book = {"policies": str(DATA / "books" / "gan_valdez_inforce_3800.csv")}
+    return Scenario.parse({"model": black_scholes(), "market": {"rate": 0.03}, "book": book})

@@ -27,6 +27,11 @@ class _Scale(pg.AxisItem):
         self.enableAutoSIPrefix(False)
         self.setStyle(tickAlpha=40, hideOverlappingLabels=False)
 
+    def boundingRect(self) -> QRectF:
+        """With room for a label at the very end, which would otherwise be left out."""
+        across, down = (0, 8) if self.orientation == "left" else (18, 0)
+        return super().boundingRect().adjusted(-across, -down, across, down)
+
     def tickValues(self, low: float, high: float, size: float) -> list[tuple[float, list[float]]]:
         wanted = (high - low) / max(size / (34 if self.orientation == "left" else 70), 2.5)
         if not 0 < wanted < math.inf:
@@ -47,6 +52,8 @@ class _Scale(pg.AxisItem):
             ]
         power = 10 ** math.floor(math.log10(wanted))
         step = power * next(size for size in (1, 2, 5, 10) if size * power >= 0.9 * wanted)
+        if step > (high - low) / 2:  # a scale needs two ticks
+            step /= 2
         return [(step, [step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1)])]
 
     def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:

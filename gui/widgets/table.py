@@ -22,6 +22,7 @@ _TEXT, _ALIGNMENT, _TIP = (
 _LEFT, _RIGHT = (
     Qt.AlignmentFlag.AlignVCenter | side for side in (Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignRight)
 )
+_SQUEEZE = 5  # pixels of padding that a column gives up to spare a scroll bar
 _SORTED_AT_ONCE = 20_000  # rows; more are sorted on a worker thread
 
 
@@ -162,7 +163,8 @@ class Table(QTableView):
         self._sort()
 
     def _fit_columns(self) -> None:
-        spare = max(self.viewport().width() - sum(self._widths), 0) // max(len(self._widths), 1)
+        spare = (self.viewport().width() - sum(self._widths)) // max(len(self._widths), 1)
+        spare *= spare >= -_SQUEEZE
         for column, width in enumerate(self._widths):
             self.setColumnWidth(column, width + spare)
 

@@ -165,8 +165,7 @@ def test_gan_and_valdezs_layout(tmp_path):
 
 @cases.needs_data
 def test_gan_and_valdezs_own_book():
-    book = {"policies": str(cases.DATA / "books" / "gan_valdez_inforce_3800.csv")}
-    valued = valued_book(api.Scenario.parse({"model": cases.black_scholes(), "market": {"rate": 0.03}, "book": book}))
+    valued = valued_book(cases.gan_valdez())
     plain = valued.remarks.notes == ""
     assert (str(valued.market.today), len(valued.policies) - valued.totals["without_benefit"], plain.sum()) == (
         "2014-06-01",

@@ -42,7 +42,9 @@ def fees():
 def two_periods():
     rows = []
     for name, (scenario, expected) in references.TWO_PERIODS.items():
-        found = [api.price(scenario.with_values({"contract.fund": 20 / each}))["value"] for each in references.MONEYNESS]
+        found = [
+            api.price(scenario.with_values({"contract.fund": 20 / each}))["value"] for each in references.MONEYNESS
+        ]
         for source, figures in (("reference", expected), ("product", found)):
             rows.append((f"{_capital(name)}, {source}", *(f"{figure:.4f}" for figure in figures)))
     return ("Moneyness", *(f"{ratio:.0%}" for ratio in references.MONEYNESS)), rows
