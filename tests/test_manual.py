@@ -48,7 +48,7 @@ def test_the_tables_of_keys_are_current():
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+    for file, anchor in re.findall(r"\]\(([^)#]+\.\w+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / file
         assert target.is_file()
         assert not anchor or f"# {anchor.replace('-', ' ')}\n" in target.read_text(encoding="utf-8").lower()

@@ -52,7 +52,7 @@ def two_periods():
 
 def simulated():
     def noisy(value, error):
-        return f"{value:.3f} ± {error:.3f}"
+        return f"{value:.3f}" + f" ± {error:.2g}" * (error > 0)
 
     scenario, expected = references.HESTON_TEN_YEARS
     result = api.price(scenario)
@@ -101,7 +101,8 @@ def backtest():
             settings = {"backtest": {"paths": 10_000, "world": world} | costs}
             found = api.backtest(cases.scenario(fund=100.0, withdrawal=5.0, sections=settings))["strategies"]
             for strategy in ("delta", "strip") if costs else found:
-                figures = (f"{found[strategy][key]:.3f}" for key in ("mean", "std", "cvar_99"))
+                figures = [f"{found[strategy][key]:.3f}" for key in ("mean", "std", "cvar_99")]
+                figures[0] += f" ± {found[strategy]['std'] / 100:.1g}"
                 left = found[strategy]["std"] / found["unhedged"]["std"]
                 rows.append((name, "Yes" if costs else "No", _capital(strategy), *figures, f"{left:.1%}"))
     return ("World", "Costs", "Strategy", "Mean", "Standard deviation", "99% shortfall", "Risk left"), rows
