@@ -185,8 +185,7 @@ class Headline(QWidget):
     def _failed(self, error: InputError) -> None:
         self._remarks = []
         self._draw()
-        self.remark.setForegroundRole(theme.MUTED if isinstance(error, NotApplicable) else theme.ERROR)
-        show_text(self.remark, str(error))
+        show_text(self.remark, str(error), theme.MUTED if isinstance(error, NotApplicable) else theme.ERROR)
         self._dimmer.stop()
         self.document.set_flag(None if error.key == "contract" else error)
         self.priced.emit("Not priced")
@@ -214,8 +213,7 @@ class Headline(QWidget):
                 if invalid
                 else []
             )
-            self.remark.setForegroundRole(theme.WARNING)
-            show_text(self.remark, " ".join(waiting or self._remarks))
+            show_text(self.remark, " ".join(waiting or self._remarks), theme.WARNING)
 
     def _unit(self, name: str) -> str:
         if name != "Value" or self._case is None:

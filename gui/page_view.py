@@ -10,7 +10,7 @@ from gui import theme
 from gui.panes.page import Page
 from gui.widgets.chart import Axis, Chart
 from gui.widgets.labels import Readout, label, show_text
-from gui.widgets.plot import Plot
+from gui.widgets.plot import Plot, painted_together
 from gui.widgets.table import Table
 from gui.worker import RIGHT_OF_WAY, Lane
 
@@ -131,9 +131,11 @@ class PageView(QWidget):
         """A heavy page is drawn over several turns of the event loop."""
         RIGHT_OF_WAY.take()
         deadline = (started or time.perf_counter()) + _TURN_SECONDS
-        while self.undrawn and (time.perf_counter() < deadline):
-            plot, chart = self.undrawn.pop(0)
-            plot.show_chart(chart)
+        with painted_together([plot for plot, _ in self.undrawn]):
+            while self.undrawn and (time.perf_counter() < deadline):
+                plot, chart = self.undrawn.pop(0)
+                if plot.show_chart(chart):
+                    break
         if self.undrawn:
             self._next_turn.start()
 

@@ -187,13 +187,13 @@ class PaneWidget(QWidget):
 
         self.again.hide()
         if self.page is None:
-            self._say("Working…", theme.MUTED)
+            show_text(self.message, "Working…", theme.MUTED)
         if view.slow:
             self.body.prepare()
         self._lane.submit(Job(work, show, self._failed, self._finished, self._cancelled))
 
     def _show(self, page: Page) -> None:
-        self._say("", theme.MUTED)
+        show_text(self.message, "")
         self.body.show_page(page)
         self._slider_box.setVisible(page.slider is not None)
         if page.slider is not None:
@@ -216,9 +216,9 @@ class PaneWidget(QWidget):
         if isinstance(error, NotApplicable):
             self.page = None
             self._show(Page())
-            self._say(str(error), theme.Role.WindowText)
+            show_text(self.message, str(error), theme.Role.WindowText)
         else:
-            self._say(str(error), theme.ERROR)
+            show_text(self.message, str(error), theme.ERROR)
             if error.key and self.document.flag is None:
                 self.document.set_flag(error)
         self._update_state()
@@ -226,15 +226,10 @@ class PaneWidget(QWidget):
 
     def _cancelled(self) -> None:
         self._complete, self._shown = False, None
-        self._say("Cancelled.", theme.Role.WindowText)
+        show_text(self.message, "Cancelled.", theme.Role.WindowText)
         self.again.show()
         self._update_state()
         self._dim()
-
-    def _say(self, text: str, role: theme.Role) -> None:
-        if text:
-            self.message.setForegroundRole(role)
-        show_text(self.message, text)
 
     def _is_stale(self) -> bool:
         return self.page is not None and (bool(self.document.invalid) or self._shown != self._inputs())

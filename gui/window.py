@@ -223,7 +223,7 @@ class Window(QMainWindow):
         document = self.document
         self.pane.outdate()
         self.headline.refresh()
-        if self._spoken_of is not document.scenario and not self.task_lane.busy:
+        if self.status.message.text() and self._spoken_of is not document.scenario and not self.task_lane.busy:
             self.say("")
         self.setWindowTitle(f"{self.document_name().replace('[*]', '')}[*] – GMWB Desk")
         self.setWindowModified(document.modified)

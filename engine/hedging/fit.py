@@ -36,6 +36,7 @@ class Fit:
     amounts: Floats
     slope: float
     cash: float
+    owed: Floats  # the target at the menu's points
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -106,7 +107,7 @@ def fit_target(
             amounts = lot * lots
         cash, slope = menu.line @ (owed - menu.options(menu.points, chosen) @ amounts)
     order = [leg for leg in np.argsort(chosen) if abs(amounts[leg]) > 1e-10 * np.abs(owed).max()]
-    return Fit(chosen[order], amounts[order], float(slope), float(cash))
+    return Fit(chosen[order], amounts[order], float(slope), float(cash), owed)
 
 
 def _greedy_legs(gram: Floats, pull: Floats, legs: int, negligible: float) -> list[int]:

@@ -159,7 +159,7 @@ def hedge_target(
         )
         for row, amount in zip(series.tradable[fit.chosen], fit.amounts, strict=True)
     ]
-    owed = target.owed(menu.points)
+    owed = fit.owed
     unexplained = float(menu.chances @ target.unexplained(menu.points))
     gap = owed - menu.payoff(fit, menu.points)
     index = menu.checked_points(target, fit.chosen)

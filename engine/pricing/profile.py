@@ -2,15 +2,27 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from engine.arrays import Floats
-from engine.models.base import Model
+from engine.models.base import Model, Vanilla
 from engine.models.put_table import table_puts
 from engine.pricing.grid import SLOPE, Grid
 from engine.pricing.payoff import Payoff, put_state
 from engine.pricing.recursion import Recursion
+
+
+@lru_cache(maxsize=8)
+def _reach(model: Model, clock: float) -> tuple[float, float]:
+    return model.tails(clock, 1e-12)
+
+
+@lru_cache(maxsize=8)
+def _exact_puts(model: Model, strikes: tuple[float, ...], clock: float) -> Vanilla:
+    """Each grid, and each derivative, asks for the same few."""
+    return model.vanilla(np.array(strikes), clock)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,7 +59,7 @@ class Profile:
     def _put(self, strike: float, funds: Floats, derivative: int) -> Floats:
         forwards = np.maximum(funds * self.growth, strike * 1e-200)
         logs = math.log(strike) - np.log(forwards)
-        fall, rise = self.model.tails(self.clock, 1e-12)
+        fall, rise = _reach(self.model, self.clock)
         deep = logs >= min(rise, 18)
         values = np.where(deep, (strike - forwards, -self.growth, 0.0)[derivative], 0.0)
         live = ~deep & (logs > -fall)
@@ -56,7 +68,7 @@ class Profile:
             if len(strikes) > 32:
                 put, cdf, density = table_puts(self.model, strikes, self.clock)
             else:
-                put, cdf, density = self.model.vanilla(strikes, self.clock)
+                put, cdf, density = _exact_puts(self.model, tuple(strikes.tolist()), self.clock)
             if derivative == 0:
                 values[live] = forwards * put
             elif derivative == 1:

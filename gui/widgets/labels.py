@@ -36,8 +36,10 @@ def push_button(text: str, tip: str = "", *, checkable: bool = False) -> QPushBu
     return button
 
 
-def show_text(widget: QLabel, text: str) -> None:
+def show_text(widget: QLabel, text: str, role: QPalette.ColorRole | None = None) -> None:
     """Hides the label when there is nothing to say."""
+    if text and role is not None:
+        widget.setForegroundRole(role)
     widget.setText(text)
     if widget.isHidden() == bool(text):
         widget.setVisible(bool(text))

@@ -1,11 +1,13 @@
 """The one plot widget: it draws any `Chart`, with a crosshair readout."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, QPointF, QRectF, Qt
+from PySide6.QtCore import QCoreApplication, QEvent, QPointF, QRectF, Qt
 from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
@@ -110,7 +112,8 @@ class Plot(QWidget):
         self.setMinimumSize(180, 110)
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
 
-    def show_chart(self, chart: Chart, dark: bool | None = None) -> None:
+    def show_chart(self, chart: Chart, dark: bool | None = None) -> bool:
+        """True if the plot had to be rebuilt, which also makes its next paint a slow one."""
         dark = theme.is_dark() if dark is None else dark
         before, self.chart = self.chart, chart
         if before is None or (before.x.title, before.y.title) != (chart.x.title, chart.y.title):
@@ -122,7 +125,8 @@ class Plot(QWidget):
             chart.x.unit,
             dark,
         )
-        if shape != self._shape:
+        rebuilt = shape != self._shape
+        if rebuilt:
             self._shape = shape
             self._rebuild(chart, dark)
         self.legend.set_chart(chart, dark)
@@ -133,6 +137,7 @@ class Plot(QWidget):
         ranges = [[frame.left(), frame.right()], [frame.top(), frame.bottom()]]
         if ranges != self._box.viewRange():
             self._box.setRange(xRange=ranges[0], yRange=ranges[1], padding=0)
+        return rebuilt
 
     def _rebuild(self, chart: Chart, dark: bool) -> None:
         for item in (item for items in self._items for item in items):
@@ -234,3 +239,17 @@ class Plot(QWidget):
         )
         for item in items:
             item.setExportMode(False)
+
+
+@contextmanager
+def painted_together(plots: list[Plot]) -> Iterator[None]:
+    """Left alone, each changed scene makes the window paint and flush a frame of its own."""
+    for plot in plots:
+        plot.view.viewport().setUpdatesEnabled(False)
+    try:
+        yield
+        for plot in plots:
+            QCoreApplication.sendPostedEvents(plot.view.scene(), QEvent.Type.MetaCall)
+    finally:
+        for plot in plots:
+            plot.view.viewport().setUpdatesEnabled(True)

@@ -53,10 +53,10 @@ def launch():
     ]
 
 
-def _edit_to_paint(driver, path, values):
+def _edit_to_paint(driver, path, values, *, from_rest=True):
     window, times = driver.window, []
     for value in values:
-        driver.settle()
+        driver.settle() if from_rest else pause(0.002)
         loop = QEventLoop()
 
         def check(loop=loop):
@@ -78,17 +78,20 @@ def _edit_to_paint(driver, path, values):
 
 def edits():
     with application():
-        driver, times, moves = Driver(), {}, {}
+        driver, times, moves, drags = Driver(), {}, {}, {}
         for kind in cases.LEVY_KINDS:
             driver.window.document.edit("model", MODELS[kind].example())
             name = list(MODELS[kind].model_fields)[1]
             start = driver.window.document.scenario.value_at(f"model.{name}")
             times[kind] = _edit_to_paint(driver, f"model.{name}", [start * (1 + step / 200) for step in range(1, 22)])
             moves[kind] = _edit_to_paint(driver, "contract.fund", [1e8 + 2e5 * step for step in range(1, 22)])
+            funds = [1e8 - 1e6 * step for step in range(1, 42)]
+            drags[kind] = _edit_to_paint(driver, "contract.fund", funds, from_rest=False)
         driver.close()
     return [
         within("From a model edit to the repainted hedge, slowest Lévy model", max(times.values()), 0.05),
-        within("The same when only the fund moves", max(moves.values()), 0.016),
+        within("The same when only the fund moves, from rest", max(moves.values()), 0.016),
+        within("The same for each notch of a drag on the fund's slider", max(drags.values()), 0.016),
     ]
 
 
