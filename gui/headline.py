@@ -49,7 +49,7 @@ class Figures:
     """A tile is None where the model or the contract has no such figure."""
 
     tiles: dict[str, float | None]
-    remarks: list[str] = field(default_factory=list)
+    remarks: dict[str, str | None] = field(default_factory=dict)  # by tile
 
 
 def quick_figures(case: Case) -> Figures:
@@ -57,7 +57,7 @@ def quick_figures(case: Case) -> Figures:
     gamma = valuation.gamma * case.fund * 0.01
     return Figures(
         {"Value": valuation.value, "error": valuation.error_estimate, "Delta": valuation.delta, "Gamma": gamma},
-        [valuation.warning] if valuation.warning else [],
+        {"Value": valuation.warning},
     )
 
 
@@ -74,7 +74,7 @@ def slower_figures(case: Case) -> Iterator[Figures]:
         }
     )
     fair = fair_fee_of(*inputs)
-    yield Figures({"Fair fee": fair.fair_fee}, [fair.reason] if fair.reason else [])
+    yield Figures({"Fair fee": fair.fair_fee}, {"Fair fee": fair.reason})
 
 
 def _all_figures(scenario: Scenario) -> dict[str, float | None]:
@@ -94,7 +94,7 @@ class Headline(QWidget):
         self.values: dict[str, Readout] = {}
         self._units: dict[str, Readout] = {}
         self._pinned: dict[str, float | None] = {}
-        self._remarks: list[str] = []
+        self._remarks: dict[str, str | None] = {}  # each stays while its tile is dimmed, so the layout keeps still
         self._case: Case | None = None
         self._asked: object = None
         self._dimmer, self._later = (
@@ -161,7 +161,7 @@ class Headline(QWidget):
 
     def _valued(self, case: Case, figures: Figures, seconds: float) -> None:
         self._case, self.document.market = case, case.market
-        self.figures, self._remarks = dict(figures.tiles), list(figures.remarks)
+        self.figures, self._remarks = dict(figures.tiles), self._remarks | figures.remarks
         self.settled.emit()
         self._draw(dim=False)
         self._dimmer.start()
@@ -179,11 +179,11 @@ class Headline(QWidget):
 
     def _add(self, figures: Figures) -> None:
         self.figures |= figures.tiles
-        self._remarks += figures.remarks
+        self._remarks |= figures.remarks
         self._draw(dim=not self._dimmer.isActive())
 
     def _failed(self, error: InputError) -> None:
-        self._remarks = []
+        self._remarks = {}
         self._draw()
         show_text(self.remark, str(error), theme.MUTED if isinstance(error, NotApplicable) else theme.ERROR)
         self._dimmer.stop()
@@ -213,7 +213,7 @@ class Headline(QWidget):
                 if invalid
                 else []
             )
-            show_text(self.remark, " ".join(waiting or self._remarks), theme.WARNING)
+            show_text(self.remark, " ".join(waiting or filter(None, self._remarks.values())), theme.WARNING)
 
     def _unit(self, name: str) -> str:
         if name != "Value" or self._case is None:

@@ -1,5 +1,6 @@
 """Start the window, or say why it cannot start. Qt is not imported until that is known."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -31,6 +32,7 @@ def launch(scenario: str | None) -> int:
         if libraries := missing_libraries():
             print(advice(libraries), file=sys.stderr)
             return 1
+    gc.disable()  # it would slow the imports, and the window collects on its own thread
     from gui.application import run_window
 
     return run_window(path)

@@ -52,7 +52,7 @@ def gather_report(scenario: Scenario, shown: dict[str, Page]) -> Report:
         rows.insert(1, ("Error", amount(tiles["error"] or 0, 2), "The estimated numerical error of the value."))
         remarks = [
             f"Valued on {case.market.today}.",
-            *(remark for part in parts for remark in part.remarks),
+            *(remark for part in parts for remark in part.remarks.values() if remark),
             *beyond_the_market(case),
         ]
     pages: dict[str, Page | str] = {}
