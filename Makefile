@@ -33,6 +33,7 @@ $(BIN)/pip:
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
+	@$(BIN)/python -m compileall -q engine gui
 	@touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed

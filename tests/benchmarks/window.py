@@ -1,5 +1,6 @@
 """The real window: its start, its answer to an edit, its stalls, and a long run of random use."""
 
+import compileall
 import gc
 import logging.handlers
 import statistics
@@ -20,6 +21,7 @@ from tests import cases
 from tests.benchmarks.desk import book_scenario
 from tests.benchmarks.timing import Row, clear_caches, within
 from tests.gui.driver import Driver, application, pause, wait_until
+from tests.tools.docs import ROOT
 
 # The product's own entry point, with a hook that reports once the first page is painted.
 _FIRST_PAGE = """
@@ -39,6 +41,8 @@ main.main()
 
 
 def launch():
+    for package in ("engine", "gui"):  # as an installation does
+        compileall.compile_dir(ROOT / package, quiet=1)
     times = []
     for _ in range(7):
         with tempfile.TemporaryDirectory() as folder:
