@@ -90,5 +90,6 @@ def _first_cause(error: ValidationError) -> InputError:
         cause = "is required"
     else:
         cause = str(raised or first["msg"]).replace("Input should", "must")
-        cause = cause.replace("a valid tuple", "a list") + f", not {str(first['input'])[:40] or 'empty'}"
+        given = f"the text '{first['input'][:40]}'" if isinstance(first["input"], str) else str(first["input"])[:40]
+        cause = cause.replace("a valid tuple", "a list") + f", not {given}"
     return InputError(cause, key="".join(path).lstrip("."))

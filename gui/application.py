@@ -19,7 +19,10 @@ _SWITCH_SECONDS = 5e-5  # a repaint takes the interpreter's lock hundreds of tim
 
 
 def prepare(application: QApplication) -> GarbageCollector:
-    """Keep the result. It collects garbage on this thread, where Qt objects must die."""
+    """Keep the result. It collects garbage from a timer on this thread.
+
+    An automatic collection could destroy Qt objects on a worker, or deadlock inside another's destructor.
+    """
     application.setOrganizationName("GMWB Desk")
     application.setApplicationName("GMWB Desk")
     sys.setswitchinterval(_SWITCH_SECONDS)

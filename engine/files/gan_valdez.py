@@ -62,7 +62,7 @@ def _funds(cells: PolicyCells) -> tuple[Floats, Floats]:
     for number in numbers:
         values = cells.number(columns[f"fundvalue{number}"], 0, MAX_AMOUNT)
         total += values
-        charged += values * cells.rate(columns[f"fundfee{number}"])
+        charged += values * cells.rate(columns[f"fundfee{number}"], blank=None)
     return total, charged / np.where(total > 0, total, 1)
 
 
@@ -119,7 +119,7 @@ def read_gan_valdez(cells: PolicyCells) -> Policies:
         per_year=np.ones(len(sheet)),
         next_withdrawals=np.minimum(_anniversary(issued, past + 1), matures),
         rider_fees=cells.rate("rider_fee"),
-        fund_fees=cells.rate("baseFee") + fund_fees,
+        fund_fees=cells.rate("baseFee", blank=None) + fund_fees,
         rollup_rates=np.full(len(sheet), np.nan),
         ages=(as_of - born) / np.timedelta64(1, "D") / 365.25,
         sexes=mapped(sheet.texts("sex"), lambda text: SEXES.index(sex_of(text)), int),

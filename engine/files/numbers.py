@@ -12,6 +12,7 @@ from engine.progress import checkpoint
 
 _BLOCK = 10_000
 _TIDY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '", "$€£¥")
+_TIDY |= {code + 0xFEE0: code for code in b"0123456789+-.,%"}  # full-width forms
 _CURRENCY = re.compile(r"^(USD|EUR|GBP|CHF|JPY)\s*|\s*(USD|EUR|GBP|CHF|JPY)$")
 _FORMS = {
     mark: re.compile(

@@ -39,10 +39,10 @@ class PolicyCells:
         )
         return self._checked(which, values, (values >= lowest) & (values <= highest), wanted, blank)
 
-    def rate(self, which: str | int, *, lowest: float = 0.0) -> Floats:
-        """A fraction a year, unless the cell or the heading has a percent sign. Zero where empty."""
+    def rate(self, which: str | int, *, lowest: float = 0.0, blank: float | None = 0.0) -> Floats:
+        """A fraction a year, unless the cell or the heading has a percent sign."""
         if isinstance(which, str) and which not in self.sheet:
             return np.zeros(len(self.sheet))
         values = self.sheet.fractions([self.sheet.column(which)], lambda _: "fraction")[:, 0]
         wanted = f"a fraction from {lowest:g} to {_HIGHEST_RATE}, or carry a % sign"
-        return self._checked(which, values, (values >= lowest) & (values <= _HIGHEST_RATE), wanted, 0.0)
+        return self._checked(which, values, (values >= lowest) & (values <= _HIGHEST_RATE), wanted, blank)

@@ -76,7 +76,11 @@ def read_grid(sheet: Sheet, today: date | None, known_spot: float | None) -> Cha
         else sheet
         for name in ("bid", "ask")
     ]
-    mids, bids, asks = (each.fractions(columns, volatility_unit) for each in (sheet, *alike))
+    unlike = bool(sides.keys() & {"bid", "ask"}) and any(each is sheet for each in alike)
+    remarks = ["The Bid and Ask sheets are not laid out like the main one, so the quotes have no spread."] * unlike
+    mids, bids, asks = (
+        each.fractions(columns, volatility_unit) for each in ([sheet] * 3 if unlike else (sheet, *alike))
+    )
     # The main sheet gives the mid, so the spread is laid around it.
     half = np.minimum(np.nan_to_num(np.maximum(asks - bids, 0)) / 2, mids / 2)
     expiries, strikes, forwards, keep, bids, asks = (
@@ -105,5 +109,5 @@ def read_grid(sheet: Sheet, today: date | None, known_spot: float | None) -> Cha
         is_grid=True,
         forwards=forwards[keep],
         unread=unread,
-        notes=sheet.table.notes,
+        notes=(*sheet.table.notes, *remarks),
     )

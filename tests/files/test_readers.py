@@ -161,6 +161,19 @@ def test_volatility_grids(text, tmp_path):
     assert (*year.strikes, *year.vols[1]) == pytest.approx((4500, 5000, 5500, 0.23, 0.21, 0.19))
 
 
+@pytest.mark.parametrize("alike", [True, False])
+def test_a_grids_bid_and_ask_sheets_give_the_spread_or_a_note(tmp_path, alike):
+    book = openpyxl.Workbook()
+    for name, vol in {"Mid": 21, "Bid": 20, "Ask": 22}.items():
+        sheet = book.create_sheet(name)
+        sheet.append(["Expiry", "90%", "100%", "110%" if alike or name != "Ask" else "120%"])
+        sheet.append(["1Y", vol, vol, vol])
+    book.save(tmp_path / "grid.xlsx")
+    chain = read_chain(tmp_path / "grid.xlsx", ChainHints(), TODAY, 5000.0)
+    assert chain.asks - chain.bids == pytest.approx([0.02 * alike] * 3)
+    assert ("no spread" in " ".join(chain.notes)) != alike
+
+
 def test_unusable_quotes_are_dropped_with_their_reason(tmp_path):
     bad = [
         "2026-03-20,4000,call,500,510",
@@ -255,6 +268,7 @@ def test_the_wrong_file_gets_a_message(key, text, cause, tmp_path):
         ("1,23", ".", None),
         ("inf", ".", None),
         ("1_0", ".", None),
+        ("１２．５％", ".", 0.125),
     ],
 )
 def test_numbers(text, mark, value):

@@ -21,6 +21,9 @@ def prepared(qapp):
     interval, collector = sys.getswitchinterval(), prepare(qapp)
     yield
     collector.timer.stop()
+    # An automatic collection inside a Qt object's destructor can deadlock, so the last of them go first.
+    del collector
+    gc.collect()
     gc.enable()
     sys.setswitchinterval(interval)
 
