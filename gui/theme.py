@@ -65,7 +65,7 @@ def apply_theme(dark: bool) -> None:
     QApplication.setPalette(palette)
     if dark:  # an empty box would vanish in its background
         palette.setColor(Role.Base, surface(Role.Mid, dark))
-    QApplication.setPalette(palette, "QCheckBox")
+    QApplication.setPalette(palette, "QCheckBox")  # type: ignore[arg-type]
 
 
 def surface(role: QPalette.ColorRole, dark: bool) -> QColor:
