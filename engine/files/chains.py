@@ -110,17 +110,20 @@ def _type_of(text: str) -> float:
 
 def _price_columns(sheet: Sheet, notes: list[str]) -> list[tuple[int, int, float]]:
     """The bid's and the ask's column on each side of the file, and the type where the headings give it."""
-    named = [
-        (sheet.column(f"{side}_bid"), sheet.column(f"{side}_ask"), float(side == "call"))
-        for side in ("call", "put")
-        if f"{side}_bid" in sheet and f"{side}_ask" in sheet
-    ]
+    named = []
+    for side in ("call", "put"):
+        bid, ask = f"{side}_bid", f"{side}_ask"
+        if bid in sheet or ask in sheet:
+            sheet.require(bid, ask)
+            named.append((sheet.column(bid), sheet.column(ask), float(side == "call")))
     if named:
         return sorted(named)
     if "price" in sheet and "bid" not in sheet and "ask" not in sheet:
         notes.append(f"The chain has no bids or asks, so '{sheet.headings[sheet.column('price')]}' stands for both.")
         return [(column, column, np.nan) for column in sheet.found["price"][:2]]
     sheet.require("bid", "ask")
+    if len(sheet.found["bid"][:2]) != len(sheet.found["ask"][:2]):
+        notes.append("The chain has an unpaired bid or ask column, so only one side of it was read.")
     return [(bid, ask, np.nan) for bid, ask in zip(sheet.found["bid"][:2], sheet.found["ask"], strict=False)]
 
 

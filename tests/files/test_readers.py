@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import zipfile
 from datetime import date
 
 import numpy as np
@@ -61,7 +62,12 @@ def as_workbook(text):
             ]
         )
     workbook.save(saved)
-    return saved.getvalue()
+    timeless = io.BytesIO()  # so that seeded damage always meets the same bytes
+    with zipfile.ZipFile(saved) as source, zipfile.ZipFile(timeless, "w") as copy:
+        for name in source.namelist():
+            if name != "docProps/core.xml":
+                copy.writestr(zipfile.ZipInfo(name), source.read(name), zipfile.ZIP_DEFLATED)
+    return timeless.getvalue()
 
 
 def with_dates(text, form):
