@@ -21,6 +21,7 @@ RESULTS = ("value", "delta", "gamma", "vega", "fee_value", "error_estimate")
 _CHUNK = 256  # policies
 _LEVELS = (-1.0, -0.35, 0.5, 1.5, 2.5, 3.5, 5.0, 6.5, 8.0)  # of the grids; most policies need only two
 _RELATIVE, _OF_FUND = 1e-4, 1e-7  # the change from one grid to the next at which a policy is done
+_RATCHET_SAFETY = 3.0  # a peaked density can hold its value still for a few grids
 _VOL_BUMP = 0.005
 
 
@@ -80,7 +81,7 @@ class _Group:
             ]
             results = self._results(batch, owed, terms)
             if not first:
-                change = np.abs(results[0] - rough)
+                change = np.abs(results[0] - rough) * (_RATCHET_SAFETY if erratic else 1)
                 results[-1], doubt = np.maximum(change, doubt), change / 2 * erratic
                 done = (results[-1] <= tolerance(results[0], terms.funds)) | (level == _LEVELS[-1])
                 self._keep(part, batch, owed, terms, results, done)

@@ -98,7 +98,8 @@ def paid_in_steps(setup: Setup, a_year: float, *, midpoints: bool = False) -> Se
 def continuous_limit(setup: Setup, fund: float, simulation: SimulationSettings) -> Estimate:
     """The call on the adjoint fund, or the fund itself where there is no adjoint.
 
-    Payments at the middle of short steps leave an error of second order in the step. Payments at
+    It is not for a ratchet, whose value converges only as the root of the step. For the others,
+    payments at the middle of short steps leave an error of second order in the step. Payments at
     their ends, on the same paths and with the recursion's value, cancel most of the adjoint's noise.
     """
     a_year, funds = max(_LIMIT_STEPS_A_YEAR, 50 / setup.times[-1]), np.array([fund])

@@ -18,9 +18,12 @@ from gui.panes.page import Command, Download, Page, Pane, View
 from gui.widgets.chart import Axis, Chart, series
 from resources import SAMPLES
 
+_SAMPLE_DATE = "2026-01-02"
+
 
 def _summary(book: BookValue) -> Page:
     totals = book.totals
+    faults = totals["skipped"] - totals["without_benefit"]
     return Page(
         table_at="below",
         figures={
@@ -36,7 +39,8 @@ def _summary(book: BookValue) -> Page:
             "Vega, a point": amount(totals["vega"] * 0.01),
         },
         notes=list(book.notes),
-        warnings=list(book.market.notes),
+        warnings=[f"Bad rows, which the totals and the order lack: {faults:,}. See Left out."] * bool(faults)
+        + list(book.market.notes),
         downloads=[Download("Export policies", "policies.csv", lambda: policies_export(book))],
     )
 
@@ -149,7 +153,8 @@ def _hedged(scenario: Scenario, *, as_order: bool) -> Page:
 def _sample_book(scenario: Scenario) -> tuple[dict[str, Any], str]:
     table = str(SAMPLES / "synthetic-mortality.csv")
     book = {"policies": str(SAMPLES / "synthetic-book.csv"), "mortality": {"male": table, "female": table}}
-    return {"book": book}, "The sample book is synthetic, and dated 2026-01-02."
+    dated = {} if scenario.market.chain else {"market.valuation_date": _SAMPLE_DATE}
+    return {"book": book} | dated, f"The sample book is synthetic, and dated {_SAMPLE_DATE}."
 
 
 _USES = ("market", "model", "hedge", "book")

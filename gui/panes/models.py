@@ -116,7 +116,7 @@ def values(scenario: Scenario, _: int) -> Iterator[Page]:
                     Axis("Money"),
                     [series("thin", "Base", axis.ratios, 0.0, "guide", in_legend=False), *differences, marker],
                 ),
-            ],
+            ][: len(entries)],
             across=2,
             table=table,
             table_at="below",

@@ -171,6 +171,12 @@ def limit(scenario: Scenario, _: int) -> Iterator[Page]:
     case = case_of(scenario)
     counts = [count for count in _A_YEAR if count * case.setup.times[-1] >= 0.75] or [_A_YEAR[-1]]
     rows: list[tuple[str, float, float]] = []
+    ratchet = case.setup.schedule.rollup_rate is not None
+    notes = (
+        ["Each date is another chance to step up, so a ratchet nears its limit too slowly for that to be drawn."]
+        if ratchet
+        else _limits(case.setup)
+    )
     x, y = Axis("Dates a year (log scale)", "log", (0.9 * counts[0], 1.5 * counts[-1])), Axis("Value (money)")
 
     def page(*others: Series) -> Page:
@@ -180,7 +186,7 @@ def limit(scenario: Scenario, _: int) -> Iterator[Page]:
         return Page(
             charts=[Chart("As payments become more frequent", x, y, [*others, *drawn])],
             table=Export.of_rows(("Dates", "Value", "Error"), rows),
-            notes=["The same money is paid over the same term, in ever smaller parts.", *_limits(case.setup)],
+            notes=["The same money is paid over the same term, in ever smaller parts.", *notes],
         )
 
     for step, count in enumerate(counts):
@@ -188,6 +194,8 @@ def limit(scenario: Scenario, _: int) -> Iterator[Page]:
             values, errors = value_curve(paid_in_steps(case.setup, count), np.array([case.fund]), scenario.simulation)
         rows.append((f"{count} a year", values.item(), float(f"{errors.item():.2g}")))
         yield page()
+    if ratchet:
+        return
     with stage(0.5, 1):
         estimate = continuous_limit(case.setup, case.fund, scenario.simulation)
     value, error = estimate.values.item(), estimate.standard_errors.item()

@@ -119,7 +119,7 @@ def swaps(scenario: Scenario, _: int) -> Page:
             Chart(
                 "Variance swaps to buy",
                 x,
-                Axis("Money per variance point"),
+                Axis("Per variance point"),
                 [series("bars", "Notional", held.ends, notionals, "strip")],
             ),
         ],

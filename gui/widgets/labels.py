@@ -1,6 +1,7 @@
 """Labels, buttons and tooltips that show text as text."""
 
 import html
+from functools import partial
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QPainter, QPaintEvent, QPalette
@@ -33,7 +34,18 @@ def push_button(text: str, tip: str = "", *, checkable: bool = False) -> QPushBu
     button = QPushButton(text)
     button.setToolTip(tooltip(tip))
     button.setCheckable(checkable)
+    if checkable:  # a pressed button alone is hard to tell in the dark theme
+        _set_bold(button, True)
+        button.setMinimumWidth(button.sizeHint().width())
+        _set_bold(button, False)
+        button.toggled.connect(partial(_set_bold, button))
     return button
+
+
+def _set_bold(widget: QWidget, bold: bool) -> None:
+    font = widget.font()
+    font.setBold(bold)
+    widget.setFont(font)
 
 
 def show_text(widget: QLabel, text: str, role: QPalette.ColorRole | None = None) -> None:

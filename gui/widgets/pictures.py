@@ -15,8 +15,8 @@ _SHARPNESS = 2
 
 
 @contextmanager
-def _laid_out(chart: Chart, dark: bool, size: QSize) -> Iterator[Plot]:
-    plot = Plot()
+def _laid_out(chart: Chart, dark: bool, size: QSize, pixel_ratio: float) -> Iterator[Plot]:
+    plot = Plot(pixel_ratio)
     plot.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
     plot.resize(size)
     plot.show()
@@ -33,7 +33,7 @@ def _laid_out(chart: Chart, dark: bool, size: QSize) -> Iterator[Plot]:
 def image_of(chart: Chart, dark: bool, size: QSize = _SIZE) -> QImage:
     image = QImage(size * _SHARPNESS, QImage.Format.Format_RGB32)
     image.setDevicePixelRatio(_SHARPNESS)
-    with _laid_out(chart, dark, size) as plot:
+    with _laid_out(chart, dark, size, _SHARPNESS) as plot:
         plot.render(image)
     return image
 
@@ -51,7 +51,7 @@ def svg_of(chart: Chart, dark: bool) -> bytes:
     generator.setSize(_SIZE)
     generator.setViewBox(QRect(0, 0, _SIZE.width(), _SIZE.height()))
     generator.setTitle(chart.title)
-    with _laid_out(chart, dark, _SIZE) as plot:
+    with _laid_out(chart, dark, _SIZE, 1) as plot:
         generator.setResolution(plot.logicalDpiX())
         with QPainter(generator) as painter:
             plot.draw(painter)

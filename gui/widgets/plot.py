@@ -75,8 +75,10 @@ def _framed(values: Floats, margin: float, before: tuple[float, float] | None) -
 class Plot(QWidget):
     """Drag to pan, turn the wheel to zoom, and double-click to frame the data again."""
 
-    def __init__(self) -> None:
+    def __init__(self, pixel_ratio: float | None = None) -> None:
+        """`pixel_ratio` is that of the picture that it will be drawn into, where that is not the screen."""
         super().__init__()
+        self._pixel_ratio = pixel_ratio
         self.chart: Chart | None = None
         self.legend = Legend()
         self._scales = _Scale("bottom"), _Scale("left")
@@ -124,6 +126,7 @@ class Plot(QWidget):
             chart.y.title,
             chart.x.unit,
             dark,
+            self.devicePixelRatioF(),
         )
         rebuilt = shape != self._shape
         if rebuilt:
@@ -142,7 +145,7 @@ class Plot(QWidget):
     def _rebuild(self, chart: Chart, dark: bool) -> None:
         for item in (item for items in self._items for item in items):
             self._box.removeItem(item)
-        self._items = [make_items(each, dark) for each in chart.series]
+        self._items = [make_items(each, dark, self._pixel_ratio or self.devicePixelRatioF()) for each in chart.series]
         for depth, items in enumerate(self._items):
             for item in items:
                 item.setZValue(depth)
@@ -152,6 +155,7 @@ class Plot(QWidget):
         for scale, axis in zip(self._scales, (chart.x, chart.y), strict=True):
             scale.axis = axis
             scale.setLabel(axis.title)
+            scale.resizeEvent()  # centres the title
             scale.setPen(theme.surface(theme.Role.Mid, dark))
             scale.setTickPen(muted)
             scale.setTextPen(muted)

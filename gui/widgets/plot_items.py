@@ -34,9 +34,11 @@ class _Bars(_Framed, pg.BarGraphItem):
     pass
 
 
-def pen_of(each: Series, dark: bool) -> QPen:
+def pen_of(each: Series, dark: bool, pixel_ratio: float) -> QPen:
+    """Its width is in the device's pixels. A thin line stays at one, because it may have very many points."""
     colour = theme.colour(each.colour, dark, 0.45 if each.pinned else 1.0)
     width = {"line": 2.2, "area": 2, "stems": 2, "dashes": 1.3}.get(each.kind, 1)
+    width *= 1 if each.kind == "thin" else pixel_ratio
     style = Qt.PenStyle.DashLine if each.kind in ("dashes", "marker") else Qt.PenStyle.SolidLine
     return pg.mkPen(colour, width=width, style=Qt.PenStyle.DotLine if each.pinned else style)
 
@@ -45,8 +47,8 @@ def fill_of(each: Series, dark: bool) -> QColor:
     return theme.colour(each.colour, dark, _OPACITY.get(each.kind, 1.0) * (0.3 if each.pinned else 1))
 
 
-def make_items(each: Series, dark: bool) -> list[Any]:
-    pen, fill = pen_of(each, dark), fill_of(each, dark)
+def make_items(each: Series, dark: bool, pixel_ratio: float) -> list[Any]:
+    pen, fill = pen_of(each, dark, pixel_ratio), fill_of(each, dark)
     dots = {"pen": None, "brush": fill, "size": 6 if each.kind == "points" else 9}
     match each.kind:
         case "points":

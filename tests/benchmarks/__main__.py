@@ -22,6 +22,7 @@ PARTS = {
     "launch": "window",
     "edits": "window",
     "stalls": "window",
+    "table": "window",
     "soak": "window",
 }
 

@@ -11,11 +11,15 @@ import time
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 from PySide6.QtCore import QEventLoop, Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
+from engine.files.exports import Export
+from engine.files.table import TEXT
 from engine.models import MODELS
 from gui.panes import market
+from gui.panes.page import Page
 from gui.worker import Job, log, unexpected
 from tests import cases
 from tests.benchmarks.desk import book_scenario
@@ -99,12 +103,13 @@ def edits():
     ]
 
 
-def _longest_stall(driver, start):
+def _longest_stall(driver, start, lasting=0):
     ticks, timer = [], QTimer(interval=2, timerType=Qt.TimerType.PreciseTimer)
     timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
     start()
     pause(0.05)
     timer.start()
+    pause(lasting)
     driver.settle()
     pause(0.05)
     timer.stop()
@@ -153,6 +158,26 @@ def stalls():
             waits += [_time_to_cancel(driver, start, after) for after in (0.2, 0.7, 1.5, 2.5)]
         driver.close()
     return [*rows, within("Cancel, slowest of 16 across those jobs", max(waits), 0.2)]
+
+
+def table():
+    rng, count = np.random.default_rng(1), 1_000_000
+    columns = {"Policy": rng.permutation(count).astype(TEXT)} | {name: rng.random(count) for name in "ABCDEFG"}
+    with application():
+        driver = Driver()
+        driver.settle()
+        body = driver.window.pane.body
+
+        def use():
+            QTimer.singleShot(60, lambda: body.show_page(Page(table=Export(columns), table_at="below")))
+            QTimer.singleShot(200, lambda: body.table.sort_by(1))
+            QTimer.singleShot(600, body.table.scrollToBottom)
+            QTimer.singleShot(700, lambda: body.table.sort_by(0))
+
+        stall = _longest_stall(driver, use, lasting=1)
+        assert body.table.rows.text(0, 0) == "0"
+        driver.close()
+    return [within("Longest stall to show, sort and scroll a million rows", stall, 0.05)]
 
 
 def _resident_megabytes():

@@ -68,6 +68,14 @@ def test_each_policy_agrees_with_pricing_it_alone(awkward, model):
         ), row
 
 
+def test_a_ratchet_whose_coarse_grids_agree_by_chance(tmp_path):
+    row = "A,9348.47,1000,8,monthly,2026-01-06,0.0165,true,58.88,F,1"
+    (tmp_path / "book.csv").write_text(HEADER + row)
+    scenario = book_scenario(tmp_path / "book.csv", cases.CGMY)
+    book = valued_book(scenario)
+    assert book.totals["value"] == pytest.approx(api.price(alone(scenario, book, 0))["value"], rel=1e-4)
+
+
 @pytest.mark.parametrize("target", COVERS)
 def test_each_expirys_target_is_the_sum_of_its_policies(awkward, target):
     scenario = book_scenario(awkward, cases.MERTON, target=target, expiries=["2026-01-03", "2026-01-31", "2026-03-31"])

@@ -132,6 +132,24 @@ def test_the_wheel_leaves_a_control_without_the_focus_alone(window):
     assert not window.document.modified
 
 
+def test_the_status_bar_keeps_its_texts_apart_and_drops_an_outdated_one(driver, window):
+    window.say("Wrote order.csv.")
+    assert not window.status.priced.geometry().intersects(window.status.message.geometry())
+    driver.type("contract.fund", "70m")
+    assert not window.status.message.text()
+
+
+def test_a_remark_stays_in_place_while_it_is_worked_out_again(driver, window):
+    window.document.edit("contract.fund", 5e7)
+    driver.settle()
+    shown = []
+    window.headline.priced.connect(lambda _: shown.append(window.headline.remark.isVisible()))
+    for fund in (5.1e7, 1e8):
+        window.document.edit("contract.fund", fund)
+        driver.settle()
+    assert shown == [True, True] and window.headline.remark.isHidden()
+
+
 def test_the_dark_theme_reaches_the_plots(driver, window):
     window.menus.dark.trigger()
     driver.settle()
