@@ -129,7 +129,14 @@ def _time_to_cancel(driver, start, after):
     return stopped[0] - started
 
 
+def _processor_ticks():
+    """All of them, and those that a virtual machine's host took for others."""
+    ticks = np.array(Path("/proc/stat").read_text().split()[1:9], dtype=float)
+    return np.array([ticks.sum(), ticks[7]])
+
+
 def stalls():
+    before = _processor_ticks()
     with application(), tempfile.TemporaryDirectory() as folder:
         driver, rows = Driver(), []
         window = driver.window
@@ -157,7 +164,12 @@ def stalls():
             rows.append(within(f"Longest stall during {name}", _longest_stall(driver, start), 0.05))
             waits += [_time_to_cancel(driver, start, after) for after in (0.2, 0.7, 1.5, 2.5)]
         driver.close()
-    return [*rows, within("Cancel, slowest of 16 across those jobs", max(waits), 0.2)]
+    total, stolen = _processor_ticks() - before
+    return [
+        *rows,
+        within("Cancel, slowest of 16 across those jobs", max(waits), 0.2),
+        Row("Processor time lost to the machine's host during those jobs", f"{stolen / total:.1%}"),
+    ]
 
 
 def table():

@@ -2,6 +2,8 @@ import os
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from engine import api
 from engine.errors import Cancelled, NotApplicable
@@ -12,6 +14,7 @@ from engine.pricing.valuation import fee_value_of, solution_at
 from engine.progress import watching
 from engine.settings import SimulationSettings
 from tests import cases
+from tests.strategies import models
 
 SETTINGS = SimulationSettings(paths=30_000)
 CONTRACTS = {
@@ -92,3 +95,14 @@ def test_frequent_payments_approach_the_call_on_the_adjoint_fund(contract):
     assert limit.values.item() == pytest.approx(
         2 * twice_weekly - weekly, rel=5e-4, abs=4 * limit.standard_errors.item()
     )
+
+
+@given(model=models("hull-white"), reversion=st.floats(0, 5), rate_vol=st.floats(0, 0.1), correlation=st.floats(-1, 1))
+def test_hull_white_holds_the_bounds_monotonicity_and_scaling(model, reversion, rate_vol, correlation):
+    model = model.changed(mean_reversion=reversion, rate_vol=rate_vol, correlation=correlation)
+    funds, settings = np.linspace(0, 16, 9), SimulationSettings(paths=2000)
+    setup, doubled = (cases.case(model, periods=8, withdrawal=amount).setup for amount in (1.0, 2.0))
+    found = simulate(direct, setup, funds, settings)
+    assert found.values[0] == pytest.approx(setup.annuity, abs=5 * found.standard_errors[0] + 1e-9)
+    assert np.all(np.diff(found.values) <= 1e-12) and np.all(np.diff(found.values, 2) >= -1e-12)
+    assert simulate(direct, doubled, 2 * funds, settings).values == pytest.approx(2 * found.values)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
@@ -64,8 +64,17 @@ def test_the_error_estimate_is_honest_across_the_range(sigma, periods, rate):
 @pytest.mark.parametrize("kind", [*cases.LEVY_KINDS, "heston"])
 @given(data=st.data(), periods=st.integers(1, 12), rate=st.floats(-0.02, 0.08), fee=st.floats(0, 0.03))
 def test_bounds_monotonicity_and_scaling(kind, data, periods, rate, fee):
-    terms = {"periods": periods, "fund_fee": fee}
-    model, funds = data.draw(models(kind)), periods * np.linspace(0, 2, 9)
+    check_bounds_monotonicity_and_scaling(data.draw(models(kind)), periods, rate, fee)
+
+
+@settings(max_examples=settings().max_examples // 4)
+@given(model=models("local-vol"), periods=st.integers(1, 6))
+def test_bounds_monotonicity_and_scaling_under_local_volatility(model, periods):
+    check_bounds_monotonicity_and_scaling(model, periods, 0.02, 0.01)
+
+
+def check_bounds_monotonicity_and_scaling(model, periods, rate, fee):
+    terms, funds = {"periods": periods, "fund_fee": fee}, periods * np.linspace(0, 2, 9)
     setup = cases.case(model, rate, **terms).setup
     found = solve(setup, funds, tolerance=1e-3)
     slack = 4 * found.errors.max() + 1e-9
