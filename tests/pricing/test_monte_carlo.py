@@ -104,5 +104,11 @@ def test_hull_white_holds_the_bounds_monotonicity_and_scaling(model, reversion, 
     setup, doubled = (cases.case(model, periods=8, withdrawal=amount).setup for amount in (1.0, 2.0))
     found = simulate(direct, setup, funds, settings)
     assert found.values[0] == pytest.approx(setup.annuity, abs=5 * found.standard_errors[0] + 1e-9)
-    assert np.all(np.diff(found.values) <= 1e-12) and np.all(np.diff(found.values, 2) >= -1e-12)
+    assert np.all(np.diff(found.values) <= 1e-12)  # path by path, whereas convexity holds only in the mean
+
+    def bends(*inputs):
+        return np.diff(direct(*inputs), 2, axis=0)
+
+    curvature = simulate(bends, setup, funds[:4], settings)
+    assert np.all(curvature.values >= -5 * curvature.standard_errors - 1e-9)
     assert simulate(direct, doubled, 2 * funds, settings).values == pytest.approx(2 * found.values)
