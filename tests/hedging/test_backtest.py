@@ -5,6 +5,7 @@ from engine import api
 from engine.errors import InputError, NotApplicable
 from engine.files.exports import Export
 from engine.hedging.stress import MOVES, VOL_SHIFTS, stress_of
+from engine.resolve import case_of
 from engine.workflows import backtested
 from resources import SAMPLES
 from tests import cases
@@ -121,6 +122,8 @@ def test_stress_agrees_with_repricing_and_the_strip_covers_all_but_forward_volat
     assert np.all(gains["delta"][VOL_SHIFTS == 0] <= 1e-9)
     # What 12 legs leave comes from the fit, and from paths that end outside its range.
     assert np.abs(gains["strip"]).max() < np.abs(gains["delta"]).max() / 20
+    finer = stress_of(case_of(case.scenario.with_values({"hedge.max_legs": 24}))).gains
+    assert np.abs(finer["strip"]).max() < 0.02 * np.abs(gains["delta"]).max()
 
     rates = stress_of(cases.case(sections={"stress": {"rate_shift": 0.01}})).gains["unhedged"]
     assert rates[VOL_SHIFTS == 0, MOVES == 0].item() == pytest.approx(

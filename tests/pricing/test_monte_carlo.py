@@ -47,12 +47,13 @@ def test_every_simulation_agrees_with_the_recursion(kind, contract):
 @pytest.mark.parametrize("contract", CONTRACTS)
 def test_hull_white_with_still_rates_is_black_scholes(contract):
     still = cases.HULL_WHITE | {"rate_vol": 0.0, "correlation": 0.5}
-    simulated = api.price(cases.scenario(still, sections={"simulation": SETTINGS}, **CONTRACTS[contract]))
+    settings = SETTINGS.changed(paths=500_000)  # a ratchet's delta is small beside its noise
+    simulated = api.price(cases.scenario(still, sections={"simulation": settings}, **CONTRACTS[contract]))
     exact = api.price(cases.scenario(cases.black_scholes(0.25), **CONTRACTS[contract]))
     assert simulated["value"] == pytest.approx(exact["value"], abs=4 * simulated["error_estimate"])
     # A path's delta has a deviation of about a half.
-    assert simulated["delta"] == pytest.approx(exact["delta"], abs=3 * 0.5 / SETTINGS.paths**0.5)
-    for key in ("rho", "fee_value"):
+    assert simulated["delta"] == pytest.approx(exact["delta"], abs=3 * 0.5 / settings.paths**0.5)
+    for key in ("delta", "rho", "fee_value"):
         assert simulated[key] == pytest.approx(exact[key], rel=0.04)
     assert "Monte Carlo only" in simulated["notes"][0]
 

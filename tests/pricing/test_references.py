@@ -40,9 +40,10 @@ def test_ten_years_under_heston():
 
 @pytest.mark.parametrize("years", references.HULL_WHITE_TABLE)
 def test_the_hull_white_table(years):
-    rows = rate_vol_rows(parse_model(cases.HULL_WHITE), Curve.flat(0.02), years, SimulationSettings(paths=40_000))
+    rows = rate_vol_rows(parse_model(cases.HULL_WHITE), Curve.flat(0.02), years, SimulationSettings(paths=120_000))
     for row, (value, error, gain) in zip(rows, references.HULL_WHITE_TABLE[years], strict=True):
         assert row.value == pytest.approx(value, abs=3 * np.hypot(error, row.standard_error) + 5e-4)
+        assert gain is None or row.gain == pytest.approx(gain, rel=0.06, abs=0.002)
         assert gain is None or row.gain == pytest.approx(gain, abs=3 * row.gain_error + 5e-4)
 
 
