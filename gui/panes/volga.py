@@ -119,7 +119,7 @@ def swaps(scenario: Scenario, _: int) -> Page:
             Chart(
                 "Variance swaps to buy",
                 x,
-                Axis("Per variance point"),
+                PER_POINT_SQUARED,
                 [series("bars", "Notional", held.ends, notionals, "strip")],
             ),
         ],
