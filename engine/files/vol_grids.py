@@ -51,6 +51,17 @@ def _strikes(levels: Floats, spot: float | None, *, relative: bool) -> Floats:
     return spot * levels / (100 if middle > 10 else 1)
 
 
+def _side_sheets(sheet: Sheet, notes: list[str]) -> list[Sheet]:
+    """The Bid and the Ask sheet, or neither unless both are laid out like the main one."""
+    named = {(other.table.sheet or "").lower(): other for other in sheet.others}
+    sides = [named[name] for name in sheet.layout.side_sheets if name in named]
+    if len(sides) == 2 and all((side.headings, len(side)) == (sheet.headings, len(sheet)) for side in sides):
+        return sides
+    if sides:
+        notes.append("The Bid and Ask sheets are not laid out like the main one, so the quotes have no spread.")
+    return []
+
+
 def read_grid(sheet: Sheet, today: date | None, known_spot: float | None) -> Chain:
     """Sheets named Bid and Ask, laid out like the main one, give the spread."""
     sheet.require()
@@ -69,18 +80,9 @@ def read_grid(sheet: Sheet, today: date | None, known_spot: float | None) -> Cha
     relative = by_strike == "moneyness" or bool(np.strings.endswith(written, "%").any())
     strikes = _strikes(levels, spot or known_spot, relative=relative)
 
-    sides = {(other.table.sheet or "").lower(): other for other in sheet.others}
-    alike = [
-        sides[name]
-        if name in sides and sides[name].headings == sheet.headings and len(sides[name]) == len(sheet)
-        else sheet
-        for name in ("bid", "ask")
-    ]
-    unlike = bool(sides.keys() & {"bid", "ask"}) and any(each is sheet for each in alike)
-    remarks = ["The Bid and Ask sheets are not laid out like the main one, so the quotes have no spread."] * unlike
-    mids, bids, asks = (
-        each.fractions(columns, volatility_unit) for each in ([sheet] * 3 if unlike else (sheet, *alike))
-    )
+    notes = list(sheet.table.notes)
+    mids = sheet.fractions(columns, volatility_unit)
+    bids, asks = [side.fractions(columns, volatility_unit) for side in _side_sheets(sheet, notes)] or (mids, mids)
     # The main sheet gives the mid, so the spread is laid around it.
     half = np.minimum(np.nan_to_num(np.maximum(asks - bids, 0)) / 2, mids / 2)
     expiries, strikes, forwards, keep, bids, asks = (
@@ -109,5 +111,5 @@ def read_grid(sheet: Sheet, today: date | None, known_spot: float | None) -> Cha
         is_grid=True,
         forwards=forwards[keep],
         unread=unread,
-        notes=(*sheet.table.notes, *remarks),
+        notes=tuple(notes),
     )

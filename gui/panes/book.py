@@ -16,9 +16,7 @@ from engine.workflows import book_hedge_and_roll, valued_book
 from gui.panes.hedge import ORDER_CONTROLS, order_table, roll_figures
 from gui.panes.page import Command, Download, Page, Pane, View
 from gui.widgets.chart import Axis, Chart, series
-from resources import SAMPLES
-
-_SAMPLE_DATE = "2026-01-02"
+from resources import SAMPLE_DATE, SAMPLES
 
 
 def _summary(book: BookValue) -> Page:
@@ -70,9 +68,10 @@ def _policy_page(scenario: Scenario, book: BookValue, rows: Ints | None) -> Page
         }
     )
     page = _summary(book)
-    return replace(
-        page, table=table, open_row=open_row, notes=[*page.notes, "Double-click a policy to load it in the editor."]
-    )
+    notes = [*page.notes, "Double-click a policy to load it in the editor."]
+    if rows is None:
+        notes.append("In the table, delta and gamma are per unit of fund, and vega is per 1.00 of volatility.")
+    return replace(page, table=table, open_row=open_row, notes=notes)
 
 
 def policies(scenario: Scenario, _: int) -> Page:
@@ -153,8 +152,8 @@ def _hedged(scenario: Scenario, *, as_order: bool) -> Page:
 def _sample_book(scenario: Scenario) -> tuple[dict[str, Any], str]:
     table = str(SAMPLES / "synthetic-mortality.csv")
     book = {"policies": str(SAMPLES / "synthetic-book.csv"), "mortality": {"male": table, "female": table}}
-    dated = {} if scenario.market.chain else {"market.valuation_date": _SAMPLE_DATE}
-    return {"book": book} | dated, f"The sample book is synthetic, and dated {_SAMPLE_DATE}."
+    dated = {} if scenario.market.chain else {"market.valuation_date": SAMPLE_DATE}
+    return {"book": book} | dated, f"The sample book is synthetic, and dated {SAMPLE_DATE}."
 
 
 _USES = ("market", "model", "hedge", "book")

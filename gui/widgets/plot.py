@@ -117,6 +117,7 @@ class Plot(QWidget):
     def show_chart(self, chart: Chart, dark: bool | None = None) -> bool:
         """True if the plot had to be rebuilt, which also makes its next paint a slow one."""
         dark = theme.is_dark() if dark is None else dark
+        pixel_ratio = self._pixel_ratio or self.devicePixelRatioF()
         before, self.chart = self.chart, chart
         if before is None or (before.x.title, before.y.title) != (chart.x.title, chart.y.title):
             self._frame = [None, None]
@@ -126,12 +127,12 @@ class Plot(QWidget):
             chart.y.title,
             chart.x.unit,
             dark,
-            self.devicePixelRatioF(),
+            pixel_ratio,
         )
         rebuilt = shape != self._shape
         if rebuilt:
             self._shape = shape
-            self._rebuild(chart, dark)
+            self._rebuild(chart, dark, pixel_ratio)
         self.legend.set_chart(chart, dark)
         self._image.setVisible(chart.heat is not None)
         frame = self._frame_for(chart) if chart.heat is None else fill_heat(self._image, chart.heat, dark)
@@ -142,10 +143,10 @@ class Plot(QWidget):
             self._box.setRange(xRange=ranges[0], yRange=ranges[1], padding=0)
         return rebuilt
 
-    def _rebuild(self, chart: Chart, dark: bool) -> None:
+    def _rebuild(self, chart: Chart, dark: bool, pixel_ratio: float) -> None:
         for item in (item for items in self._items for item in items):
             self._box.removeItem(item)
-        self._items = [make_items(each, dark, self._pixel_ratio or self.devicePixelRatioF()) for each in chart.series]
+        self._items = [make_items(each, dark, pixel_ratio) for each in chart.series]
         for depth, items in enumerate(self._items):
             for item in items:
                 item.setZValue(depth)

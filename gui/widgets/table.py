@@ -164,7 +164,8 @@ class Table(QTableView):
 
     def _fit_columns(self) -> None:
         spare = (self.viewport().width() - sum(self._widths)) // max(len(self._widths), 1)
-        spare *= spare >= -_SQUEEZE
+        if spare < -_SQUEEZE:  # it scrolls anyway
+            spare = 0
         for column, width in enumerate(self._widths):
             self.setColumnWidth(column, width + spare)
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from engine.files.exports import Export
 from engine.models.heston import Heston
-from resources import SAMPLES
+from resources import SAMPLE_DATE, SAMPLES
 
-TODAY = date(2026, 1, 2)
+TODAY = SAMPLE_DATE
 SPOT, RATE, DIVIDENDS = 5000.0, 0.03, 0.013
 MARKET = Heston(v0=0.045, kappa=1.8, theta=0.055, xi=0.75, rho=-0.7)
 EXPIRIES = [date(2026, month, day) for month, day in ((1, 16), (2, 20), (3, 20), (4, 17), (6, 18), (9, 18), (12, 18))]
