@@ -151,6 +151,10 @@ class HestonTransition(Transition):
         matrices = _matrices(self.nodes, self._spacing, round(end - start, 12))
         return (spectrum.reshape(len(spectrum), -1, self.columns) @ matrices.mT).reshape(spectrum.shape)
 
+    def expect_transposed(self, spectrum: Complex, start: float, end: float) -> Complex:
+        matrices = _matrices(self.nodes, self._spacing, round(end - start, 12))
+        return (spectrum.reshape(len(spectrum), -1, self.columns) @ matrices).reshape(spectrum.shape)
+
     def with_model(self, model: Model) -> "HestonTransition":
         assert isinstance(model, Heston)
         other = copy(self)

@@ -5,7 +5,7 @@ the log index. Time steps are second order and L-stable, so a payoff's kink does
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import copy
 from itertools import pairwise
 
@@ -32,6 +32,10 @@ class _Bands:
         self._lower, self._middle, self._upper = lower[:, None], middle[:, None], upper[:, None]
         self._across = self._lower[1:] * self._upper[:-1]
 
+    def transposed(self) -> "_Bands":
+        lower, middle, upper = self._lower[:, 0], self._middle[:, 0], self._upper[:, 0]
+        return _Bands(np.roll(upper, 1, axis=0), middle, np.roll(lower, -1, axis=0))
+
     def solver(self, weights: Floats) -> Callable[[Complex], Complex]:
         """From b to the x with x − weights·Mx = b. Their axes are the level, the function and the frequency."""
         scales = 1 / weights[:, None, None]
@@ -50,6 +54,15 @@ class _Bands:
             return found
 
         return solve
+
+    def stepped(self, values: Complex, weights: Floats) -> Complex:
+        """One time step, in two implicit stages."""
+        checkpoint()
+        solve = self.solver(weights)
+        stage = solve(values)
+        stage *= 1 / IMPLICIT - 1
+        stage += (2 - 1 / IMPLICIT) * values
+        return solve(stage)
 
 
 class LocalVolTransition(Transition):
@@ -82,18 +95,27 @@ class LocalVolTransition(Transition):
         self._generator = _Bands(lower, middle - u * (u + 1j), upper)
 
     def expect(self, spectrum: Complex, start: float, end: float) -> Complex:
+        values = spectrum.reshape(len(spectrum), -1, self.columns).T
+        for weights in self._step_weights(start, end):
+            values = self._generator.stepped(values, weights)
+        return values.T.reshape(spectrum.shape)
+
+    def expect_transposed(self, spectrum: Complex, start: float, end: float) -> Complex:
+        """A step is a function f of weights·M, and its transpose is f(weights·Mᵀ) between two scalings."""
+        values = spectrum.reshape(len(spectrum), -1, self.columns).T
+        generator = self._generator.transposed()
+        for weights in reversed(list(self._step_weights(start, end))):
+            scaling = weights[:, None, None]
+            values = generator.stepped(values * scaling, weights) / scaling
+        return values.T.reshape(spectrum.shape)
+
+    def _step_weights(self, start: float, end: float) -> Iterator[Floats]:
+        """For each time step from `end` back to `start`, the generator's weight at each index level."""
         share = (end**0.5 - start**0.5) / self.setup.schedule.times[-1] ** 0.5
         count = math.ceil(self._fineness * max(1, 24 * share, 2 * (end - start)))
-        values = spectrum.reshape(len(spectrum), -1, self.columns).T
         for late, early in steps_back(np.linspace(end**0.5, start**0.5, count + 1) ** 2):
-            checkpoint()
             spread = self.model.local_variance(self.logs, early, late) * (late - early)
-            solve = self._generator.solver(np.maximum(IMPLICIT / 2 * spread, 1e-30))
-            stage = solve(values)
-            stage *= 1 / IMPLICIT - 1
-            stage += (2 - 1 / IMPLICIT) * values
-            values = solve(stage)
-        return values.T.reshape(spectrum.shape)
+            yield np.maximum(IMPLICIT / 2 * spread, 1e-30)
 
     def with_model(self, model: Model) -> "LocalVolTransition":
         assert isinstance(model, LocalVol)

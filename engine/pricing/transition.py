@@ -32,6 +32,10 @@ class Transition(ABC):
         `spectrum` may hold several functions side by side, and may be overwritten.
         """
 
+    def expect_transposed(self, spectrum: Complex, start: float, end: float) -> Complex:
+        """The transpose of `expect` at each frequency, for a forward pass. With one column it is `expect` itself."""
+        return self.expect(spectrum, start, end)
+
     def with_model(self, model: Model) -> "Transition":
         """The step of a slightly different model, on the same nodes for the second factor."""
         raise NotImplementedError
