@@ -19,7 +19,7 @@ _RATIOS = np.linspace(0, 3, 151)
 
 
 def cash_flows(scenario: Scenario) -> Iterator[CashFlows]:
-    """Ever better estimates, by year."""
+    """The flows by year: one exact result, or ever better estimates where the model is only simulated."""
     case = case_of(scenario)
     return cash_flows_of(case.setup, case.fund, scenario.simulation)
 

@@ -147,11 +147,7 @@ def cash_flows(scenario: Scenario, _: int) -> Page:
             "Claims in all": amount(float(f"{flows.claims.sum():.3g}")),
             "Income in all": amount(float(f"{flows.income.sum():.3g}")),
         },
-        notes=[
-            f"Means of {flows.paths:,} paths for each of {flows.policies:,} policies, scaled to the book's values: "
-            "prices, not a forecast. A year's claims are within about "
-            f"± {amount(float(f'{2 * flows.claims_errors.max():.2g}'))}."
-        ],
+        notes=["Exact expectations over every policy, in which funds earn the curve's rates: prices, not a forecast."],
         warnings=list(book_warnings(scenario, valued_book(scenario))),
         downloads=[Download("Export CSV", "book-cash-flows.csv", lambda: exact)],
     )

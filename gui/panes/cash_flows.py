@@ -18,13 +18,40 @@ _COURSE_COLOURS = {"withdraw": "strip", "wait": "delta", "surrender": "income"}
 
 
 def rounded(money: np.ndarray) -> list[float]:
-    """To the digits that a simulation can claim."""
+    """The amounts to four significant digits of the largest, which is enough to read in a table."""
     return money.round(3 - int(np.floor(np.log10(np.abs(money).max() or 1)))).tolist()
 
 
 def _export(flows: jobs.CashFlows) -> Export:
     names = ("claims", "claims_errors", "income", "claims_value", "income_value", "in_force", "empty")
     return Export({"year": flows.years} | {name: getattr(flows, name) for name in names})
+
+
+def _significant(money: float, digits: int) -> str:
+    return amount(float(f"{money:.{digits}g}"))
+
+
+def _totals(flows: jobs.CashFlows) -> dict[str, str]:
+    digits = 3 if flows.paths else 4
+    return {
+        "Claims in all": _significant(flows.claims.sum(), digits),
+        "Income in all": _significant(flows.income.sum(), digits),
+        "Claims, discounted": _significant(flows.claims_value.sum(), digits),
+        "Income, discounted": _significant(flows.income_value.sum(), digits),
+    }
+
+
+def _method(flows: jobs.CashFlows) -> str:
+    """How the flows were found, and how far to trust them."""
+    if not flows.paths:
+        return (
+            "Exact expectations in which the fund earns the curve's rates: prices, not a forecast. "
+            "Discounted, they add up to the value and the fee value."
+        )
+    return (
+        f"This model has Monte Carlo only. Means of {flows.paths:,} paths on which the fund earns the short rate: "
+        f"prices, not a forecast. A year's claims are within about ± {_significant(2 * flows.claims_errors.max(), 2)}."
+    )
 
 
 def by_year(scenario: Scenario, _: int) -> Iterator[Page]:
@@ -49,17 +76,8 @@ def by_year(scenario: Scenario, _: int) -> Iterator[Page]:
                 Chart("At the year's end", x, Axis("Chance", "percent", (0, 1)), shares),
             ],
             table=Export(table),
-            figures={
-                "Claims in all": amount(float(f"{flows.claims.sum():.3g}")),
-                "Income in all": amount(float(f"{flows.income.sum():.3g}")),
-                "Claims, discounted": amount(float(f"{flows.claims_value.sum():.3g}")),
-                "Income, discounted": amount(float(f"{flows.income_value.sum():.3g}")),
-            },
-            notes=[
-                f"Means of {flows.paths:,} paths on which the fund earns the curve's rates: prices, not a forecast. "
-                f"A year's claims are within about ± {amount(float(f'{2 * flows.claims_errors.max():.2g}'))}.",
-                *notes,
-            ],
+            figures=_totals(flows),
+            notes=[_method(flows), *notes],
             downloads=[Download("Export CSV", "cash-flows.csv", partial(_export, flows))],
         )
 

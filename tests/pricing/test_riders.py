@@ -14,6 +14,7 @@ from engine.hedging.target import contract_target
 from engine.jobs import value as jobs
 from engine.jobs.cash_flows import cash_flows, holder_choices
 from engine.models.put_table import table_puts
+from engine.pricing.cash_flows import simulated_cash_flows
 from engine.pricing.grid import grid_for
 from engine.pricing.monte_carlo import direct, fee_income, simulate
 from engine.pricing.recursion import CLAIMS, FEES
@@ -93,7 +94,8 @@ def test_against_a_plain_simulation_in_money(terms, model):
 )
 def test_the_engines_simulation_and_its_cash_flows_agree_with_the_recursion(terms, model):
     scenario = lifetime(model, **terms).with_values({"simulation.paths": 6000})
-    case, (*_, flows) = case_of(scenario), cash_flows(scenario)
+    case = case_of(scenario)
+    *_, flows = simulated_cash_flows(case.setup, case.fund, scenario.simulation)
     for found, sampler, yearly in zip(
         values(scenario), (direct, fee_income), (flows.claims_value, flows.income_value), strict=True
     ):
@@ -105,7 +107,7 @@ def test_the_engines_simulation_and_its_cash_flows_agree_with_the_recursion(term
 
 def test_an_empty_funds_cash_flows_are_the_annuitys():
     terms = lifetime_terms(fund=0.0, **EVERY_RULE)
-    *_, flows = cash_flows(lifetime(**terms).with_values({"simulation.paths": 100}))
+    *_, flows = cash_flows(lifetime(**terms))
     alive = [plain_simulation.alive(terms, year) for year in flows.years]
     assert flows.in_force == pytest.approx(alive)
     assert flows.claims == pytest.approx(7 * np.array(alive))

@@ -12,9 +12,26 @@ def test_the_exported_flows_add_up_to_the_value_and_the_fees():
     scenario = cases.lifetime(frequency="annual", base_fee=0.01, step_up_years=1, **cases.LAPSES)
     *_, page = cash_flows.by_year(scenario, 0)
     flows, priced = page.downloads[0].make().columns, api.price(scenario)
-    assert sum(flows["claims_value"]) == pytest.approx(priced["value"], rel=0.03)
-    assert sum(flows["income_value"]) == pytest.approx(priced["fee_value"], rel=0.01)
+    assert sum(flows["claims_value"]) == pytest.approx(priced["value"], rel=1e-5)
+    assert sum(flows["income_value"]) == pytest.approx(priced["fee_value"], rel=1e-5)
     assert (page.charts[0].series[0].y == flows["claims"]).all()
+    assert list(flows) == [
+        "year",
+        "claims",
+        "claims_errors",
+        "income",
+        "claims_value",
+        "income_value",
+        "in_force",
+        "empty",
+    ]
+    assert page.notes[0].startswith("Exact")
+
+
+def test_simulated_flows_say_so():
+    scenario = cases.scenario(cases.HULL_WHITE).with_values({"simulation.paths": 500})
+    *_, page = cash_flows.by_year(scenario, 0)
+    assert "Monte Carlo" in page.notes[0] and "500 paths" in page.notes[0]
 
 
 def test_the_worst_case_holder_keeps_an_empty_fund_and_leaves_a_rich_one():
