@@ -1,7 +1,7 @@
 """Small tools for columns of text."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -21,6 +21,10 @@ _UNIT_WORDS = {
 _IN_A_HEADING = {"percent": r"(?<!\d)%|pct", "per-mille": r"(?<!\d)1,?000(?!\d)"}
 _FIGURE = re.compile(r"[-+(−$€£]*[.,]?\d[\d.,/:' -]*(?:[eE][-+]?\d+)?[%)]?|\d{4}-\d\d-\d\dT.*")
 
+# Between checkpoints. Each is some 20 ms of work, so that Cancel is prompt and the checkpoints cost nothing.
+_LOOKED_UP = 20_000  # cells
+_CONVERTED = 1000  # distinct cells, each of which may be a list of numbers
+
 
 def is_figure(text: str) -> bool:
     """A number or a date in digits."""
@@ -37,20 +41,31 @@ def sampled(cells: Texts, count: int) -> list[str]:
     return list(dict.fromkeys(cells[:: max(len(cells) // count, 1)].ravel().tolist()))
 
 
+def _blocks(cells: Texts) -> Iterator[list[str]]:
+    for start in range(0, len(cells), _LOOKED_UP):
+        checkpoint()
+        yield cells[start : start + _LOOKED_UP].tolist()
+
+
 def distinct(cells: Texts) -> list[str]:
     seen: dict[str, None] = {}
-    for start in range(0, len(cells), 20_000):
-        seen.update(dict.fromkeys(cells[start : start + 20_000].tolist()))
+    for block in _blocks(cells):
+        seen.update(dict.fromkeys(block))
     return list(seen)
 
 
 def mapped(cells: Texts, convert: Callable[[str], object], dtype: str | type) -> np.ndarray:
     """`convert` applied once to each distinct cell."""
-    places = {text: place for place, text in enumerate(distinct(cells))}
-    checkpoint()
-    values = np.array([convert(text) for text in places], dtype=dtype)
-    blocks = (cells[start : start + 20_000].tolist() for start in range(0, len(cells), 20_000))
-    return values[np.fromiter((places[text] for block in blocks for text in block), np.intp, len(cells))]
+    places: dict[str, int] = {}  # of each distinct cell, in the order first seen
+    place_of_row = np.fromiter(
+        (places.setdefault(text, len(places)) for block in _blocks(cells) for text in block), np.intp, len(cells)
+    )
+    values = []
+    for text, place in places.items():
+        if place % _CONVERTED == 0:
+            checkpoint()
+        values.append(convert(text))
+    return np.array(values, dtype=dtype)[place_of_row]
 
 
 def stated_unit(text: str, *, heading: bool) -> str | None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from engine.base.arrays import Flags, Floats, Ints
+from engine.base.progress import checkpoint
 from engine.book.policies import Remarks, alike
 from engine.files.cells import is_fault, mapped
 from engine.files.life_tables import sex_of
@@ -17,6 +18,10 @@ from engine.files.sheet import Sheet
 
 HIGHEST_RATE = 0.25  # anything more is a percentage written without its sign
 UNREADABLE = object()
+# A list as a program writes it, as in 2.5% 3% or 60:0.04 65:0.05. Fifteen digits cannot overflow.
+_PLAIN_NUMBER = r"\d{1,15}(?:\.\d+)?%?"
+_PLAIN_LIST = re.compile(rf"{_PLAIN_NUMBER}(?:[ :]{_PLAIN_NUMBER})*", re.ASCII)
+_FORMS_AT_ONCE = 5000  # between checkpoints: some 20 ms of work
 
 
 def sex_in(text: str) -> object:
@@ -24,11 +29,18 @@ def sex_in(text: str) -> object:
     return UNREADABLE if is_fault(text) else sex_of(text) or None
 
 
-def list_in(text: str, width: int) -> object:
-    """Numbers, or pairs of them, as in 2% 3%, 60:4%;65:5% or [[60, 0.04], [65, 0.05]]."""
+def _numbers_in(text: str) -> list[float]:
+    """The numbers of a list in one cell, with NaN for a word that is none."""
+    if _PLAIN_LIST.fullmatch(text):  # several times quicker, which tells where each policy has a list of its own
+        return list(map(float, text.replace("%", "e-2").replace(":", " ").split()))
     mark = "." if re.search(r"[.\[]|, |%,", text) else ","
     words = re.findall(r"[^\s;|:\[\]]+" if mark == "," else r"[^\s;|:,\[\]]+", re.sub(r"\s+%", "%", text))
-    numbers = [parse_number(word, mark) for word in words]
+    return [parse_number(word, mark) for word in words]
+
+
+def list_in(text: str, width: int) -> object:
+    """Numbers, or pairs of them, as in 2% 3%, 60:4%;65:5% or [[60, 0.04], [65, 0.05]]."""
+    numbers = _numbers_in(text)
     if not numbers or len(numbers) % width or any(map(math.isnan, numbers)):
         return UNREADABLE
     return tuple(numbers) if width == 1 else tuple(zip(numbers[::2], numbers[1::2], strict=True))
@@ -88,7 +100,7 @@ class PolicyCells:
         return self._checked(which, values, (values >= lowest) & (values <= highest), wanted, blank)
 
     def choose(self, key: str, convert: Callable[[str], object], wanted: str) -> None:
-        """Read a column that has few distinct values into `choices`."""
+        """Read a column of words, whole numbers or lists into `choices`, converting each distinct cell once."""
         if key not in self.sheet:
             return
         cells = self.sheet.texts(key)
@@ -110,8 +122,17 @@ class PolicyCells:
     def forms(self) -> tuple[list[dict[str, Any]], Ints]:
         """Each distinct set of `choices`, and which one each row has."""
         first, which = alike(len(self.sheet), *(codes for _, codes in self.choices.values()))
-        forms = [
-            {key: values[codes[row]] for key, (values, codes) in self.choices.items() if codes[row]}
-            for row in first.tolist()
-        ]
+        forms = []
+        for start in range(0, len(first), _FORMS_AT_ONCE):
+            checkpoint()
+            forms += self._forms_of(first[start : start + _FORMS_AT_ONCE])
         return forms, which
+
+    def _forms_of(self, rows: Ints) -> list[dict[str, Any]]:
+        """The `choices` that each of `rows` states. A blank has the code 0, and is left out."""
+        forms: list[dict[str, Any]] = [{} for _ in rows]
+        for key, (values, codes) in self.choices.items():
+            for form, code in zip(forms, codes[rows].tolist(), strict=True):
+                if code:
+                    form[key] = values[code]
+        return forms

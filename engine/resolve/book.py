@@ -8,6 +8,7 @@ from typing import Any
 
 from engine.base.errors import InputError, NotApplicable
 from engine.base.hints import LifeHints
+from engine.base.progress import checkpoint
 from engine.book.policies import SECOND, Policies
 from engine.book.terms import terms_of
 from engine.book.valuation import Book
@@ -25,6 +26,7 @@ from engine.scenario.book import BookSettings
 from engine.scenario.scenario import Scenario
 
 _LIFE_FILES = ("mortality", "improvement")
+_LIFE_KEYS = ("table_year", *_LIFE_FILES, *(SECOND + key for key in _LIFE_FILES))
 _TABLES = tuple(f"book.{key}.{sex}" for key in _LIFE_FILES for sex in ("male", "female"))
 
 
@@ -41,9 +43,21 @@ def _policies(source: Source) -> Policies:
     return source.read(read_policies)
 
 
+@lru_cache(maxsize=2)
+def _life_keys(policies: Policies) -> dict[str, set[Any]]:
+    """The values that rows give each of `_LIFE_KEYS`. Every edit asks, and each row may have a form of its own."""
+    stated = {}
+    for key in _LIFE_KEYS:
+        checkpoint()
+        stated[key] = {form[key] for form in policies.forms if key in form}
+    return stated
+
+
 def _named_by_rows(scenario: Scenario, policies: Policies) -> Iterator[Source]:
-    named = {(key.removeprefix(SECOND), value) for form in policies.forms for key, value in form.items()}
-    for key, path in sorted(each for each in named if each[0] in _LIFE_FILES):
+    """The mortality tables and improvement scales that the policy file names, for either life."""
+    stated = _life_keys(policies)
+    named = {(key, path) for key in _LIFE_FILES for path in stated[key] | stated[SECOND + key]}
+    for key, path in sorted(named):
         if source := source_of(scenario.with_values({"book.policies": path}), "book.policies"):
             yield replace(source, key=key, hints=LifeHints())
 
@@ -58,7 +72,7 @@ def book_of(scenario: Scenario) -> tuple[Book, Market]:
 def book_from(scenario: Scenario, policies: Policies, today: date) -> Book:
     """Any policies under the scenario's assumptions."""
     settings = scenario.book.model_copy(update={"index_move": 0.0})
-    dated = settings.table_year is not None or any("table_year" in form for form in policies.forms)
+    dated = settings.table_year is not None or bool(_life_keys(policies)["table_year"])
     if (settings.improvement.male or settings.improvement.female) and not dated:
         raise InputError("is required with an improvement scale", key="book.table_year")
     sources = (*filter(None, (source_of(scenario, key) for key in _TABLES)), *_named_by_rows(scenario, policies))

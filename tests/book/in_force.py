@@ -15,8 +15,8 @@ import numpy as np
 from engine import api
 from engine.contracts.terms import PERIODS_A_YEAR
 from engine.files.exports.table import Export
+from resources import SAMPLE_DATE
 from tests import cases
-from tests.tools.samples import TODAY
 
 OLDEST_POLICY_YEAR = 15
 SLOPING_CURVE = [[1, 0.02], [5, 0.03], [10, 0.035], [30, 0.038]]
@@ -158,7 +158,7 @@ _FAULTS = (
     ("sex", "unknown"),
     ("age", 999.0),
     ("lapse_rates", "see note"),
-    ("next_withdrawal", np.datetime64(TODAY) - 30),
+    ("next_withdrawal", np.datetime64(SAMPLE_DATE) - 30),
 )
 
 
@@ -237,7 +237,7 @@ def _dates(rng, per_year):
     count = len(per_year)
     days = rng.integers(1, 365 // per_year + 1)
     days[_few(rng, count, 0.005)] = 1
-    next_dates = np.datetime64(TODAY) + days
+    next_dates = np.datetime64(SAMPLE_DATE) + days
     next_dates[_few(rng, count, 0.002)] = np.datetime64("NaT")
     return {"next_withdrawal": next_dates, "first_anniversary": rng.integers(1, per_year + 1)}
 
@@ -270,7 +270,7 @@ def in_force_scenario(policies, model=None):
         {
             "name": "A synthetic in-force book",
             "model": model or cases.black_scholes(),
-            "market": {"zero_rates": SLOPING_CURVE, "valuation_date": TODAY},
+            "market": {"zero_rates": SLOPING_CURVE, "valuation_date": SAMPLE_DATE},
             "book": {"policies": str(policies), "mortality": dict.fromkeys(("male", "female"), cases.SAMPLE_TABLE)},
             "hedge": {"rates": True},
         }
