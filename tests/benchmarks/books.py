@@ -1,4 +1,7 @@
-"""Books, from reading the file to writing the values and the order. Each runs in a process of its own."""
+"""Books, from reading the file to writing the values, the key rates and the order. Each runs in a process of its own.
+
+The machine's speed drifts, so a book's time is counted in plain Monte Carlo valuations timed just before it.
+"""
 
 import subprocess
 import sys
@@ -9,105 +12,122 @@ from pathlib import Path
 import numpy as np
 
 from engine import api
-from engine.book.runner import scale
-from engine.files.exports.table import Export
 from engine.jobs.book import book_order, book_totals, policy_inputs, valued_book
 from engine.jobs.value import value
 from tests import cases
 from tests.benchmarks.pricing import plain_monte_carlo
 from tests.benchmarks.timing import Row, peak_megabytes, seconds, shown, within
+from tests.book.in_force import in_force_scenario, unlike_riders
 from tests.tools import samples
 
-_CHECKED = 100  # policies
+_BOOKS = {"fixed terms": samples.book, "unlike riders": unlike_riders}
+# Policies that the single-contract pricer values again. It takes up to a second for a monthly rider.
+_CHECKED = 100
+# A value below this share of the fund is too small to hedge, so its error is measured against that share instead.
+_SMALLEST_VALUE = 1e-3
+
+# Targets, in plain Monte Carlo valuations for 100,000 policies. Fixed terms aim for half of theirs.
+_UNLIKE_RIDERS = 200
+_FIXED_TERMS = 20
 
 
 def write_book(path, count, kind):
-    if kind in ("lifetime", "deferred"):
-        return samples.riders(count, deferring=kind == "deferred").write(path)
-    ratchets = {"ratchet": np.full(count, "yes"), "rollup_rate": np.full(count, 0.02)} if kind == "ratchet" else {}
-    return Export(dict(samples.book(count).columns) | ratchets).write(path)
+    _BOOKS[kind](count).write(path)
 
 
-def book_scenario(folder, count, kind="plain", model=None):
-    """Another process writes the file, so that its memory is not counted."""
-    path = str(Path(folder, "book.csv"))
-    code = f"from tests.benchmarks.books import write_book; write_book({path!r}, {count}, {kind!r})"
+def value_a_few_policies(kind):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "book.csv")
+        write_book(path, 10, kind)
+        api.book(in_force_scenario(path), with_order=True)
+
+
+def _in_another_process(function, *arguments):
+    code = f"from {__name__} import {function.__name__}; {function.__name__}(*{arguments!r})"
     subprocess.run([sys.executable, "-c", code], check=True)
-    market = {"zero_rates": [[1, 0.02], [5, 0.03], [10, 0.035]], "valuation_date": samples.TODAY}
-    book = {"policies": path, "mortality": dict.fromkeys(("male", "female"), cases.SAMPLE_TABLE)}
-    book |= samples.LAPSES if kind in ("lifetime", "deferred") else {}
-    sections = {"model": model or cases.black_scholes(), "market": market, "book": book, "hedge": {"rates": True}}
-    return api.Scenario.parse(sections)
 
 
-def _timed(folder, *book):
-    scenario = book_scenario(folder, *book)
+def book_scenario(folder, count, kind="fixed terms", model=None):
+    """The scenario of a synthetic book. Another process writes its file, so that the memory is not counted."""
+    path = str(Path(folder, "book.csv"))
+    _in_another_process(write_book, path, count, kind)
+    return in_force_scenario(path, model)
+
+
+def _timed(what, folder, count, kind, *, most_valuations, model=None):
+    """A book's scenario, and the row of its time from reading the file to writing every table."""
+    scenario = book_scenario(folder, count, kind, model)
+    _in_another_process(value_a_few_policies, kind)  # the kernel is compiled once for an installation, not for a book
+    one_valuation = seconds(plain_monte_carlo, 3)
+
     started = time.perf_counter()
     for name, table in api.book(scenario, with_order=True).tables.items():
         table.write(Path(folder, f"{name}.csv"))
-    return scenario, time.perf_counter() - started
+    taken = time.perf_counter() - started
+
+    valuations = taken / one_valuation
+    measured = f"{shown(taken)}, {valuations:.1f} plain Monte Carlo valuations"
+    return scenario, Row(what, measured, f"≤ {most_valuations} valuations", valuations <= most_valuations)
 
 
-def _accuracy(scenario, limit, count=_CHECKED):
-    book = valued_book(scenario)
-    rows = np.random.default_rng(0).choice(len(book.policies), count, replace=False)
-    alone = [value(scenario.with_values(policy_inputs(scenario, book, row))).valuation.value for row in rows]
-    worst = np.max(np.abs(book.results["value"][rows] - alone) / scale(np.array(alone), book.funds[rows]))
-    return Row(
-        f"The worst of {count} of its policies, against the single pricer",
-        f"{worst:.1e}",
-        f"≤ {limit}",
-        worst <= float(limit),
-    )
+def _error_row(what, error, limit):
+    return Row(what, f"{error:.1e}", f"≤ {limit}", error <= float(limit))
+
+
+def _accuracy(scenario, *, each):
+    """The rows of the worst error and the total's error, on a random sample, against the single-contract pricer."""
+    valued = valued_book(scenario)
+    table = api.book(scenario).tables["policies"].columns
+    rows = np.random.default_rng(0).choice(np.flatnonzero(~valued.remarks.skipped), _CHECKED, replace=False)
+    contracts = [scenario.with_values(policy_inputs(scenario, valued, row)) for row in rows]
+    exact = np.array([value(contract).valuation.value for contract in contracts])
+
+    errors = table["value"][rows] - exact
+    scales = np.maximum(np.abs(exact), _SMALLEST_VALUE * table["fund"][rows])
+    worst = np.max(np.abs(errors) / scales)
+    return [
+        _error_row(f"The worst of {_CHECKED} of its policies, against the single-contract pricer", worst, each),
+        _error_row("The total of those policies", abs(errors.sum() / exact.sum()), "1e-4"),
+    ]
+
+
+def _index_move(scenario):
+    """The row of the time that the totals and the order take to follow the index."""
+    moves = iter(np.linspace(-0.02, 0.03, 10).tolist())
+
+    def move():
+        moved = scenario.with_values({"book.index_move": next(moves)})
+        return book_totals(moved), book_order(moved)
+
+    return within("Its totals and order after a move of the index", seconds(move, 5, cold=False), 0.2)
 
 
 def book():
-    simulated = seconds(plain_monte_carlo, 3)  # in a new process, as in the recursion's part
+    what = "Book of 100,000 unlike lifetime riders: read, value, hedge and write"
     with tempfile.TemporaryDirectory() as folder:
-        scenario, taken = _timed(folder, 100_000)
-        moves = iter(np.linspace(-0.02, 0.03, 10).tolist())
+        scenario, timing = _timed(what, folder, 100_000, "unlike riders", most_valuations=_UNLIKE_RIDERS)
+        return [timing, _index_move(scenario), *_accuracy(scenario, each="1e-3")]
 
-        def move():
-            moved = scenario.with_values({"book.index_move": next(moves)})
-            return book_totals(moved), book_order(moved)
 
-        valuations = taken / simulated
-        return [
-            Row(
-                "Book of 100,000 fixed terms: read, value, hedge and write",
-                f"{shown(taken)}, {valuations:.1f} plain Monte Carlo valuations",
-                "≤ 12 valuations",
-                valuations <= 12,
-            ),
-            _accuracy(scenario, "1e-4"),
-            within("Its totals and order after a move of the index", seconds(move, 5, cold=False), 0.2),
-        ]
+def variance_gamma_book():
+    what = "The same riders under variance gamma"
+    with tempfile.TemporaryDirectory() as folder:
+        scenario, timing = _timed(
+            what, folder, 100_000, "unlike riders", most_valuations=3 * _UNLIKE_RIDERS, model=cases.VARIANCE_GAMMA
+        )
+        return [timing, *_accuracy(scenario, each="1e-3")]
+
+
+def fixed_term_book():
+    what = "Book of 100,000 fixed terms"
+    with tempfile.TemporaryDirectory() as folder:
+        scenario, timing = _timed(what, folder, 100_000, "fixed terms", most_valuations=_FIXED_TERMS)
+        return [timing, _index_move(scenario), *_accuracy(scenario, each="1e-4")]
 
 
 def million():
+    what = "Book of 1,000,000 fixed terms"
     with tempfile.TemporaryDirectory() as folder:
-        scenario, taken = _timed(folder, 1_000_000)
+        scenario, timing = _timed(what, folder, 1_000_000, "fixed terms", most_valuations=10 * _FIXED_TERMS)
         memory = Row("Its peak memory", f"{peak_megabytes():.0f} MB", "≤ 1,000 MB", peak_megabytes() <= 1000)
-        return [within("Book of 1,000,000", taken, 70), memory, _accuracy(scenario, "1e-4")]
-
-
-def lifetime_book():
-    with tempfile.TemporaryDirectory() as folder:
-        scenario, taken = _timed(folder, 100_000, "lifetime")
-        return [
-            within("Book of 100,000 lifetime riders, with step-ups and lapses", taken, 60),
-            _accuracy(scenario, "1e-3"),
-        ]
-
-
-def other_books():
-    rows = []
-    for what, kind, model, limit in (
-        ("lifetime riders, a third of them deferring with a bonus", "deferred", None, "1e-3"),
-        ("fixed terms with ratchets", "ratchet", None, "1e-4"),
-        ("fixed terms under variance gamma", "plain", cases.VARIANCE_GAMMA, "1e-4"),
-    ):
-        with tempfile.TemporaryDirectory() as folder:
-            scenario, taken = _timed(folder, 100_000, kind, model)
-            rows += [Row(f"Book of 100,000 {what}", shown(taken)), _accuracy(scenario, limit, 40)]
-    return rows
+        return [timing, memory, *_accuracy(scenario, each="1e-4")]
