@@ -18,7 +18,7 @@ from engine.base.arrays import Floats, Ints
 from engine.contracts.dates import Date
 from engine.pricing.grid import Grid
 from engine.pricing.state import EXTRA_ROWS, Row, State
-from engine.pricing.stencil import ORDER, stencil
+from engine.pricing.stencil import ORDER, sparse_rows, stencil
 
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 _DIRECT = slice(Row.LEVEL, None)  # what a payoff reads beside u: the line, and the weights on cash
@@ -49,12 +49,7 @@ class Reading(NamedTuple):
 
     def matrix(self, width: int) -> csr_array:
         named = np.broadcast_to(np.arange(width)[_DIRECT], self.direct.shape)
-        return _sparse_rows(np.hstack([self.rows, named]), np.hstack([self.weights, self.direct]), width)
-
-
-def _sparse_rows(rows: Ints, weights: Floats, width: int) -> csr_array:
-    starts = np.arange(0, rows.size + 1, rows.shape[1], dtype=np.int32)
-    return csr_array((weights.ravel(), rows.astype(np.int32).ravel(), starts), shape=(len(rows), width))
+        return sparse_rows(np.hstack([self.rows, named]), np.hstack([self.weights, self.direct]), width)
 
 
 class Crossing:
@@ -106,7 +101,7 @@ class Crossing:
     def matrix(self) -> Floats | csr_array:
         """The same map, for a date that recurs or a state with many columns."""
         width, ends = self._width, self._ends.matrix(self._width)
-        averaging = _sparse_rows(self._nodes, self._spread, width).T
+        averaging = sparse_rows(self._nodes, self._spread, width).T
         from_ends = State(-(averaging @ self._line_at_points))
         from_ends.lines = self._to_lines
         if self.grid.size <= _DENSE_NODES:

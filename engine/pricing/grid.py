@@ -45,13 +45,6 @@ class Grid:
         return self.funds[(self.logs > self.span.bottom) & (self.logs < self.span.top)]
 
     @cached_property
-    def used_rows(self) -> Ints:
-        """The rows of a state that `rows` can name: the trusted nodes, their stencils and the extra rows."""
-        low, high = (int((end - self.start) / self.step) for end in (self.span.bottom, self.span.top))
-        nodes = np.arange(low - ORDER // 2, high + ORDER // 2 + 2)
-        return np.concatenate([nodes, self.size + np.arange(EXTRA_ROWS)])
-
-    @cached_property
     def window(self) -> Floats:
         """Fades a function out at the ends, so that it is smooth as a periodic one."""
         window = ndtr((np.arange(self.size) - _FADE_NODES / 2) / _FADE)

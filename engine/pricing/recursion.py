@@ -27,6 +27,7 @@ from engine.pricing.grid import Grid
 from engine.pricing.heston_transition import HestonTransition
 from engine.pricing.local_vol_transition import LocalVolTransition
 from engine.pricing.payoff import Payoff, crossing_of
+from engine.pricing.plain_crossing import withdrawal_map
 from engine.pricing.repeats import Repeat, like_periods, worth_repeating
 from engine.pricing.state import State
 from engine.pricing.transition import LevyTransition, Transition
@@ -73,8 +74,12 @@ class Recursion:
     def stepped_back(self, after: State, period: int, cover: Cover, date: Date) -> State:
         """From just after `date`, which ends the period, to just after the date that begins it."""
         checkpoint()
-        recurs = not date.plain and date in self.setup.schedule.recurring
-        state = self.discounted(crossing_of(self.grid, date)(after, recurs=recurs), period)
+        recurs = date.plain is not None or date in self.setup.schedule.recurring
+        return self._at_start(crossing_of(self.grid, date)(after, recurs=recurs), period, cover)
+
+    def _at_start(self, owed: State, period: int, cover: Cover) -> State:
+        """U just after the date that begins the period, from what is owed at its end."""
+        state = self.discounted(owed, period)
         if cover.fees:
             state.slope += cover.fees * self.rider_fees(period)
         return self._weighted(state, period, cover)
@@ -131,11 +136,15 @@ class Recursion:
                     state = self.stepped_back(state, period, cover, dates[period])
         return self.payoff(0, state)
 
-    def _repeated(self, state: State, periods: range, cover: Cover) -> State:
-        setup, first = self.setup, periods[0]
-        repeat = Repeat(self.grid, setup.schedule.flows[first], lambda owed: self.discounted(owed, first))
-        income = cover.fees * setup.schedule.income(setup.lengths.item(first))
-        return repeat(state, [setup.schedule.alive[period - 1] for period in periods], cover.claims, income)
+    def _repeated(self, after: State, periods: range, cover: Cover) -> State:
+        """`stepped_back` over like periods. The earliest is taken by FFT, which gives U at every node again."""
+        schedule, earliest = self.setup.schedule, periods[-1]
+        withdrawal = withdrawal_map(self.grid, schedule.flows[earliest])
+        repeat = Repeat(withdrawal, lambda owed: self.discounted(owed, earliest))
+        alive = self.setup.alive[periods[0] : earliest : -1].tolist()
+        income = cover.fees * schedule.income(self.setup.lengths.item(earliest))
+        sample = repeat(withdrawal.sample(after), alive, cover.claims, income)
+        return self._at_start(withdrawal.owed(sample), earliest, cover)
 
 
 def _columns(cover: Cover) -> Floats:

@@ -26,7 +26,9 @@ def solved(setup: Setup, grid: Grid, cover: Cover) -> tuple[Recursion, Payoff, P
     recursion = Recursion(setup, grid)
     payoff = recursion.first_payoff(cover)
     profile = profile_of(recursion, payoff, fees=cover.fees)
-    return recursion, payoff, profile.mixed(recursion.transition.typical(0.0))
+    if recursion.transition.columns > 1:
+        profile = profile.mixed(recursion.transition.typical(0.0))
+    return recursion, payoff, profile
 
 
 def today(setup: Setup, grid: Grid, cover: Cover = CLAIMS) -> Profile:

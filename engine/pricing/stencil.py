@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.polynomial import polynomial
+from scipy.sparse import csr_array
 
 from engine.base.arrays import Floats, Ints
 
@@ -33,6 +34,12 @@ def stencil(positions: Floats, derivative: int = 0) -> tuple[Ints, Floats]:
     for low, high in ((1, 2), (2, 4), (4, 8), (8, ORDER - 1)):
         np.multiply(powers[1 : high - low + 1], powers[low], out=powers[low + 1 : high + 1])
     return cells.astype(np.intp)[:, None] + OFFSETS, powers.T @ _DERIVATIVES[derivative]
+
+
+def sparse_rows(rows: Ints, weights: Floats, width: int) -> csr_array:
+    """Node numbers and weights, such as those of `stencil`, as a matrix of `width` columns."""
+    starts = np.arange(0, rows.size + 1, rows.shape[1], dtype=np.int32)
+    return csr_array((weights.ravel(), rows.astype(np.int32).ravel(), starts), shape=(len(rows), width))
 
 
 def left_of(position: float, size: int) -> Floats:

@@ -12,7 +12,10 @@ from engine import api
 from engine.market.black import black_put
 from engine.models import MODELS
 from engine.pricing import solve as solving
+from engine.pricing.bumps import stepwise_payoff
 from engine.pricing.grid import grid_for
+from engine.pricing.recursion import CLAIMS, NET, Recursion
+from engine.pricing.repeats import like_periods, worth_repeating
 from engine.pricing.solve import solve, today
 from engine.pricing.valuation import solution_at
 from engine.resolve.case import case_of
@@ -84,6 +87,26 @@ def check_bounds_monotonicity_and_scaling(model, periods, rate, fee):
     assert np.all(np.diff(found.values, 2) >= -slack)
     doubled = solve(cases.case(model, rate, withdrawal=2e6, **terms).setup, 2e6 * funds, tolerance=1e-3)
     assert doubled.values / 2e6 == pytest.approx(found.values, abs=slack)
+
+
+@pytest.mark.parametrize("cover", [CLAIMS, NET])
+@pytest.mark.parametrize(
+    "contract",
+    [
+        {},
+        {"rider_fee": 0.01, "survival": [0.99**date for date in range(1, 21)]},
+        {"withdrawals": [0] * 20 + [1] * 20 + [3] * 20},
+        {"index_beta": 0.7, "basis_vol": 0.05},
+        {"kind": "contribution-put", "periods": 40, "rider_fee": 0.01},
+        {"kind": "contribution-put", "periods": 40, "strike": 1e-3},  # every fund lands above the grid
+    ],
+)
+def test_one_matrix_for_like_periods_agrees_with_stepping_through_them(contract, cover):
+    setup = cases.case(cases.VARIANCE_GAMMA, **contract).setup
+    recursion = Recursion(setup, grid_for(setup, 0))
+    assert any(worth_repeating(setup, recursion.grid, periods) for periods in like_periods(setup))
+    stepped = stepwise_payoff(recursion, cover).after
+    assert recursion.first_payoff(cover).after.rows == pytest.approx(stepped.rows, abs=1e-10)
 
 
 def test_the_ratchet_tends_to_the_plain_guarantee():
