@@ -2,12 +2,12 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint benchmark docs qt-libraries clean
+.PHONY: run test lint benchmark docs qt-libraries kernel clean
 
 run: $(VENV)/.installed qt-libraries
 	@$(BIN)/python main.py $(SCENARIO)
 
-test: $(VENV)/.installed-dev qt-libraries
+test: $(VENV)/.installed-dev qt-libraries kernel
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/.installed-dev
@@ -16,7 +16,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: $(VENV)/.installed-dev qt-libraries
+benchmark: $(VENV)/.installed-dev qt-libraries kernel
 	$(BIN)/python -m tests.benchmarks --write
 
 docs: $(VENV)/.installed-dev qt-libraries
@@ -27,6 +27,10 @@ docs: $(VENV)/.installed-dev qt-libraries
 
 qt-libraries: $(VENV)/.installed
 	@$(BIN)/python -m gui.shell.system_libraries
+
+# Optional: the first book that is valued compiles it otherwise.
+kernel: $(VENV)/.installed
+	@$(BIN)/python -m engine.book.kernel.loading >/dev/null
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("GMWB Desk needs Python 3.11 or later: make run PYTHON=python3.12")'

@@ -41,7 +41,10 @@ class Terms:
     units: Floats
     counts: Floats
     firsts: Floats  # years
+    per_year: Ints  # dates
     periods: Ints
+    lifetime: Flags
+    worst_case: Flags
     waiting: Ints  # dates before a lifetime rider's income
     lasts: Floats  # the last withdrawal where it is unlike the others, and else NaN
     rider_fees: Floats
@@ -66,10 +69,6 @@ class Terms:
     @property
     def sizes(self) -> Floats:
         return self.units * self.counts
-
-    @property
-    def worst_case(self) -> Flags:
-        return np.array([design.behaviour == "worst-case" for design in self.contracts], dtype=bool)[self.designs]
 
     def alive(self, per_year: int) -> Floats:
         """At each date, and zero after a policy's last. It runs until the second death."""
@@ -231,8 +230,12 @@ def terms_of(
     rows = np.flatnonzero(~remarks.skipped)
     checkpoint()
     shared = ("designs", "units", "firsts", "periods", "waiting", "lasts", "lives", "ages", "numbers")
+    contracts, designs = list(sorter.contracts), sorter.designs[rows]
     terms = Terms(
         rows=rows,
+        per_year=np.array([PERIODS_A_YEAR[each.frequency] for each in contracts], dtype=np.int32)[designs],
+        lifetime=np.array([each.kind == "lifetime" for each in contracts], dtype=bool)[designs],
+        worst_case=np.array([each.behaviour == "worst-case" for each in contracts], dtype=bool)[designs],
         funds=policies.funds[rows] / sorter.units[rows],
         counts=policies.counts[rows],
         rider_fees=column("rider_fee", rows, 0.0),
@@ -240,7 +243,7 @@ def terms_of(
         betas=column("index_beta", rows, 1.0),
         basis_vols=column("basis_vol", rows, 0.0),
         keys=sorter.keys,
-        contracts=list(sorter.contracts),
+        contracts=contracts,
         tables=list(sorter.tables),
         **{name: getattr(sorter, name)[rows] for name in shared},
     )

@@ -10,15 +10,16 @@ import numpy as np
 
 from engine.base.arrays import Dates, Floats, Ints
 from engine.base.errors import NotApplicable
-from engine.base.progress import checkpoint, each, stage
-from engine.book.ladder import Ladders, Sums
+from engine.base.progress import checkpoint, each, in_parallel, stage
+from engine.book.ladder import KEY_NAMES, BookLadders
+from engine.book.measures import RESULTS, Figures, Request, all_figures, kernel_share
 from engine.book.policies import Policies, Remarks
-from engine.book.runner import KEY_NAMES, RESULTS, TODAYS, Run, accuracy, run_tables, scale
-from engine.book.singly import Single
+from engine.book.seriatim import accuracy_of, error_scale
+from engine.book.singly import Single, add_figures
 from engine.book.terms import Terms
 from engine.contracts.schedule import Schedule
 from engine.hedging.expiries import book_expiries
-from engine.market.curve import KEY_YEARS
+from engine.market.curve import KEY_YEARS, Curve
 from engine.market.state import Market
 from engine.models.base import Model
 from engine.models.levy import LevyModel
@@ -28,7 +29,9 @@ from engine.scenario.case import Setup
 from engine.scenario.hedge import HedgeSettings
 
 MOST_SINGLY = 500  # policies, under a model with a second factor
-_SAMPLE = 16
+# Policies that are checked in every run. The single-contract pricer takes up to half a second for each.
+_SPREAD_SAMPLE, _DOUBTFUL_SAMPLE = 12, 4
+_POWERS = {"delta": 0, "gamma": -1}  # of money, in each result that is not an amount
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,6 +43,12 @@ class Book:
     remarks: Remarks
     notes: tuple[str, ...]
     schedule_of: Callable[[int], Schedule]  # of a row, as the single-contract pricer takes it
+
+    def single(self, policy: int, curve: Curve, model: Model) -> Single:
+        """One of `terms`, for the single-contract pricer."""
+        terms = self.terms
+        setup = Setup.of(self.schedule_of(int(terms.rows[policy])), curve, model)
+        return Single(setup, float(terms.funds[policy] * terms.units[policy]), float(terms.counts[policy]))
 
     def moved(self, index_move: float) -> "Book":
         terms = self.terms
@@ -60,13 +69,14 @@ class BookValue:
 
     book: Book
     market: Market
-    run: Run
+    request: Request
     remarks: Remarks
     results: dict[str, Floats]
     expiries: list[date]
-    ladders: Ladders
+    ladders: BookLadders
     check: Check
-    singly: int  # policies that no table covered
+    grids: Ints  # for each valued policy, the number of the kernel's grid that settled it; zero where none did
+    singly: int  # policies that the single-contract pricer valued
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -89,7 +99,7 @@ class BookValue:
     @cached_property
     def expiry_of(self) -> Ints:
         """For each valued policy its position in `expiries`, or −1 where it has only a forward."""
-        return self.run.expiry_of(self.terms.firsts)
+        return self.request.expiry_of(self.terms.firsts)
 
     @cached_property
     def policy_expiries(self) -> Dates:
@@ -126,53 +136,51 @@ class BookValue:
         return dict(zip(map(str, KEY_YEARS), totals, strict=True))
 
 
-def run_book(book: Book, run: Run) -> tuple[Floats, Ladders, Ints]:
-    """`RESULTS` for each row, in its units and NaN where not valued; the ladders; and the policies valued singly."""
-    terms, sums = book.terms, Sums(run.model)
-    results = np.full((len(RESULTS), len(book.policies)), np.nan)
-    share = 0.9 * isinstance(run.model, LevyModel)
+def run_book(book: Book, request: Request) -> Figures:
+    """The figures of every policy: from the kernel, or else from the single-contract pricer."""
+    terms = book.terms
+    share = kernel_share(request.model)
     with stage(0, share):
-        singly = np.flatnonzero(run_tables(run, terms, results, sums))
+        figures = all_figures(terms, request)
 
     def alone(policy: int) -> None:
-        row, unit = int(terms.rows[policy]), float(terms.units[policy])
-        setup = Setup.of(book.schedule_of(row), run.curve, run.model)
-        single = Single(run, setup, float(terms.funds[policy]) * unit, float(terms.counts[policy]), sums)
-        own, per_unit = results[:, row], unit ** -np.array([_POWERS.get(name, 1.0) for name in RESULTS])
-        if np.isnan(own[0]):
-            found = single.add_values()
-            own[: len(found)] = found * per_unit[: len(found)]
-        if np.isnan(own[-1]) and run.expiries is not None:
-            own[-len(TODAYS) :] = np.array(single.add_slopes()) / unit
+        unit = float(terms.units[policy])
+        in_money = add_figures(book.single(policy, request.curve, request.model), request, figures.ladders)
+        figures.results[:, policy] = [in_money[name] / unit ** _POWERS.get(name, 1) for name in RESULTS]
 
     with stage(share, 1):
-        list(each(singly.tolist(), alone))
-    return results, sums.ladders(), singly
+        list(each(np.flatnonzero(figures.left).tolist(), alone))
+    return figures
 
 
-_POWERS = {"delta": 0, "gamma": -1}  # of money, in each result that is not an amount
-
-
-def _checked(book: Book, run: Run, results: Floats, singly: Ints) -> Check:
-    """The policies with the largest estimated errors, and others spread over the file."""
+def _checked(book: Book, request: Request, figures: Figures) -> Check:
+    """Compare the policies with the largest error estimates, and others spread over the range of values."""
     terms = book.terms
-    tabled = np.delete(np.arange(len(terms)), singly)
-    if not len(tabled):
+    direct = np.flatnonzero(~figures.left)
+    if not len(direct):
         return Check(0, 0.0, True)
     checkpoint()
-    values, allowed = results[0, terms.rows], accuracy(terms, run)
-    scales = scale(values, terms.funds)
-    doubts = (results[RESULTS.index("error_estimate"), terms.rows] / scales / allowed)[tabled]
-    spread = tabled[np.linspace(0, len(tabled) - 1, _SAMPLE * 3 // 4).astype(int)]
-    sample = np.union1d(spread, tabled[np.argpartition(-doubts, min(_SAMPLE // 4, len(doubts)) - 1)[: _SAMPLE // 4]])
+    values = figures.results[RESULTS.index("value")]
+    allowed = accuracy_of(terms)
+    scales = error_scale(values, terms.funds)
+    doubts = figures.results[RESULTS.index("error_estimate")] / scales / allowed
 
-    def error(policy: int) -> tuple[float, float]:
-        unit, setup = terms.units[policy], Setup.of(book.schedule_of(int(terms.rows[policy])), run.curve, run.model)
-        alone = solve(setup, terms.funds[policy : policy + 1] * unit, tolerance=allowed[policy] / 10)
-        size = scales[policy] * unit
-        return abs(alone.values.item() - values[policy] * unit) / size, alone.errors.item() / size
+    # Both choices go by the policies' own figures, so that the order of the rows does not matter.
+    by_value = direct[np.argsort(values[direct] * terms.units[direct])]
+    spread = by_value[np.linspace(0, len(direct) - 1, _SPREAD_SAMPLE).astype(int)]
+    checkpoint()
+    most_doubtful = by_value[np.argsort(doubts[by_value], kind="stable")[-_DOUBTFUL_SAMPLE:]]
+    sample = np.union1d(spread, most_doubtful)
 
-    errors, slack = np.array(list(each(sample.tolist(), error))).T
+    def errors_of(policy: int) -> tuple[float, float]:
+        """The kernel's error, and the single-contract pricer's own."""
+        single = book.single(policy, request.curve, request.model)
+        solution = solve(single.setup, np.array([single.fund]), tolerance=allowed[policy] / 10)
+        unit = terms.units[policy]
+        difference = abs(solution.values.item() / unit - values[policy])
+        return difference / scales[policy], solution.errors.item() / unit / scales[policy]
+
+    errors, slack = np.array(list(in_parallel(sample.tolist(), errors_of))).T
     return Check(len(sample), float(errors.max()), bool(np.all(errors <= allowed[sample] + slack)))
 
 
@@ -193,7 +201,7 @@ def valuable(book: Book, model: Model) -> Book:
         remarks.skip(terms.rows[terms.worst_case], f"the worst-case holder {needs}")
         if np.sum(~remarks.skipped) > MOST_SINGLY:
             raise NotApplicable(
-                f"Under {model.label} policies share no work, and each takes seconds, so a book may have at most "
+                f"Under {model.label} each policy takes seconds, so a book may have at most "
                 f"{MOST_SINGLY} rows. Group like policies with the count column, or choose a model with independent "
                 "returns, such as Merton with a vol_curve."
             )
@@ -206,25 +214,21 @@ def value_book(book: Book, market: Market, model: Model, settings: HedgeSettings
     policies, terms, remarks = book.policies, book.terms, book.remarks
     expiries = book_expiries(market, settings, float(terms.firsts.max(initial=0)))
     years = np.array([market.years_to(day) for day in expiries])
-    run = Run(model=model, curve=market.curve, net=settings.target == "net", later=0.0, expiries=years)
-    expiry_of = run.expiry_of(terms.firsts)
-    run = replace(run, later=float(years[max(expiry_of.min(initial=len(years) - 1), 0)]))
+    request = Request(model=model, curve=market.curve, net=settings.target == "net", expiries=years, horizon=0.0)
+    expiry_of = request.expiry_of(terms.firsts)
+    request = replace(request, horizon=float(years[max(expiry_of.min(initial=len(years) - 1), 0)]))
     with stage(0, 0.95):
-        found, ladders, singly = run_book(book, run)
+        figures = run_book(book, request)
     with stage(0.95, 1):
-        check = _checked(book, run, found, singly)
+        check = _checked(book, request, figures)
 
-    errors = found[RESULTS.index("error_estimate"), terms.rows]
-    rough = errors > accuracy(terms, run) * scale(found[0, terms.rows], terms.funds)
-    remarks.note(terms.rows[rough], "approximated: the grid did not reach its usual accuracy; see error_estimate")
-    sizes = np.full(len(policies), np.nan)
-    sizes[terms.rows] = terms.sizes
-    results = dict(zip(RESULTS, found, strict=True))
-    for name, row in results.items():
-        checkpoint()
-        power = _POWERS.get(name, 1)
-        row *= sizes**power if power >= 0 else 1 / np.where(sizes > 0, sizes, np.inf)
-    results["rho"] = np.sum([results[name] for name in KEY_NAMES], axis=0)
+    found = dict(zip(RESULTS, figures.results, strict=True))
+    rough = found["error_estimate"] > accuracy_of(terms) * error_scale(found["value"], terms.funds)
+    remarks.note(
+        terms.rows[rough & figures.left], "approximated: the grid did not reach its usual accuracy; see error_estimate"
+    )
+    results = _by_row(found, terms, len(policies))
+    singly = int(figures.left.sum())
 
     notes = [_index_note(terms), *policies.notes, *book.notes]
     if (uncovered := terms.rows[expiry_of < 0]).size:
@@ -237,24 +241,38 @@ def value_book(book: Book, market: Market, model: Model, settings: HedgeSettings
             f"The policy file is as of {policies.as_of}. "
             f"Its terms are counted from {market.today} as if that were the same day."
         )
-    if len(singly):
-        notes.append(f"{len(singly):,} policies that no table covers were valued one by one.")
+    if singly:
+        notes.append(f"{singly:,} policies were valued by the single-contract pricer.")
     verdict = (
         f"A sample of {check.policies} agrees with the single-contract pricer to {check.worst_error:.1e} of a value"
     )
     return BookValue(
         book=book,
         market=market,
-        run=run,
+        request=request,
         remarks=remarks,
         results=results,
         expiries=expiries,
-        ladders=ladders,
+        ladders=figures.ladders,
         check=check,
-        singly=len(singly),
+        grids=figures.grids,
+        singly=singly,
         notes=(*notes, *[f"{verdict}."] * (check.passed and check.policies > 0)),
         warnings=(f"{verdict}, and no better: other policies may be off by as much.",) * (not check.passed),
     )
+
+
+def _by_row(found: dict[str, Floats], terms: Terms, rows: int) -> dict[str, Floats]:
+    """From each policy's results in its own unit to each row's in money. A row that is skipped has NaN."""
+    results = {}
+    sizes = terms.sizes
+    for name, per_unit in found.items():
+        checkpoint()
+        power = _POWERS.get(name, 1)
+        results[name] = np.full(rows, np.nan)
+        results[name][terms.rows] = per_unit * np.where(sizes > 0, sizes, np.inf if power < 0 else 0) ** float(power)
+    results["rho"] = sum((results[name] for name in KEY_NAMES), np.zeros(rows))
+    return results
 
 
 def _index_note(terms: Terms) -> str:

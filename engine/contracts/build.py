@@ -106,9 +106,8 @@ def _lifetime_flows(contract: Contract, times: Floats, life_left: float) -> tupl
 def idle_terms(contract: Contract, schedule: Schedule) -> list[str]:
     """Terms that are set but change nothing, or that are probably not what was meant."""
     benefit, lapsing = schedule.benefit, bool(schedule.lapses.rates)
-    bonus_due = benefit is not None and any(
-        benefit.anniversary(period) and not flow for period, flow in enumerate(schedule.flows)
-    )
+    waiting = np.array(schedule.flows) == 0
+    bonus_due = benefit is not None and benefit.anniversaries(len(schedule))[waiting].any()
     doubts = {
         "lapse_curve has no effect without lapse_rates.": contract.lapse_curve and not lapsing,
         "surrender_charges have no effect without lapse_rates.": contract.surrender_charges

@@ -83,7 +83,7 @@ def passed(contract: Contract, schedule: Schedule, today: date, day: date) -> Pa
 def _anniversaries(contract: Contract, schedule: Schedule, gone: int) -> int:
     """A fixed term states none, so its years count back from its last date."""
     if schedule.benefit is not None:
-        return sum(schedule.benefit.anniversary(number) > 0 for number in range(gone))
+        return int(np.count_nonzero(schedule.benefit.anniversaries(gone)))
     return sum((len(schedule) - 1 - number) % PERIODS_A_YEAR[contract.frequency] == 0 for number in range(gone))
 
 

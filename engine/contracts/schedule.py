@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from engine.base.arrays import Floats
+from engine.base.arrays import Flags, Floats, Ints
 from engine.base.hashing import hashed_once
 from engine.contracts.dates import Choice, Date
 from engine.contracts.rules import Bonus, Fee, Lapse, Rule, StepUp, Withdrawal
@@ -36,17 +36,23 @@ class Benefit:
     first_step_up: int | None = None  # the number of that anniversary; by default `step_up_years`
     worst_case: bool = False
 
-    def anniversary(self, period: int) -> int:
-        """Which anniversary from today ends the period. Zero where none does."""
-        years, rest = divmod(period + 1 - self.first_anniversary, self.per_year)
-        return years + 1 if years >= 0 and not rest else 0
+    def anniversaries(self, dates: int) -> Ints:
+        """Which anniversary from today each of the first `dates` is. Zero for a date that is none."""
+        years, rest = np.divmod(np.arange(1, dates + 1) - self.first_anniversary, self.per_year)
+        return np.where((years >= 0) & (rest == 0), years + 1, 0)
 
-    def events(self, period: int) -> tuple[bool, bool]:
-        """Whether the date that ends the period can earn a bonus, and whether it has a step-up."""
-        year = self.anniversary(period)
-        bonus = year and self.bonus_rate and (self.bonus_years is None or year <= self.bonus_years)
-        since = year - (self.first_step_up or self.step_up_years or 1)
-        return bool(bonus), bool(self.step_up_years and since >= 0 and since % self.step_up_years == 0)
+    def bonus_dates(self, dates: int) -> Flags:
+        """Which of the first `dates` can earn a bonus."""
+        years = self.anniversaries(dates)
+        last = math.inf if self.bonus_years is None else self.bonus_years
+        return (years > 0) & (years <= last) & (self.bonus_rate > 0)
+
+    def step_up_dates(self, dates: int) -> Flags:
+        """Which of the first `dates` have a step-up."""
+        if not self.step_up_years:
+            return np.zeros(dates, dtype=bool)
+        since_first = self.anniversaries(dates) - (self.first_step_up or self.step_up_years)
+        return (since_first >= 0) & (since_first % self.step_up_years == 0)
 
     def rules(self, flow: float, bonus: bool, step_up: bool) -> tuple[Rule, ...]:
         """The fee, the withdrawal or else the bonus, and the step-up."""
@@ -65,9 +71,10 @@ class Lapses:
     curve: tuple[tuple[float, float], ...] = ((0.0, 0.0), (0.5, 1.0))  # fund over base, and the rate's multiplier
     charges: tuple[float, ...] = ()  # for each year from today, and then none
 
-    def year(self, time: float) -> int:
-        """From zero, until the lists have run out. A date exactly a year away is in the first year."""
-        return min(max(math.ceil(time - 1e-9) - 1, 0), max(len(self.rates) - 1, len(self.charges)))
+    def years(self, times: tuple[float, ...]) -> Ints:
+        """Each time's place in the lists, until they have run out. A date exactly a year away is in the first year."""
+        last = max(len(self.rates) - 1, len(self.charges))
+        return np.clip(np.ceil(np.array(times) - 1e-9).astype(int) - 1, 0, last)
 
     def charge(self, year: int) -> float:
         return self.charges[year] if year < len(self.charges) else 0.0
@@ -109,37 +116,42 @@ class Schedule:
     def dates(self) -> tuple[Date, ...]:
         """What happens at the end of each period. Like dates are one object."""
         if self.benefit is not None:
-            years, events = map(self.lapses.year, self.times), map(self.benefit.events, range(len(self)))
-            kinds = list(zip(self.flows, years, events, strict=True))
+            years = self.lapses.years(self.times).tolist()
+            bonuses = self.benefit.bonus_dates(len(self)).tolist()
+            step_ups = self.benefit.step_up_dates(len(self)).tolist()
+            kinds = list(zip(self.flows, years, bonuses, step_ups, strict=True))
             made = {kind: self._lifetime_date(self.benefit, *kind) for kind in set(kinds)}
             return tuple(map(made.__getitem__, kinds))
         if self.rollup_rate is None and not self.lapses.rates:
             plain = {flow: _date((Withdrawal(flow),)) for flow in set(self.flows)}
             return tuple(map(plain.__getitem__, self.flows))
-        return tuple(self._fixed_term_date(period, base) for period, base in enumerate(self.ratchet_bases().tolist()))
+        years = self.lapses.years(self.times).tolist()
+        return tuple(map(self._fixed_term_date, range(len(self)), years, self.ratchet_bases().tolist()))
 
     @cached_property
     def recurring(self) -> frozenset[Date]:
         """The dates that come so often that a pricer may prepare for them."""
         return frozenset(date for date, count in Counter(self.dates).items() if count >= 12)
 
-    def _fixed_term_date(self, period: int, ratchet_base: float) -> Date:
+    def _fixed_term_date(self, period: int, year: int, ratchet_base: float) -> Date:
         time, flow = self.times[period], self.flows[period]
         rules: list[Rule] = [Withdrawal(flow)]
         if ratchet_base < math.inf:
             rules.append(StepUp(flow * ratchet_base))
         if self.lapses.rates and period < len(self) - 1:
             period_years = round(self.times[period + 1] - time, 12)
-            rules += self.lapses.rules(self.lapses.year(time), period_years, base=sum(self.flows[period + 1 :]))
+            rules += self.lapses.rules(year, period_years, base=sum(self.flows[period + 1 :]))
         return _date(tuple(rules))
 
-    def _lifetime_date(self, benefit: Benefit, flow: float, year: int, events: tuple[bool, bool]) -> Date:
+    def _lifetime_date(self, benefit: Benefit, flow: float, year: int, bonus: bool, step_up: bool) -> Date:
         if not benefit.worst_case:
-            return _date(benefit.rules(flow, *events) + self.lapses.rules(year, 1 / benefit.per_year, benefit.base))
+            return _date(
+                benefit.rules(flow, bonus, step_up) + self.lapses.rules(year, 1 / benefit.per_year, benefit.base)
+            )
         everyone_leaves = Lapse((0.0,), (1.0,), self.lapses.charge(year))
         courses = (
-            _date(benefit.rules(flow, *events), WITHDRAW),
-            _date(benefit.rules(0.0, *events), WAIT),
+            _date(benefit.rules(flow, bonus, step_up), WITHDRAW),
+            _date(benefit.rules(0.0, bonus, step_up), WAIT),
             _date((*benefit.rules(flow, bonus=False, step_up=False), everyone_leaves), SURRENDER),
         )
         return _date((Choice(courses if flow else courses[1:]),))
@@ -182,7 +194,7 @@ class Schedule:
         if self.rollup_rate is not None:
             base = 0.0
             for date in range(len(self) - 2, -1, -1):
-                years = self.times[date + 1] - self.times[date]
+                years = round(self.times[date + 1] - self.times[date], 12)  # so that like dates are equal
                 base = min((1 + base) * (1 + self.rollup_rate) ** -years, 1e100)
                 bases[date] = base
         return bases

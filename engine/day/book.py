@@ -9,20 +9,17 @@ import numpy as np
 
 from engine.base.arrays import Floats, Ints, Texts
 from engine.base.progress import each
-from engine.book.ladder import Sums
+from engine.book.measures import total_values
 from engine.book.policies import Policies
-from engine.book.runner import RESULTS, Run, run_tables
 from engine.book.valuation import Book, valuable
 from engine.day.guarantee import SAME_DATE, Guarantee, Paid, Side, Valued, valued_alone
 from engine.day.policies import Carried, Passage, with_index_move
+from engine.market.curve import Curve
 from engine.market.state import Market
 from engine.models.base import Model
 from engine.resolve.book import book_from, book_of
 from engine.resolve.case import ready_model
-from engine.scenario.case import Setup
 from engine.scenario.scenario import Scenario
-
-_SUMMED = [RESULTS.index(name) for name in ("value", "fee_value", "error_estimate")]
 
 
 def book_side(scenario: Scenario) -> Side[Book]:
@@ -94,22 +91,18 @@ class BookGuarantee(Guarantee[Book]):
     def value(self, terms: Book, market: Market, model: Model) -> Valued:
         key = terms, market.curve, model
         if key not in self._values:
-            run = Run(model=model, curve=market.curve, net=self.net, later=0.0)
-            self._values[key] = self._value(valuable(terms, model), run)
+            self._values[key] = self._value(valuable(terms, model), market.curve, model)
         return self._values[key]
 
-    def _value(self, book: Book, run: Run) -> Valued:
-        terms, results = book.terms, np.full((len(RESULTS), len(book.policies)), np.nan)
-        singly = run_tables(run, terms, results, Sums(run.model))
+    def _value(self, book: Book, curve: Curve, model: Model) -> Valued:
+        totals, left = total_values(book.terms, curve, model)
 
         def alone(policy: int) -> Floats:
-            row = int(terms.rows[policy])
-            setup = Setup.of(book.schedule_of(row), run.curve, run.model)
-            found = valued_alone(setup, book.policies.funds[row].item(), self.after.scenario.simulation, net=self.net)
-            return terms.counts[policy] * np.array(found[:3])
+            single = book.single(policy, curve, model)
+            found = valued_alone(single.setup, single.fund, self.after.scenario.simulation, net=self.net)
+            return single.count * np.array(found[:3])
 
-        tabled = results[_SUMMED][:, terms.rows[~singly]] @ terms.sizes[~singly]
-        claims, income, error = sum(each(np.flatnonzero(singly).tolist(), alone), tabled).tolist()
+        claims, income, error = sum(each(np.flatnonzero(left).tolist(), alone), totals).tolist()
         return Valued(claims, income, error)
 
     def notes(self, terms: Book) -> tuple[list[str], list[str]]:

@@ -1,6 +1,6 @@
 """Profit and loss under instant moves of the index, volatility and the curve."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from engine.hedging.order import Order, model_value
 from engine.hedging.plan import plan_order
 from engine.hedging.shock import Shock
 from engine.hedging.target import COVERS
+from engine.market.curve import Curve
 from engine.market.state import Market
 from engine.pricing.moves import guarantee_after
 from engine.pricing.solve import solve
@@ -35,13 +36,15 @@ class Shift:
     rate: float = 0.0  # every zero rate
     slope: float = 0.0  # the 10-year rate less the 2-year
 
+    def curve(self, curve: Curve) -> Curve:
+        return Shock(slope=self.slope).curve(curve.shifted(self.rate))
+
     def applied(self, setup: Setup) -> Setup:
-        setup = setup.shifted(short=self.short, forward=self.forward, rate=self.rate)
-        return replace(setup, curve=Shock(slope=self.slope).curve(setup.curve)) if self.slope else setup
+        return replace(setup.shifted(short=self.short, forward=self.forward), curve=self.curve(setup.curve))
 
 
-# The value under a shift, when the index is multiplied by each of some factors.
-Revalued = Callable[[Shift, Floats], Floats]
+# The value under each of some shifts, a row each, when the index is multiplied by each of some factors.
+Revalued = Callable[[Sequence[Shift], Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,7 +88,7 @@ def stress_with(liability: Revalued, order: Order, market: Market, setup: Setup,
     shifts = [_shift(settings, step) for step in steps.tolist()]
     factors = np.append(1 + MOVES, [1 - _NUDGE, 1, 1 + _NUDGE])
     distinct = list(dict.fromkeys([Shift(), *shifts]))
-    owed = dict(zip(distinct, each(distinct, lambda shift: liability(shift, factors)), strict=True))
+    owed = dict(zip(distinct, liability(distinct, factors), strict=True))
     down, value, up = owed[Shift()][-3:]
     unhedged = value - np.array([owed[shift][:-3] for shift in shifts])
     held = np.array([model_value(legs, market, shift.applied(setup), 1 + MOVES) for shift in shifts])
@@ -115,11 +118,14 @@ def stress_with(liability: Revalued, order: Order, market: Market, setup: Setup,
 def stress_of(case: Case, order: Order | None = None) -> Stress:
     """By default with a new order."""
 
-    def liability(shift: Shift, factors: Floats) -> Floats:
+    def under(shift: Shift, factors: Floats) -> Floats:
         setup = shift.applied(case.setup)
         funds = case.fund * np.array([factors.min(), 1]) ** setup.schedule.index_beta
         grid = solve(setup, funds, tolerance=1e-4 if setup.vols else 3e-3).grid
         return guarantee_after(setup, case.fund, factors, COVERS[case.scenario.hedge.target], grid=grid)
+
+    def liability(shifts: Sequence[Shift], factors: Floats) -> Floats:
+        return np.array(list(each(shifts, lambda shift: under(shift, factors))))
 
     hedge = case.scenario.hedge
     order = order or plan_order(ContractLiability(case), hedge)

@@ -10,14 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from engine.base.arrays import Floats
 from engine.base.errors import InputError
 from engine.base.progress import checkpoint, stage
 from engine.book.hedging import BookLiability, slopes_at
-from engine.book.runner import KEY_NAMES
+from engine.book.kernel.loading import start_loading
 from engine.book.valuation import Book, BookValue, value_book
 from engine.jobs.hedge import Ordered, order_for
 from engine.market.state import Market
 from engine.models.base import Model
+from engine.models.levy import LevyModel
 from engine.resolve.book import book_of
 from engine.resolve.case import model_warnings, ready_model
 from engine.scenario.hedge import HedgeSettings
@@ -72,6 +74,8 @@ def _holding(lock: "Lock") -> Iterator[None]:
 
 
 def _valued(scenario: Scenario, index_move: float) -> BookValue:
+    if scenario.book.policies and isinstance(scenario.model, LevyModel):
+        start_loading()
     with _holding(_reading), stage(0, 0.15):
         book, market = book_of(scenario)
     # Only these settings bear on the values, so a change of the others fits the order again and no more.
@@ -104,17 +108,16 @@ def book_totals(scenario: Scenario) -> BookTotals:
     book, factor = _valued(scenario, 0.0), 1 + scenario.book.index_move
     totals, ladders, terms = book.totals, book.ladders, book.terms
 
-    def change(name: str) -> np.ndarray:
-        ladder = ladders[name, 0] + ladders[name, 1]
+    def change(ladder: Floats) -> Floats:
+        """What the move adds to a total, and to its first two slopes in the index."""
         return slopes_at(ladder, factor) - slopes_at(ladder, 1.0) if factor != 1 else np.zeros(3)
 
     value, delta, gamma = (
-        change("claims") + [totals[name] for name in ("value", "index_delta", "index_gamma")]
+        change(ladders.claims) + [totals[name] for name in ("value", "index_delta", "index_gamma")]
     ).tolist()
     fund = float((terms.funds * terms.sizes) @ factor**terms.betas)
-    rates = {
-        key: rate + float(change(name)[0]) for (key, rate), name in zip(book.key_rates.items(), KEY_NAMES, strict=True)
-    }
+    *rate_changes, vega_change = (float(change(ladder)[0]) for ladder in ladders.sensitivities)
+    rates = {key: rate + added for (key, rate), added in zip(book.key_rates.items(), rate_changes, strict=True)}
     return BookTotals(
         today=book.market.today,
         policies=int(totals["policies"]),
@@ -125,10 +128,10 @@ def book_totals(scenario: Scenario) -> BookTotals:
         value=max(value, 0.0),
         error_estimate=totals["error_estimate"] * max(value / (totals["value"] or 1), 1)
         + _LADDERS * value * (factor != 1),
-        fee_value=totals["fee_value"] + float(change("income")[0]),
+        fee_value=totals["fee_value"] + float(change(ladders.income)[0]),
         delta=delta / fund if fund else 0.0,
         gamma=gamma / fund**2 if fund else 0.0,
-        vega=totals["vega"] + float(change("vega")[0]),
+        vega=totals["vega"] + vega_change,
         rho=sum(rates.values()),
         key_rates=rates,
         warnings=book_warnings(scenario, book),

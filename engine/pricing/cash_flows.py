@@ -89,14 +89,14 @@ def exact_cash_flows(setup: Setup, fund: float) -> CashFlows:
     )
 
 
-def _year_of_dates(setup: Setup) -> Ints:
-    """From zero. A date exactly a year away is in the first year, whatever its rounding."""
-    return np.maximum(np.ceil(setup.times[1:] - 1e-9).astype(int), 1) - 1
+def year_of(times: Floats) -> Ints:
+    """The year of each time, from zero. A date exactly a year away is in the first, whatever its rounding."""
+    return np.maximum(np.ceil(times - 1e-9).astype(int), 1) - 1
 
 
 def _dates_so_far(setup: Setup) -> Ints:
     """At each year's end. It is the position in `setup.times` of the year's last date."""
-    return np.bincount(_year_of_dates(setup)).cumsum()
+    return np.bincount(year_of(setup.times[1:])).cumsum()
 
 
 def _yearly(recursion: Recursion, dates: tuple[Date, ...], fund: float) -> Floats:
@@ -105,8 +105,8 @@ def _yearly(recursion: Recursion, dates: tuple[Date, ...], fund: float) -> Float
         money = _money(recursion, dates, fund)
     with stage(0.5, 1):
         shares = _shares(recursion, dates, fund)
-    year_of, last_dates = _year_of_dates(recursion.setup), _dates_so_far(recursion.setup)
-    return np.array([np.bincount(year_of, flows) for flows in money] + [share[last_dates] for share in shares])
+    years, last_dates = year_of(recursion.setup.times[1:]), _dates_so_far(recursion.setup)
+    return np.array([np.bincount(years, flows) for flows in money] + [share[last_dates] for share in shares])
 
 
 def _money(recursion: Recursion, dates: tuple[Date, ...], fund: float) -> tuple[Floats, Floats, Floats, Floats]:
@@ -167,9 +167,9 @@ class _Headcount(_WholeDate):
 
 def simulated_cash_flows(setup: Setup, fund: float, simulation: SimulationSettings) -> Iterator[CashFlows]:
     """Ever better Monte Carlo estimates of the cash flows, under any model."""
-    year_of = _year_of_dates(setup)
+    years = year_of(setup.times[1:])
     rates = rider_fee_rates(setup)
-    count = int(year_of[-1]) + 1
+    count = int(years[-1]) + 1
 
     def sampler(_: Setup, funds: Floats, rng: np.random.Generator, paths: int) -> Floats:
         totals = np.zeros((len(_SERIES), count, paths))
@@ -178,7 +178,7 @@ def simulated_cash_flows(setup: Setup, fund: float, simulation: SimulationSettin
         empty[:] = fund <= 0
         held, early = funds[:, None], np.ones(1)  # the fund in force, and the discount, at the period's start
         for period, date in enumerate(passages(setup, funds, rng, paths)):
-            year, alive = year_of[period], setup.schedule.alive[period]
+            year, alive = years[period], setup.schedule.alive[period]
             claim, fees = date.claim * (alive * date.entering), held * rates[period]
             earned = date.income * (alive * date.entering)
             claims[year] += claim[0]

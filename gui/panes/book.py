@@ -144,8 +144,8 @@ def cash_flows(scenario: Scenario, _: int) -> Page:
         table=Export({"Year": flows.years, "Claims": rounded(flows.claims), "Income": rounded(flows.income)}),
         side_digits=40,
         figures={
-            "Claims in all": amount(float(f"{flows.claims.sum():.3g}")),
-            "Income in all": amount(float(f"{flows.income.sum():.3g}")),
+            "Claims in all": amount(round(flows.claims.sum())),
+            "Income in all": amount(round(flows.income.sum())),
         },
         notes=["Exact expectations over every policy, in which funds earn the curve's rates: prices, not a forecast."],
         warnings=list(book_warnings(scenario, valued_book(scenario))),

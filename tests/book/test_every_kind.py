@@ -92,7 +92,7 @@ def test_a_second_factor_values_each_policy_singly_or_says_why_not(tmp_path, mod
         assert result["risk"][source]["unhedged"] == pytest.approx(2 * risks[source]["unhedged"], rel=0.01), source
     assert "a mixed fund needs a model with independent returns" in book.remarks.notes[1]
     monkeypatch.setattr(valuation, "MOST_SINGLY", 0)
-    with pytest.raises(NotApplicable, match="share no work"):
+    with pytest.raises(NotApplicable, match="takes seconds"):
         api.book(scenario.with_values({"hedge.target": "net"}))
 
 
@@ -135,7 +135,7 @@ def test_the_books_liability_is_the_sum_of_its_contracts(tmp_path, assumptions, 
         count * guarantee_after(shift.applied(part.setup), part.fund, index, part._cover)
         for count, part in zip(book.policies.counts, parts, strict=True)
     )
-    assert whole.stressed(shift, index) == pytest.approx(stressed, abs=5e-4 * np.abs(stressed).max())
+    assert whole.stressed([shift], index)[0] == pytest.approx(stressed, abs=5e-4 * np.abs(stressed).max())
 
 
 def test_breakdowns_sum_to_the_totals_and_cash_flows_to_the_contracts(tmp_path):
@@ -163,5 +163,4 @@ def test_breakdowns_sum_to_the_totals_and_cash_flows_to_the_contracts(tmp_path):
         write_rows(tmp_path / "six.csv", [TERM | {"fund": fund, "periods": 6} for fund in np.linspace(30, 110, 400)])
     )
     flows = book_cash_flows(scenario)
-    assert flows.policies < 400
-    assert flows.claims_value[:6].sum() == pytest.approx(valued_book(shorter).totals["value"], rel=0.02)
+    assert flows.claims_value[:6].sum() == pytest.approx(valued_book(shorter).totals["value"], rel=1e-5)

@@ -13,6 +13,7 @@ from engine.cli.run import run
 from gui.shell import system_libraries
 from resources import FIRST_EXAMPLE, SAMPLES
 from tests import cases
+from tests.tools import samples
 from tests.tools.docs import ROOT
 
 
@@ -23,7 +24,7 @@ def folder(tmp_path, monkeypatch):
         cases.scenario(None, 0.03, {"chain": cases.SAMPLE_CHAIN}, fund=4e7, withdrawal=1e7, periods=4), "s.toml"
     )
     api.save_scenario(cases.scenario(cases.MERTON), "world.toml")
-    (tmp_path / "book.csv").write_text("".join((SAMPLES / "synthetic-book.csv").read_text().splitlines(True)[:12]))
+    samples.book(10).write(tmp_path / "book.csv")  # fixed terms, which need no mortality table
     return tmp_path
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from engine.files.exports.table import Export
 from engine.models.heston import Heston
 from resources import SAMPLE_DATE, SAMPLES
+from tests.book.in_force import unlike_riders
 
 TODAY = SAMPLE_DATE
 SPOT, RATE, DIVIDENDS = 5000.0, 0.03, 0.013
@@ -72,29 +73,17 @@ def book(count, seed=3):
     )
 
 
-def riders(count, seed=5, *, deferring=False):
-    """Lifetime riders with annual step-ups, annual or quarterly, and each with its own fees, age and dates."""
-    rng = np.random.default_rng(seed)
-    per_year, base = rng.choice([1, 4], count), (rng.lognormal(12, 0.6, count) / 100).round() * 100
-    deferral = {"income_age": np.full(count, 65), "bonus_rate": np.full(count, 0.05), "bonus_years": np.full(count, 10)}
-    return Export(
-        {
-            "policy_id": np.strings.add("SYN-L", np.strings.zfill(np.arange(1, count + 1).astype(str), 6)),
-            "kind": np.full(count, "lifetime"),
-            "fund": (base * rng.lognormal(-0.1, 0.3, count) * (rng.random(count) > 0.01)).round(2),
-            "benefit_base": base,
-            "withdrawal_rate": np.full(count, 0.05),
-            "frequency": np.where(per_year == 1, "annual", "quarterly"),
-            "next_withdrawal": np.datetime64(TODAY) + rng.integers(1, 365 // per_year + 1),
-            "first_anniversary": rng.integers(1, per_year + 1),
-            "step_up_years": np.full(count, 1),
-            "base_fee": rng.uniform(0.007, 0.015, count).round(4),
-            "fund_fee": rng.uniform(0.002, 0.02, count).round(4),
-            "age": rng.uniform(55, 85, count).round(2),
-            "sex": rng.choice(["male", "female"], count),
-            **(deferral if deferring else {}),
-        }
-    )
+def in_force(rider_count=240, term_count=60, seed=7):
+    """The sample book: unlike lifetime riders and some fixed terms, in no order and with no bad row."""
+    lifetime = unlike_riders(rider_count, bad_rows=False).columns
+    fixed = dict(book(term_count).columns) | {"kind": np.full(term_count, "withdrawal")}
+    order = np.random.default_rng(seed).permutation(rider_count + term_count)
+    columns = {}
+    for name in {**lifetime, **fixed}:
+        cells = lifetime[name].tolist() if name in lifetime else [None] * rider_count
+        cells += fixed[name].tolist() if name in fixed else [None] * term_count
+        columns[name] = [cells[row] for row in order]
+    return Export(columns)
 
 
 LAPSES = {
@@ -113,7 +102,7 @@ def mortality():
 
 def main():
     index, vols = history()
-    tables = {"chain": chain(), "index": index, "volatility": vols, "book": book(1000), "mortality": mortality()}
+    tables = {"chain": chain(), "index": index, "volatility": vols, "book": in_force(), "mortality": mortality()}
     for name, table in tables.items():
         title = b"Synthetic data made up for GMWB Desk's examples\n"
         (SAMPLES / f"synthetic-{name}.csv").write_bytes(title + b"".join(table.chunks()))

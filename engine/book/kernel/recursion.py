@@ -1,0 +1,119 @@
+"""Seriatim valuation: the backward recursion of `pricing/recursion.py`, on a small grid for each policy.
+
+    V[t](y)   = claim(y) + carried(y) · U[t](fund(y))      the jump condition, a sparse matrix: `events.py`
+    U[t−1](x) = discount · E[ V[t](x · return) ]           a short convolution in the log of the fund: `returns.py`
+
+Eight lanes go through it together, each with its own market. So a sensitivity is a plain bump and revaluation on the
+same grid, and the kernel needs no derivative of anything. The first period has its own length and a finer grid, and is
+taken once for the policy's own value and once for each spot ladder: `first_period.py`.
+"""
+
+import numpy as np
+
+from engine.base.arrays import Flags, Floats
+from engine.book.kernel.compiler import borrowed, compiled, entry_point, in_place
+from engine.book.kernel.events import step_back
+from engine.book.kernel.first_period import add_to_ladders, set_own_value
+from engine.book.kernel.inputs import (
+    DELTA,
+    ERROR,
+    EXAMPLE_BATCH,
+    EXAMPLE_CHECK,
+    EXAMPLE_LADDERS,
+    LANES,
+    MOST_GAIN,
+    VALUE,
+    Batch,
+    Check,
+    Ladders,
+    Policy,
+)
+from engine.book.kernel.lanes import load, store, zeros
+from engine.book.kernel.later_periods import (
+    SPARE_ROWS,
+    Layout,
+    Workspace,
+    fee_income,
+    layout_of,
+    prepare_event,
+    prepare_period,
+    workspace_for,
+)
+from engine.book.kernel.returns import expect
+
+# In multiplications of eight lanes, of which a core does one or two in a nanosecond.
+_WORK_FOR_A_CALL = 3e7  # after which the kernel returns, so that a job can be cancelled
+_MOST_WORK = 1.5e8  # for one policy; the single-contract pricer is quicker for one that needs more
+
+
+@in_place
+def _recursion(batch: Batch, number: int, work: Workspace, before: Floats, after: Floats) -> None:
+    """Take `after` from U after the last date to U after the first. Chances of being alive are as seen from today."""
+    policy, alive = batch.policies[number], batch.alive[number]
+    claim_weights = load(batch.claim_weights, 0)
+    income_weights = load(batch.income_weights, 0)
+    rider_fee = fee_income(policy, policy.period_years)
+    funds = work.funds
+
+    for date in range(policy.dates - 1, 0, -1):
+        jump = work.jumps[prepare_event(batch, number, date, work)]
+        step_back(jump, after, alive[date] * claim_weights, alive[date] * income_weights, before)
+
+        prepare_period(batch, number, date, work)
+        expect(work.returns, before, after, len(funds) - 1)
+
+        if rider_fee:  # those alive at the period's start pay it
+            paid = (alive[date - 1] * rider_fee) * income_weights
+            for row in range(len(funds)):
+                store(after, row, load(after, row) + funds[row] * paid)
+
+
+@compiled
+def _value_after_first_date(batch: Batch, number: int, layout: Layout) -> Floats:
+    """U[0], by row of the grid and by lane."""
+    after = zeros(layout.grid.size + SPARE_ROWS)  # nothing is owed after the last date
+    before = zeros(layout.grid.size + layout.jumps + SPARE_ROWS)
+    _recursion(batch, number, workspace_for(batch, number, layout), before, after)
+    return after
+
+
+@in_place
+def _agrees(policy: Policy, results: Floats, coarser: Floats, allowed: Floats) -> bool:
+    """Set the errors in `results`, and say whether every lane's is allowed. One that is not a number is not.
+
+    A grid's error is a ripple a few steps long, so two values can agree by chance. Their deltas then differ, or the
+    two grids before did.
+    """
+    agreeing = 0
+    for lane in range(LANES):
+        at_fund = abs(results[VALUE, lane] - coarser[VALUE, lane])
+        nearby = abs(results[DELTA, lane] - coarser[DELTA, lane]) * policy.fund * policy.step / 2
+        results[ERROR, lane] = max(at_fund + nearby, coarser[ERROR, lane] / MOST_GAIN)
+        agreeing += results[ERROR, lane] <= allowed[lane]
+    return agreeing == LANES
+
+
+@entry_point(EXAMPLE_BATCH, 0, EXAMPLE_CHECK, EXAMPLE_LADDERS, np.zeros((1, 1, 1)), np.zeros(1, bool))
+def value_policies(batch: Batch, start: int, check: Check, ladders: Ladders, results: Floats, accepted: Flags) -> int:
+    """Value some policies from number `start` on, and return the number of the next.
+
+    `results` is by policy, result and lane. It is left alone for a policy whose grid would be too large. One that
+    passes `check` is marked as `accepted` and added to `ladders`.
+    """
+    batch, ladders = borrowed(batch), borrowed(ladders)
+    work = 0.0
+    for number in range(start, len(batch.policies)):
+        if work > _WORK_FOR_A_CALL:
+            return number
+        layout = layout_of(batch, number)
+        if layout.work > _MOST_WORK:
+            continue
+        after_first_date = _value_after_first_date(batch, number, layout)
+        set_own_value(batch, number, layout.grid, after_first_date, results[number])
+        work += layout.work
+        accepted[number] = _agrees(
+            batch.policies[number], results[number], check.coarser[number], check.allowed[number]
+        )
+        if accepted[number]:
+            work += add_to_ladders(batch, number, layout.grid, after_first_date, ladders)
+    return len(batch.policies)
