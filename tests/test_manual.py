@@ -16,7 +16,7 @@ import pytest
 from engine import api
 from engine.cli.arguments import COMMANDS, parser
 from engine.cli.run import run
-from engine.files.scenarios import data_files
+from engine.files.store.scenarios import data_files
 from engine.models import MODELS
 from resources import FOLDER, SAMPLES
 from tests import cases

@@ -12,7 +12,7 @@ from engine.api.result import Result
 from engine.api.values import fair_fee, price, weights
 from engine.base.errors import InputError
 from engine.files.exports.table import Export
-from engine.files.scenarios import load_scenario, save_scenario
+from engine.files.store.scenarios import load_scenario, save_scenario
 from engine.scenario.scenario import Scenario
 
 __all__ = [

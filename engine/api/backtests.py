@@ -2,7 +2,7 @@
 
 from engine.api.result import Result
 from engine.files.exports.trials import profits_export
-from engine.jobs.backtest import backtested
+from engine.jobs.hedging.backtest import backtested
 from engine.scenario.scenario import Scenario
 
 

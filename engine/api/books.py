@@ -8,7 +8,7 @@ from engine.api.orders import order_figures, order_notes, order_tables, risk_fig
 from engine.api.result import Result
 from engine.base.progress import stage
 from engine.files.exports.policies import COUNT_NOTE, policies_export
-from engine.jobs.book import book_order, book_warnings, valued_book
+from engine.jobs.valuation.book import book_order, book_warnings, valued_book
 from engine.scenario.scenario import Scenario
 
 _MOST_FAULTS = 10  # named in the notes

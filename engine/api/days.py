@@ -5,10 +5,10 @@ from datetime import date
 from pathlib import Path
 
 from engine.api.result import Result
-from engine.files.days import open_day
-from engine.jobs import next_day as carrying
-from engine.jobs.explain import Pair, explained_from, same_file, steps_export
-from engine.jobs.save_day import is_of_book, saved_day
+from engine.files.store.days import open_day
+from engine.jobs.days import next_day as carrying
+from engine.jobs.days.attribution import Pair, attributed_from, same_file, steps_export
+from engine.jobs.days.save_day import is_of_book, saved_day
 from engine.scenario.scenario import Scenario
 
 Place = str | os.PathLike[str]
@@ -39,7 +39,7 @@ def explain(
     late = late.with_values({key: value for key, value in given.items() if value is not None})
     if of_book is None:
         of_book = early.record.subject == "book" if early.record else is_of_book(early.scenario) or is_of_book(late)
-    found = explained_from(early, late, of_book=of_book)
+    found = attributed_from(early, late, of_book=of_book)
     figures = {
         "subject": "book" if of_book else "contract",
         "target": "net" if found.net else "claims",

@@ -1,8 +1,8 @@
 """A model fitted to the chain."""
 
 from engine.api.result import Result
-from engine.files.scenarios import as_table
-from engine.jobs.calibration import calibrated, market_notes
+from engine.files.store.scenarios import as_table
+from engine.jobs.valuation.calibration import calibrated, market_notes
 from engine.scenario.scenario import Scenario
 
 

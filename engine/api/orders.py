@@ -6,8 +6,8 @@ from typing import Any
 from engine.api.result import Result, notes_of
 from engine.files.exports.orders import hedge_export
 from engine.files.exports.table import Export
-from engine.jobs.hedge import Ordered, contract_order
-from engine.jobs.value import value
+from engine.jobs.hedging.hedge import Ordered, contract_order
+from engine.jobs.valuation.value import value
 from engine.scenario.scenario import Scenario
 
 

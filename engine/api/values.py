@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from engine.api.result import Result, notes_of
-from engine.jobs import value as jobs
-from engine.jobs.weights import all_weights
+from engine.jobs.hedging.weights import all_weights
+from engine.jobs.valuation import value as jobs
 from engine.scenario.scenario import Scenario
 
 

@@ -8,14 +8,14 @@ import numpy as np
 from engine.base.arrays import Floats, Ints
 from engine.base.limits import MAX_PERIODS
 from engine.base.progress import checkpoint, each, stage
-from engine.book.batches import Horizon, Lane
 from engine.book.kernel.inputs import CHARGES_TAKEN, CLAIMS_PAID, RIDER_FEES
 from engine.book.kernel.loading import loaded_kernel
-from engine.book.measures import kernel_share
-from engine.book.seriatim import Valuer, accuracy_of, on_every_core
+from engine.book.seriatim.batches import Horizon, MarketLane
+from engine.book.seriatim.measures import kernel_share
+from engine.book.seriatim.refinement import Valuer, accuracy_of, on_every_core
 from engine.book.valuation import BookValue
 from engine.pricing.cash_flows import exact_cash_flows, year_of
-from engine.pricing.recursion import CLAIMS
+from engine.pricing.recursion.backward import CLAIMS
 
 _SERIES = ("claims", "income", "claims_value", "income_value", "claims_errors")
 _MOST_YEARS = 100 + MAX_PERIODS  # the longest wait for a first date, and then the most annual dates
@@ -33,7 +33,7 @@ class BookCashFlows:
     claims_errors: Floats  # their change from a coarser grid
 
 
-def cash_flows_of_book(book: BookValue) -> BookCashFlows:
+def expected_cash_flows(book: BookValue) -> BookCashFlows:
     """Each policy is taken on the grid that gave its value, so the discounted flows add up to the book's."""
     terms, request = book.terms, book.request
     totals = np.zeros((len(_SERIES), _MOST_YEARS))
@@ -57,7 +57,7 @@ def cash_flows_of_book(book: BookValue) -> BookCashFlows:
 def _batch_flows(book: BookValue, valuer: Valuer) -> Floats:
     """A row for each of `_SERIES`, and a column for each year."""
     times = valuer.builder.times
-    batch = valuer.builder.batch([Lane(CLAIMS, book.request.curve)], [Horizon(0.0)])
+    batch = valuer.builder.batch([MarketLane(CLAIMS, book.request.curve)], [Horizon(0.0)])
     grids = book.grids[np.searchsorted(book.terms.rows, valuer.terms.rows)]
 
     def values_on(own_grids: Ints) -> Floats:

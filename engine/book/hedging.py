@@ -10,14 +10,14 @@ from engine.base.arrays import Floats
 from engine.base.progress import each, stage
 from engine.book.kernel.inputs import LANES
 from engine.book.ladder import INDEX, STEP, Ladder
-from engine.book.measures import kernel_share, stressed_ladders
-from engine.book.singly import todays_ladder
+from engine.book.seriatim.measures import kernel_share, stressed_ladders
+from engine.book.single_pricer import todays_ladder
 from engine.book.valuation import BookValue
 from engine.contracts.schedule import Schedule
-from engine.hedging.liability import ByIndex, Liability
-from engine.hedging.shock import Shock, probes
-from engine.hedging.stress import Shift
-from engine.hedging.target import Target
+from engine.hedging.liability.interface import ByIndex, Liability
+from engine.hedging.liability.shock import Shock, probes
+from engine.hedging.replication.target import Target
+from engine.hedging.risk.stress import Shift
 from engine.scenario.case import Setup
 
 _AROUND = np.exp(STEP * np.array([-3, 0, 3]))  # whole spot nodes, so that all three are read alike

@@ -30,15 +30,15 @@ def groups(codes: Ints) -> list[Ints]:
     return np.split(order, 1 + np.flatnonzero(np.diff(codes[order]))) if len(codes) else []
 
 
-class Remarks:
+class RowNotes:
     """What is said of each row. A skipped row keeps its first cause."""
 
     def __init__(self, rows: int) -> None:
         self.skipped: Flags = np.zeros(rows, dtype=bool)
         self.notes: Texts = np.zeros(rows, dtype=np.dtypes.StringDType())
 
-    def copy(self) -> "Remarks":
-        other = Remarks(0)
+    def copy(self) -> "RowNotes":
+        other = RowNotes(0)
         other.skipped, other.notes = self.skipped.copy(), self.notes.copy()
         return other
 
@@ -68,7 +68,7 @@ class Policies:
     form_of: Ints
     next_withdrawals: Dates  # NaT for a blank
     counts: Floats
-    remarks: Remarks
+    remarks: RowNotes
     as_of: date | None = None  # where the file states it
     without_benefit: int = 0
     notes: tuple[str, ...] = field(default=())

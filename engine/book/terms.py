@@ -12,7 +12,7 @@ from engine.base.arrays import Flags, Floats, Ints
 from engine.base.errors import InputError
 from engine.base.inputs import extra
 from engine.base.progress import checkpoint
-from engine.book.policies import SECOND, Policies, Remarks, alike, groups
+from engine.book.policies import SECOND, Policies, RowNotes, alike, groups
 from engine.contracts.build import Income, lifetime_dates
 from engine.contracts.lives import Life, SecondLife
 from engine.contracts.terms import PERIODS_A_YEAR, Contract
@@ -23,7 +23,7 @@ from engine.scenario.book import BookSettings
 # From a life and its age in whole years to its table. It raises InputError where a row's own file cannot be read.
 TableOf = Callable[[Life, int], LifeTable]
 
-# These keys do not change what happens at a date, or only through `Terms.waiting` and the unit of money.
+# These keys do not change what happens at a date, or only through `PolicyTerms.waiting` and the unit of money.
 _OWN = (
     *("fund", "periods", "next_withdrawal", "first_period", "income_age", "rider_fee", "fund_fee", "index_beta"),
     *("basis_vol", "withdrawal", "last_withdrawal", "benefit_base", "contribution", "strike", "withdrawal_rates"),
@@ -32,7 +32,7 @@ _OWN = (
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Terms:
+class PolicyTerms:
     """Each array has an entry for each policy. A unit of money is its withdrawal, base or contribution."""
 
     rows: Ints  # in the file
@@ -61,7 +61,7 @@ class Terms:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __getitem__(self, which: np.ndarray | slice) -> "Terms":
+    def __getitem__(self, which: np.ndarray | slice) -> "PolicyTerms":
         parts = {field.name: getattr(self, field.name) for field in fields(self)}
         chosen: dict[str, Any] = {name: part[which] for name, part in parts.items() if isinstance(part, np.ndarray)}
         return replace(self, **chosen)
@@ -85,7 +85,7 @@ class Terms:
 
 
 class _Sorter:
-    """Checks each pattern of rows as one contract, and fills in the arrays of `Terms`."""
+    """Checks each pattern of rows as one contract, and fills in the arrays of `PolicyTerms`."""
 
     def __init__(self, policies: Policies, settings: BookSettings, today: date, table_of: TableOf) -> None:
         self.policies, self.settings, self.today, self.table_of = policies, settings, today, table_of
@@ -212,7 +212,7 @@ class _Sorter:
 
 def terms_of(
     policies: Policies, settings: BookSettings, today: date, table_of: TableOf
-) -> tuple[Terms, Remarks, tuple[str, ...]]:
+) -> tuple[PolicyTerms, RowNotes, tuple[str, ...]]:
     """Adds to the file's remarks what a contract's rules, the date and the tables rule out. Last come some notes."""
     sorter, column = _Sorter(policies, settings, today, table_of), policies.column
     remarks, days = sorter.remarks, policies.days_to_next(today, np.arange(len(policies)))
@@ -231,7 +231,7 @@ def terms_of(
     checkpoint()
     shared = ("designs", "units", "firsts", "periods", "waiting", "lasts", "lives", "ages", "numbers")
     contracts, designs = list(sorter.contracts), sorter.designs[rows]
-    terms = Terms(
+    terms = PolicyTerms(
         rows=rows,
         per_year=np.array([PERIODS_A_YEAR[each.frequency] for each in contracts], dtype=np.int32)[designs],
         lifetime=np.array([each.kind == "lifetime" for each in contracts], dtype=bool)[designs],

@@ -12,19 +12,19 @@ from engine.base.arrays import Dates, Floats, Ints
 from engine.base.errors import NotApplicable
 from engine.base.progress import checkpoint, each, in_parallel, stage
 from engine.book.ladder import KEY_NAMES, BookLadders
-from engine.book.measures import RESULTS, Figures, Request, all_figures, kernel_share
-from engine.book.policies import Policies, Remarks
-from engine.book.seriatim import accuracy_of, error_scale
-from engine.book.singly import Single, add_figures
-from engine.book.terms import Terms
+from engine.book.policies import Policies, RowNotes
+from engine.book.seriatim.measures import RESULTS, PolicyFigures, Request, all_figures, kernel_share
+from engine.book.seriatim.refinement import accuracy_of, error_scale
+from engine.book.single_pricer import Single, add_figures
+from engine.book.terms import PolicyTerms
 from engine.contracts.schedule import Schedule
-from engine.hedging.expiries import book_expiries
+from engine.hedging.instruments.expiries import book_expiries
 from engine.market.curve import KEY_YEARS, Curve
 from engine.market.state import Market
 from engine.models.base import Model
 from engine.models.levy import LevyModel
-from engine.pricing.recursion import require_recursion
-from engine.pricing.solve import solve
+from engine.pricing.recursion.backward import require_recursion
+from engine.pricing.recursion.solve import solve
 from engine.scenario.case import Setup
 from engine.scenario.hedge import HedgeSettings
 
@@ -39,8 +39,8 @@ class Book:
     """The policies with the scenario's assumptions, before any model."""
 
     policies: Policies
-    terms: Terms
-    remarks: Remarks
+    terms: PolicyTerms
+    remarks: RowNotes
     notes: tuple[str, ...]
     schedule_of: Callable[[int], Schedule]  # of a row, as the single-contract pricer takes it
 
@@ -55,7 +55,7 @@ class Book:
         return replace(self, terms=replace(terms, funds=terms.funds * (1 + index_move) ** terms.betas))
 
 
-class Check(NamedTuple):
+class SampleCheck(NamedTuple):
     """A sample against the single-contract pricer. Errors are in proportion to the value, or to 0.1% of the fund."""
 
     policies: int
@@ -70,11 +70,11 @@ class BookValue:
     book: Book
     market: Market
     request: Request
-    remarks: Remarks
+    remarks: RowNotes
     results: dict[str, Floats]
     expiries: list[date]
     ladders: BookLadders
-    check: Check
+    check: SampleCheck
     grids: Ints  # for each valued policy, the number of the kernel's grid that settled it; zero where none did
     singly: int  # policies that the single-contract pricer valued
     notes: tuple[str, ...]
@@ -85,7 +85,7 @@ class BookValue:
         return self.book.policies
 
     @property
-    def terms(self) -> Terms:
+    def terms(self) -> PolicyTerms:
         return self.book.terms
 
     @cached_property
@@ -136,7 +136,7 @@ class BookValue:
         return dict(zip(map(str, KEY_YEARS), totals, strict=True))
 
 
-def run_book(book: Book, request: Request) -> Figures:
+def run_book(book: Book, request: Request) -> PolicyFigures:
     """The figures of every policy: from the kernel, or else from the single-contract pricer."""
     terms = book.terms
     share = kernel_share(request.model)
@@ -153,12 +153,12 @@ def run_book(book: Book, request: Request) -> Figures:
     return figures
 
 
-def _checked(book: Book, request: Request, figures: Figures) -> Check:
+def _checked(book: Book, request: Request, figures: PolicyFigures) -> SampleCheck:
     """Compare the policies with the largest error estimates, and others spread over the range of values."""
     terms = book.terms
     direct = np.flatnonzero(~figures.left)
     if not len(direct):
-        return Check(0, 0.0, True)
+        return SampleCheck(0, 0.0, True)
     checkpoint()
     values = figures.results[RESULTS.index("value")]
     allowed = accuracy_of(terms)
@@ -181,7 +181,7 @@ def _checked(book: Book, request: Request, figures: Figures) -> Check:
         return difference / scales[policy], solution.errors.item() / unit / scales[policy]
 
     errors, slack = np.array(list(in_parallel(sample.tolist(), errors_of))).T
-    return Check(len(sample), float(errors.max()), bool(np.all(errors <= allowed[sample] + slack)))
+    return SampleCheck(len(sample), float(errors.max()), bool(np.all(errors <= allowed[sample] + slack)))
 
 
 def valuable(book: Book, model: Model) -> Book:
@@ -262,7 +262,7 @@ def value_book(book: Book, market: Market, model: Model, settings: HedgeSettings
     )
 
 
-def _by_row(found: dict[str, Floats], terms: Terms, rows: int) -> dict[str, Floats]:
+def _by_row(found: dict[str, Floats], terms: PolicyTerms, rows: int) -> dict[str, Floats]:
     """From each policy's results in its own unit to each row's in money. A row that is skipped has NaN."""
     results = {}
     sizes = terms.sizes
@@ -275,7 +275,7 @@ def _by_row(found: dict[str, Floats], terms: Terms, rows: int) -> dict[str, Floa
     return results
 
 
-def _index_note(terms: Terms) -> str:
+def _index_note(terms: PolicyTerms) -> str:
     if terms.basis_vols.any():
         return "Every fund follows the one index by its beta, and the funds' own moves are taken to come together."
     return "Every fund is taken to follow the one index" + (", by its beta." if np.any(terms.betas != 1) else ".")

@@ -9,7 +9,7 @@ import numpy as np
 from engine.base.arrays import Floats, Ints
 from engine.base.errors import InputError, NotApplicable
 from engine.market.black import implied_vols
-from engine.market.quotes import Series
+from engine.market.quotes import OptionSeries
 from engine.market.state import Market
 from engine.models.base import Model
 from engine.scenario.studies import CalibrationSettings
@@ -21,7 +21,7 @@ _SHORTEST = 25 / 365  # years; shorter smiles are mostly about single events
 
 @dataclass(frozen=True, eq=False)
 class Slice:
-    series: Series
+    series: OptionSeries
     rows: Ints
 
     @cached_property
@@ -38,10 +38,10 @@ class Slice:
 class Sample:
     slices: tuple[Slice, ...]
     dropped: dict[str, int]  # every other quote in the chain, by reason
-    offered: tuple[Series, ...] = ()  # the expiries that a volatility curve should match, before any thinning
+    offered: tuple[OptionSeries, ...] = ()  # the expiries that a volatility curve should match, before any thinning
 
     @cached_property
-    def at_the_money(self) -> tuple[Series, ...]:
+    def at_the_money(self) -> tuple[OptionSeries, ...]:
         """Those of `offered` that are quoted near enough to the forward to give its volatility."""
         return tuple(series for series in self.offered if reaches_the_money(series))
 
@@ -74,11 +74,11 @@ class Sample:
         return implied_vols(self.strikes, time_values, self.years) - self.vols
 
 
-def at_the_money(series: Series) -> float:
+def at_the_money(series: OptionSeries) -> float:
     return float(np.interp(series.forward, series.strikes[series.smile], series.vols[1, series.smile]))
 
 
-def reaches_the_money(series: Series) -> bool:
+def reaches_the_money(series: OptionSeries) -> bool:
     logs = np.log(series.strikes[series.smile] / series.forward)
     near = 0.25 * at_the_money(series) * series.years**0.5
     return bool(logs[0] < near and logs[-1] > -near)

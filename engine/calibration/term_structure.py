@@ -11,7 +11,7 @@ from engine.base.errors import InputError
 from engine.base.formats import amount
 from engine.calibration.sample import at_the_money
 from engine.market.black import black_put
-from engine.market.quotes import DAYS_A_YEAR, Series
+from engine.market.quotes import DAYS_A_YEAR, OptionSeries
 from engine.models.levy import LevyModel
 from engine.models.vol_curve import Pillars
 from engine.scenario.studies import CalibrationSettings
@@ -21,7 +21,7 @@ _SHORTEST_STRETCH = 0.5  # years; the forward volatility between two close expir
 _AT_THE_MONEY = np.ones(1)
 
 
-def matching_variance(model: LevyModel, series: Series, guess: float | None = None) -> float:
+def matching_variance(model: LevyModel, series: OptionSeries, guess: float | None = None) -> float:
     """The total variance at which the model's option at the money costs what the market's does."""
     deviation = at_the_money(series) * series.years**0.5
     target = float(black_put(_AT_THE_MONEY, deviation)[0])
@@ -43,7 +43,7 @@ def matching_variance(model: LevyModel, series: Series, guess: float | None = No
     return math.exp(at) * model.volatility**2
 
 
-def fit_vol_curve(model: LevyModel, quoted: Sequence[Series], settings: CalibrationSettings) -> Pillars:
+def fit_vol_curve(model: LevyModel, quoted: Sequence[OptionSeries], settings: CalibrationSettings) -> Pillars:
     """The curve on which `model` matches each expiry at the money, as nearly as a rising variance can."""
     from scipy.optimize import isotonic_regression  # slow to import
 
@@ -72,14 +72,14 @@ def graded(years: Floats, variances: Floats, settings: CalibrationSettings) -> t
     return np.append(years, ends[1:]), np.append(variances, variances[-1] + np.cumsum(vols**2 * np.diff(ends)))
 
 
-def grading_note(last: Series, settings: CalibrationSettings) -> str:
+def grading_note(last: OptionSeries, settings: CalibrationSettings) -> str:
     level, years = settings.long_term_vol, settings.long_term_years
     if years <= last.years:
         return f"The quotes reach past {years:g} years, so the forward volatility is {level:.1%} from {last.expiry}."
     return f"After {last.expiry} the forward volatility is assumed: it moves to {level:.1%} at {years:g} years."
 
 
-def falling_variance(quoted: Sequence[Series]) -> list[str]:
+def falling_variance(quoted: Sequence[OptionSeries]) -> list[str]:
     """Total variance that falls from one expiry to the next is an arbitrage, which no model can match."""
     falls = [where for early, late in pairwise(quoted) if (where := _fall(early, late))]
     if not falls:
@@ -91,7 +91,7 @@ def falling_variance(quoted: Sequence[Series]) -> list[str]:
     ]
 
 
-def _fall(early: Series, late: Series) -> str | None:
+def _fall(early: OptionSeries, late: OptionSeries) -> str | None:
     """At the money the mids count. Elsewhere they are rougher, so the earlier bid must pass the later ask."""
     between, first, second = f"from {early.expiry} to {late.expiry}", at_the_money(early), at_the_money(late)
     if second**2 * late.years < first**2 * early.years * (1 - 1e-9):
@@ -103,7 +103,7 @@ def _fall(early: Series, late: Series) -> str | None:
     return f"{between} (at {np.median(crossed):.0%} of the forward)" if len(crossed) > 1 else None
 
 
-def too_short(last: Series, term: float | None) -> list[str]:
+def too_short(last: OptionSeries, term: float | None) -> list[str]:
     """A doubt where the fitted options say little about a contract of `term` years, or about any."""
     if last.years >= (_SHORTEST_STRETCH if term is None else min(term / 4, 1)):
         return []

@@ -13,10 +13,10 @@ from engine.base.errors import InputError
 from engine.base.progress import watching
 from engine.cli.arguments import parser
 from engine.cli.summary import summary
-from engine.files.days import DAY_FILES, is_saved_day, open_day
-from engine.files.scenarios import data_files, scenario_text
-from engine.files.writing import write_files
-from engine.jobs.explain import of_the_earlier_day
+from engine.files.store.days import DAY_FILES, is_saved_day, open_day
+from engine.files.store.scenarios import data_files, scenario_text
+from engine.files.store.writing import write_files
+from engine.jobs.days.attribution import of_the_earlier_day
 from engine.scenario.scenario import Scenario
 
 BAD_INPUT, INTERRUPTED = 2, 130

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from engine.base.arrays import Floats
-from engine.contracts.dates import Date
+from engine.contracts.events import ContractEvent
 from engine.contracts.rules import Lapse
 from engine.contracts.schedule import Schedule
 from engine.contracts.terms import PERIODS_A_YEAR, Contract
@@ -46,9 +46,9 @@ def _day_of(contract: Contract, schedule: Schedule, today: date, number: int) ->
     return months_after(contract.next_withdrawal, number * 12 // PERIODS_A_YEAR[contract.frequency])
 
 
-def _for_one_who_stays(due: Date) -> Date:
+def _for_one_who_stays(due: ContractEvent) -> ContractEvent:
     course = due.choice.courses[0] if due.choice else due
-    return Date(tuple(rule for rule in course.rules if not isinstance(rule, Lapse)))
+    return ContractEvent(tuple(rule for rule in course.rules if not isinstance(rule, Lapse)))
 
 
 def passed(contract: Contract, schedule: Schedule, today: date, day: date) -> Passed:

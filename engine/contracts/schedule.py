@@ -10,10 +10,10 @@ import numpy as np
 
 from engine.base.arrays import Flags, Floats, Ints
 from engine.base.hashing import hashed_once
-from engine.contracts.dates import Choice, Date
+from engine.contracts.events import Choice, ContractEvent
 from engine.contracts.rules import Bonus, Fee, Lapse, Rule, StepUp, Withdrawal
 
-WITHDRAW, WAIT, SURRENDER = COURSES = ("withdraw", "wait", "surrender")
+WITHDRAW, WAIT, SURRENDER = ACTIONS = ("withdraw", "wait", "surrender")
 
 
 def fund_years(fee: Floats | float, years: Floats | float) -> Floats:
@@ -113,7 +113,7 @@ class Schedule:
         return len(self.times)
 
     @cached_property
-    def dates(self) -> tuple[Date, ...]:
+    def dates(self) -> tuple[ContractEvent, ...]:
         """What happens at the end of each period. Like dates are one object."""
         if self.benefit is not None:
             years = self.lapses.years(self.times).tolist()
@@ -129,11 +129,11 @@ class Schedule:
         return tuple(map(self._fixed_term_date, range(len(self)), years, self.ratchet_bases().tolist()))
 
     @cached_property
-    def recurring(self) -> frozenset[Date]:
+    def recurring(self) -> frozenset[ContractEvent]:
         """The dates that come so often that a pricer may prepare for them."""
         return frozenset(date for date, count in Counter(self.dates).items() if count >= 12)
 
-    def _fixed_term_date(self, period: int, year: int, ratchet_base: float) -> Date:
+    def _fixed_term_date(self, period: int, year: int, ratchet_base: float) -> ContractEvent:
         time, flow = self.times[period], self.flows[period]
         rules: list[Rule] = [Withdrawal(flow)]
         if ratchet_base < math.inf:
@@ -143,7 +143,7 @@ class Schedule:
             rules += self.lapses.rules(year, period_years, base=sum(self.flows[period + 1 :]))
         return _date(tuple(rules))
 
-    def _lifetime_date(self, benefit: Benefit, flow: float, year: int, bonus: bool, step_up: bool) -> Date:
+    def _lifetime_date(self, benefit: Benefit, flow: float, year: int, bonus: bool, step_up: bool) -> ContractEvent:
         if not benefit.worst_case:
             return _date(
                 benefit.rules(flow, bonus, step_up) + self.lapses.rules(year, 1 / benefit.per_year, benefit.base)
@@ -200,4 +200,4 @@ class Schedule:
         return bases
 
 
-_date: Callable[..., Date] = lru_cache(maxsize=4096)(Date)
+_date: Callable[..., ContractEvent] = lru_cache(maxsize=4096)(ContractEvent)

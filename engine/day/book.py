@@ -9,11 +9,11 @@ import numpy as np
 
 from engine.base.arrays import Floats, Ints, Texts
 from engine.base.progress import each
-from engine.book.measures import total_values
 from engine.book.policies import Policies
+from engine.book.seriatim.measures import total_values
 from engine.book.valuation import Book, valuable
-from engine.day.guarantee import SAME_DATE, Guarantee, Paid, Side, Valued, valued_alone
-from engine.day.policies import Carried, Passage, with_index_move
+from engine.day.guarantee import SAME_DATE, Guarantee, GuaranteeValue, Paid, Side, valued_alone
+from engine.day.policies import BookCarry, Carried, with_index_move
 from engine.market.curve import Curve
 from engine.market.state import Market
 from engine.models.base import Model
@@ -50,10 +50,10 @@ def _matched(first: Texts, second: Texts) -> Ints:
 class BookGuarantee(Guarantee[Book]):
     def __init__(self, before: Side[Book], after: Side[Book]) -> None:
         self.before, self.after = before, after
-        self._passage = Passage(before.terms, before.scenario.book, before.market.today, after.market.today)
+        self._passage = BookCarry(before.terms, before.scenario.book, before.market.today, after.market.today)
         # A step that changes nothing finds its book and its value here.
         self._carried: dict[float, tuple[Book, Carried]] = {}
-        self._values: dict[object, Valued] = {}
+        self._values: dict[object, GuaranteeValue] = {}
 
     @cached_property
     def _later_rows(self) -> Ints:
@@ -88,13 +88,13 @@ class BookGuarantee(Guarantee[Book]):
             return terms
         return self._book(replace(policies, numbers=policies.numbers | {"fund": funds}))
 
-    def value(self, terms: Book, market: Market, model: Model) -> Valued:
+    def value(self, terms: Book, market: Market, model: Model) -> GuaranteeValue:
         key = terms, market.curve, model
         if key not in self._values:
             self._values[key] = self._value(valuable(terms, model), market.curve, model)
         return self._values[key]
 
-    def _value(self, book: Book, curve: Curve, model: Model) -> Valued:
+    def _value(self, book: Book, curve: Curve, model: Model) -> GuaranteeValue:
         totals, left = total_values(book.terms, curve, model)
 
         def alone(policy: int) -> Floats:
@@ -103,7 +103,7 @@ class BookGuarantee(Guarantee[Book]):
             return single.count * np.array(found[:3])
 
         claims, income, error = sum(each(np.flatnonzero(left).tolist(), alone), totals).tolist()
-        return Valued(claims, income, error)
+        return GuaranteeValue(claims, income, error)
 
     def notes(self, terms: Book) -> tuple[list[str], list[str]]:
         early, late, rows = self.before.terms, self.after.terms, terms.terms.rows

@@ -7,7 +7,7 @@ from typing import Any
 from engine.base.errors import NotApplicable
 from engine.contracts.passing import Passed, passed
 from engine.contracts.terms import Contract
-from engine.day.guarantee import SAME_DATE, Guarantee, Paid, Side, Valued, valued_alone, with_periods
+from engine.day.guarantee import SAME_DATE, Guarantee, GuaranteeValue, Paid, Side, valued_alone, with_periods
 from engine.market.quotes import DAYS_A_YEAR
 from engine.market.state import Market
 from engine.models.base import Model
@@ -82,9 +82,9 @@ class ContractGuarantee(Guarantee[Scenario]):
         schedule = schedule_of(terms, terms.contract, market)
         return Setup.of(schedule, market.curve, with_periods(model, len(schedule)))
 
-    def value(self, terms: Scenario, market: Market, model: Model) -> Valued:
+    def value(self, terms: Scenario, market: Market, model: Model) -> GuaranteeValue:
         if terms.contract is None:
-            return Valued()
+            return GuaranteeValue()
         return valued_alone(self.setup(terms, market, model), terms.contract.fund, terms.simulation, net=self.net)
 
     def notes(self, terms: Scenario) -> tuple[list[str], list[str]]:

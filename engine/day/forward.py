@@ -10,7 +10,7 @@ from engine.contracts.terms import Contract
 from engine.day.book import book_side
 from engine.day.contract import dates_text
 from engine.day.guarantee import with_periods
-from engine.day.policies import Passage
+from engine.day.policies import BookCarry
 from engine.files.exports.policy_file import policy_file
 from engine.files.exports.table import Export
 from engine.resolve.case import case_of
@@ -82,7 +82,7 @@ def carry_book(forward: Forward, scenario: Scenario, day: date) -> Export | None
     if stated is not None:
         forward.to_update.append(f"book.policies: the file is as of {stated}, in a layout that cannot be carried.")
         return None
-    passage = Passage(book, scenario.book, side.market.today, day)
+    passage = BookCarry(book, scenario.book, side.market.today, day)
     carried = passage.carried(1.0)
     forward.values["book.index_move"] = 0.0
     paid = f" The guarantor paid {amount(carried.paid.claims, 7)}." * (carried.paid.claims > 0)

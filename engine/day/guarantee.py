@@ -17,7 +17,7 @@ SAME_DATE = 7  # days; a next date this near the expected one is that date, on i
 _A_YEAR = Schedule(times=(1.0,), flows=(1.0,), alive=(1.0,))
 
 
-class Valued(NamedTuple):
+class GuaranteeValue(NamedTuple):
     claims: float = 0.0
     income: float = 0.0  # counted only for the net liability
     error: float = 0.0
@@ -60,7 +60,7 @@ class Guarantee(ABC, Generic[Terms]):
     def with_later_funds(self, terms: Terms) -> Terms: ...
 
     @abstractmethod
-    def value(self, terms: Terms, market: Market, model: Model) -> Valued:
+    def value(self, terms: Terms, market: Market, model: Model) -> GuaranteeValue:
         """Of `market` only the date and the curve count."""
 
     @abstractmethod
@@ -72,9 +72,9 @@ class Guarantee(ABC, Generic[Terms]):
         return Setup.of(_A_YEAR, market.curve, with_periods(model, 1))
 
 
-def valued_alone(setup: Setup, fund: float, simulation: SimulationSettings, *, net: bool) -> Valued:
+def valued_alone(setup: Setup, fund: float, simulation: SimulationSettings, *, net: bool) -> GuaranteeValue:
     found, income = value_of(setup, fund, simulation), fee_value_of(setup, fund, simulation) if net else 0.0
-    return Valued(found.value, income, found.error_estimate, found.warning)
+    return GuaranteeValue(found.value, income, found.error_estimate, found.warning)
 
 
 def with_periods(model: Model, count: int, *, gone: int = 0) -> Model:

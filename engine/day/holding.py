@@ -6,16 +6,16 @@ from datetime import date
 
 import numpy as np
 
-from engine.hedging.order import Leg, Legs, leg_values, payoff_of
-from engine.hedging.position import marked, market_value, quote_of
-from engine.hedging.swaps import swap_value
+from engine.hedging.instruments.legs import Leg, Legs, leg_values, payoff_of
+from engine.hedging.instruments.position import marked, market_value, quote_of
+from engine.hedging.instruments.swaps import swap_value
 from engine.market.black import black_out_of_the_money, implied_vols
 from engine.market.quotes import intrinsic
 from engine.market.state import Market
 from engine.scenario.case import Setup
 
 
-class Holding:
+class HeldHedge:
     def __init__(self, position: Legs, market: Market, setup: Setup) -> None:
         """`market` and `setup` are the earlier day's."""
         self.market, self.legs = market, marked(position, market, setup)

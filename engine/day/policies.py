@@ -35,7 +35,7 @@ def with_index_move(book: Book, move: float) -> Policies:
 
 
 @dataclass(frozen=True, eq=False)
-class Passage:
+class BookCarry:
     book: Book
     settings: BookSettings
     today: date

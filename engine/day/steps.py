@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from engine.base.progress import each
-from engine.day.guarantee import Guarantee, Paid, Terms, Valued
-from engine.day.holding import Holding
-from engine.hedging.order import Legs
+from engine.day.guarantee import Guarantee, GuaranteeValue, Paid, Terms
+from engine.day.holding import HeldHedge
+from engine.hedging.instruments.legs import Legs
 from engine.market.state import Market
 from engine.models.base import Model
 
@@ -28,18 +28,18 @@ class Pair(NamedTuple):
         return self.hedge - self.guarantee
 
 
-class Marks(NamedTuple):
+class DayMarks(NamedTuple):
     day: date
     spot: float
     values: Pair
 
 
 @dataclass(frozen=True, kw_only=True)
-class Explanation:
+class Attribution:
     """`total` is `after` less `before`, plus `cash`."""
 
-    before: Marks
-    after: Marks
+    before: DayMarks
+    after: DayMarks
     cash: Pair  # paid out by the guarantee, and paid in by the position
     steps: dict[str, Pair]
     net: bool  # the liability is the claims less the income
@@ -52,7 +52,7 @@ class Explanation:
         return Pair(*(sum(column) for column in zip(*self.steps.values(), strict=True)))
 
 
-def explanation(guarantee: Guarantee[Terms], position: Legs, settlement: float | None) -> Explanation:
+def attribution_of(guarantee: Guarantee[Terms], position: Legs, settlement: float | None) -> Attribution:
     before, after = guarantee.before, guarantee.after
     early, late = (side.market.following(side.scenario.hedge.root) for side in (before, after))
     aged, model = replace(early, today=late.today), guarantee.aged_model
@@ -67,11 +67,11 @@ def explanation(guarantee: Guarantee[Terms], position: Legs, settlement: float |
         (funded, late, after.model),
         (after.terms, late, after.model),
     ]
-    held = Holding(position, early, guarantee.setup(*states[0]))
+    held = HeldHedge(position, early, guarantee.setup(*states[0]))
     closing = held.at_marks(late, guarantee.setup(*states[-1]))
     values = list(each(states, lambda state: guarantee.value(*state)))
 
-    def owed(amounts: Valued | Paid) -> float:
+    def owed(amounts: GuaranteeValue | Paid) -> float:
         return amounts.claims - guarantee.net * amounts.income
 
     def worth(step: int, dividends: Market) -> float:
@@ -87,9 +87,9 @@ def explanation(guarantee: Guarantee[Terms], position: Legs, settlement: float |
     rises = pairwise(map(Pair, liabilities, hedges))
     warnings, remarks = zip(guarantee.notes(funded), held.notes(late, settlement), strict=True)
     rough = [value.warning for value in values if value.warning]
-    return Explanation(
-        before=Marks(early.today, early.spot, Pair(owed(values[0]), held.start)),
-        after=Marks(late.today, late.spot, Pair(owed(values[-1]), closing)),
+    return Attribution(
+        before=DayMarks(early.today, early.spot, Pair(owed(values[0]), held.start)),
+        after=DayMarks(late.today, late.spot, Pair(owed(values[-1]), closing)),
         cash=cash,
         steps={
             step: Pair(now.guarantee - last.guarantee, now.hedge - last.hedge)

@@ -17,7 +17,7 @@ DAYS_A_YEAR = 365
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Series:
+class OptionSeries:
     """The usable quotes of one root and one expiry, in order of strike."""
 
     root: str
@@ -62,7 +62,7 @@ class Series:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Quotes:
-    series: tuple[Series, ...]  # by expiry, and the standard root before the others
+    series: tuple[OptionSeries, ...]  # by expiry, and the standard root before the others
     listed: bool  # False for a volatility grid, which nobody can trade
     dropped: dict[str, int]  # by reason
 
@@ -70,13 +70,13 @@ class Quotes:
     def kept(self) -> int:
         return sum(len(series.strikes) for series in self.series)
 
-    def by_expiry(self, root: str | None = None) -> dict[date, Series]:
+    def by_expiry(self, root: str | None = None) -> dict[date, OptionSeries]:
         """One series for each expiry: that of `root`, or else of the standard root where it lists one."""
         if root is None:
             return self.family(self.standard_root)
         return _first_of_each([series for series in self.series if series.root in (root.upper(), "")])
 
-    def family(self, root: str) -> dict[date, Series]:
+    def family(self, root: str) -> dict[date, OptionSeries]:
         """One series for each expiry: that of `root`, or else of a root whose strikes are in the same points."""
         return self._families.get(root) or self._families[self.standard_root]
 
@@ -90,16 +90,16 @@ class Quotes:
         return min((root for root in counts if alike(root, most)), key=lambda root: (len(root), root))
 
     @cached_property
-    def _families(self) -> dict[str, dict[date, Series]]:
-        def family(root: str) -> dict[date, Series]:
+    def _families(self) -> dict[str, dict[date, OptionSeries]]:
+        def family(root: str) -> dict[date, OptionSeries]:
             members = [series for series in self.series if alike(series.root, root)]
             return _first_of_each(sorted(members, key=lambda series: (series.expiry, series.root != root)))
 
         return {root: family(root) for root in {series.root for series in self.series}}
 
 
-def _first_of_each(listed: list[Series]) -> dict[date, Series]:
-    chosen: dict[date, Series] = {}
+def _first_of_each(listed: list[OptionSeries]) -> dict[date, OptionSeries]:
+    chosen: dict[date, OptionSeries] = {}
     for series in listed:
         chosen.setdefault(series.expiry, series)
     return chosen
@@ -155,7 +155,7 @@ def _without_repeats(chain: Chain, rows: Ints, dropped: Counter[str]) -> Ints:
 
 def _series(
     chain: Chain, rows: Ints, years: float, discount: float, carried: float | None, dropped: Counter[str]
-) -> Series | None:
+) -> OptionSeries | None:
     if not len(rows):
         return None
     strikes, is_call, bids, asks = (chain.strikes[rows], chain.is_call[rows], chain.bids[rows], chain.asks[rows])
@@ -178,7 +178,7 @@ def _series(
     good = ~(low | high)
     if not good.any():
         return None
-    return Series(
+    return OptionSeries(
         root=str(chain.roots[rows[0]]),
         expiry=chain.expiries[rows[0]].item(),
         years=years,

@@ -3,10 +3,10 @@
 import numpy as np
 
 from engine.base.arrays import Floats
-from engine.market.quotes import Quotes, Series
+from engine.market.quotes import OptionSeries, Quotes
 
 
-def _total_variance(series: Series, logs: Floats) -> Floats:
+def _total_variance(series: OptionSeries, logs: Floats) -> Floats:
     """Linear between quotes. Each wing carries on along its last slope, which keeps it free of kinks."""
     quoted = np.log(series.strikes[series.smile] / series.forward)
     variances = series.vols[1, series.smile] ** 2 * series.years

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from engine.market.curve import Curve
-from engine.market.quotes import DAYS_A_YEAR, Quotes, Series
+from engine.market.quotes import DAYS_A_YEAR, OptionSeries, Quotes
 from engine.market.roots import root_named
 
 SHORTEST_YIELD = 0.25  # years; before then an implied dividend yield mostly measures how stale the spot is
@@ -35,7 +35,7 @@ class Market:
         return self if root == self.root or self.quotes is None else _following(self, root)
 
     @cached_property
-    def forward_series(self) -> list[Series]:
+    def forward_series(self) -> list[OptionSeries]:
         """One for each expiry."""
         return list(self.quotes.family(self.root or self.quotes.standard_root).values()) if self.quotes else []
 
@@ -56,10 +56,10 @@ class Market:
         prepaid = np.interp(years, times, [math.log(series.forward * series.discount) for series in known])
         return math.exp(prepaid - self.implied_yield(known[-1]) * max(years - times[-1], 0)) / discount
 
-    def implied_yield(self, series: Series) -> float:
+    def implied_yield(self, series: OptionSeries) -> float:
         return math.log(self.spot / (series.forward * series.discount)) / series.years
 
-    def doubts(self, series: Series) -> list[str]:
+    def doubts(self, series: OptionSeries) -> list[str]:
         """Where the quotes disagree with the scenario's curve, spot or dividend yield."""
         if not series.from_parity:
             if self.quotes is None or not self.quotes.listed:

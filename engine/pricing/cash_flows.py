@@ -10,13 +10,13 @@ import numpy as np
 
 from engine.base.arrays import Floats, Ints
 from engine.base.progress import stage
-from engine.contracts.dates import Date
+from engine.contracts.events import ContractEvent
 from engine.contracts.rules import Step
-from engine.pricing.grid import grid_for
-from engine.pricing.monte_carlo import converging, passages, rider_fee_rates
-from engine.pricing.recursion import Recursion, has_recursion
-from engine.pricing.state import EXTRA_ROWS, State
-from engine.pricing.state_prices import state_prices
+from engine.pricing.grids.grid import grid_for
+from engine.pricing.grids.state import EXTRA_ROWS, State
+from engine.pricing.recursion.backward import Recursion, has_recursion
+from engine.pricing.recursion.state_prices import state_prices
+from engine.pricing.simulation.monte_carlo import converging, rider_fee_rates, simulated_dates
 from engine.pricing.valuation import solution_at
 from engine.scenario.case import Setup
 from engine.scenario.studies import SimulationSettings
@@ -99,7 +99,7 @@ def _dates_so_far(setup: Setup) -> Ints:
     return np.bincount(year_of(setup.times[1:])).cumsum()
 
 
-def _yearly(recursion: Recursion, dates: tuple[Date, ...], fund: float) -> Floats:
+def _yearly(recursion: Recursion, dates: tuple[ContractEvent, ...], fund: float) -> Floats:
     """A column for each year, and a row for each of `_SERIES`. The last two rows are shares of the living."""
     with stage(0, 0.5):
         money = _money(recursion, dates, fund)
@@ -109,10 +109,12 @@ def _yearly(recursion: Recursion, dates: tuple[Date, ...], fund: float) -> Float
     return np.array([np.bincount(years, flows) for flows in money] + [share[last_dates] for share in shares])
 
 
-def _money(recursion: Recursion, dates: tuple[Date, ...], fund: float) -> tuple[Floats, Floats, Floats, Floats]:
+def _money(
+    recursion: Recursion, dates: tuple[ContractEvent, ...], fund: float
+) -> tuple[Floats, Floats, Floats, Floats]:
     """For each period: the expected claims, the expected income, and today's value of each."""
     setup = recursion.setup
-    passed = state_prices(recursion, [Date((_WholeDate(date),)) for date in dates], fund)
+    passed = state_prices(recursion, [ContractEvent((_WholeDate(date),)) for date in dates], fund)
     prices = State(np.column_stack([each.rows[-EXTRA_ROWS:] for each in passed]))  # a column for each date
     claims_value = prices.claim_weight * setup.alive[1:]
     charges_value = prices.income_weight * setup.alive[1:]
@@ -124,10 +126,10 @@ def _money(recursion: Recursion, dates: tuple[Date, ...], fund: float) -> tuple[
     return claims, income, claims_value, charges_value + rider_fees_value
 
 
-def _shares(recursion: Recursion, dates: tuple[Date, ...], fund: float) -> tuple[Floats, Floats]:
+def _shares(recursion: Recursion, dates: tuple[ContractEvent, ...], fund: float) -> tuple[Floats, Floats]:
     """Today and after each date: the share of the living that has not lapsed, and the part of it with an empty fund."""
     staying, empty = [1.0], [float(fund <= 0)]
-    passed = state_prices(recursion, [Date((_Headcount(date),)) for date in dates], fund)
+    passed = state_prices(recursion, [ContractEvent((_Headcount(date),)) for date in dates], fund)
     for date, prices, discount in zip(dates, passed, recursion.setup.discounts[1:], strict=True):
         # A date that takes nothing empties no fund, but leaves empty those that were. No grid can see that point.
         of_empty, of_almost_empty = _staying_empty(date, np.array([0, _ALMOST_EMPTY]))
@@ -136,7 +138,7 @@ def _shares(recursion: Recursion, dates: tuple[Date, ...], fund: float) -> tuple
     return np.array(staying), np.array(empty)
 
 
-def _staying_empty(date: Date, funds: Floats) -> Floats:
+def _staying_empty(date: ContractEvent, funds: Floats) -> Floats:
     """The share of the policies that goes on with an empty fund, for each of `funds` before the date."""
     step = date.apply(funds)
     return step.staying * (step.fund <= 0)
@@ -146,7 +148,7 @@ def _staying_empty(date: Date, funds: Floats) -> Floats:
 class _WholeDate:
     """A whole date as one rule, so that the paper's plain date is crossed like any other."""
 
-    date: Date
+    date: ContractEvent
 
     @property
     def kinks(self) -> tuple[float, ...]:
@@ -177,7 +179,7 @@ def simulated_cash_flows(setup: Setup, fund: float, simulation: SimulationSettin
         in_force[:] = 1  # both shares are today's in a year before the first date
         empty[:] = fund <= 0
         held, early = funds[:, None], np.ones(1)  # the fund in force, and the discount, at the period's start
-        for period, date in enumerate(passages(setup, funds, rng, paths)):
+        for period, date in enumerate(simulated_dates(setup, funds, rng, paths)):
             year, alive = years[period], setup.schedule.alive[period]
             claim, fees = date.claim * (alive * date.entering), held * rates[period]
             earned = date.income * (alive * date.entering)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.contracts.schedule import Schedule
-from engine.pricing.grid import grid_for
-from engine.pricing.monte_carlo import direct, fee_income, simulate
-from engine.pricing.profile import profile_of
-from engine.pricing.recursion import NET, Recursion, has_recursion
+from engine.pricing.grids.grid import grid_for
+from engine.pricing.recursion.backward import NET, Recursion, has_recursion
+from engine.pricing.recursion.value_function import value_function_of
+from engine.pricing.simulation.monte_carlo import direct, fee_income, simulate
 from engine.pricing.valuation import solution_at
 from engine.scenario.case import Setup
 from engine.scenario.studies import SimulationSettings
@@ -52,7 +52,7 @@ def fair_fee_of(setup: Setup, fund: float, simulation: SimulationSettings) -> Fa
         # Trials share a grid, unless the fee moves the kinks that the grid must cover.
         widest = trial if key == "base_fee" else _charging(setup, ceiling, key)
         recursion = Recursion(trial, grid_for(widest, level - coarser))
-        profile = profile_of(recursion, recursion.first_payoff(NET), fees=NET.fees)
+        profile = value_function_of(recursion, recursion.first_payoff(NET), fees=NET.fees)
         return float(profile(funds)[0] @ recursion.transition.typical(0.0))
 
     # Claims rise with the fee, so none is enough once they exceed the most that fees can take.

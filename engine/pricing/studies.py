@@ -11,8 +11,8 @@ from engine.contracts.schedule import Schedule
 from engine.market.curve import Curve
 from engine.models.black_scholes import BlackScholes
 from engine.models.hull_white import HullWhite, HullWhitePair
-from engine.pricing.monte_carlo import Estimate, direct, dual, has_dual, simulate
-from engine.pricing.solve import solve
+from engine.pricing.recursion.solve import solve
+from engine.pricing.simulation.monte_carlo import Estimate, direct, dual, has_dual, simulate
 from engine.scenario.case import Setup
 from engine.scenario.studies import SimulationSettings
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.models.local_vol import LocalVol
-from engine.pricing.grid import Grid
-from engine.pricing.monte_carlo import Estimate, direct, fee_income, simulate
-from engine.pricing.profile import Profile, profile_of
-from engine.pricing.recursion import CLAIMS, FEES, Cover, has_recursion
-from engine.pricing.solve import Solution, solve, solved, today
+from engine.pricing.grids.grid import Grid
+from engine.pricing.recursion.backward import CLAIMS, FEES, Cover, has_recursion
+from engine.pricing.recursion.solve import Solution, solve, solved, today
+from engine.pricing.recursion.value_function import ValueFunction, value_function_of
+from engine.pricing.simulation.monte_carlo import Estimate, direct, fee_income, simulate
 from engine.scenario.case import Setup
 from engine.scenario.studies import SimulationSettings
 
@@ -75,9 +75,9 @@ def at_index_levels(
 
 
 @lru_cache(maxsize=8)
-def _by_index_level(setup: Setup, grid: Grid, cover: Cover) -> Profile:
+def _by_index_level(setup: Setup, grid: Grid, cover: Cover) -> ValueFunction:
     recursion, payoff, _ = solved(setup, grid, cover)
-    return profile_of(recursion, payoff, fees=cover.fees)
+    return value_function_of(recursion, payoff, fees=cover.fees)
 
 
 def simulated_values(setup: Setup, funds: Floats, cover: Cover, simulation: SimulationSettings) -> Estimate:

@@ -14,8 +14,8 @@ from engine.book.terms import terms_of
 from engine.book.valuation import Book
 from engine.contracts.lives import Life
 from engine.contracts.schedule import Schedule
-from engine.files.life_tables import read_improvement, read_life_table
-from engine.files.policies import read_policies
+from engine.files.mortality.reader import read_improvement, read_life_table
+from engine.files.policies.reader import read_policies
 from engine.market.mortality import LifeTable
 from engine.market.state import Market
 from engine.models.black_scholes import BlackScholes

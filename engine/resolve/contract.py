@@ -13,7 +13,7 @@ from engine.contracts.build import build_schedule, idle_terms
 from engine.contracts.lives import Life
 from engine.contracts.schedule import Schedule
 from engine.contracts.terms import PERIODS_A_YEAR, Contract
-from engine.files.life_tables import read_improvement, read_life_table
+from engine.files.mortality.reader import read_improvement, read_life_table
 from engine.market.mortality import LifeTable
 from engine.market.state import Market
 from engine.resolve.sources import source_of

@@ -9,9 +9,9 @@ import numpy as np
 
 from engine.base.errors import Ambiguous, InputError
 from engine.base.formats import counted
-from engine.files.cells import about, left_out
-from engine.files.chains import read_chain
-from engine.files.curves import read_curve
+from engine.files.chains.reader import read_chain
+from engine.files.curves.reader import read_curve
+from engine.files.tabular.cells import about, left_out
 from engine.market.curve import Curve
 from engine.market.quotes import Quotes, clean_quotes
 from engine.market.roots import root_named

@@ -13,8 +13,8 @@ from pydantic.fields import FieldInfo
 from engine.base.errors import InputError
 from engine.base.inputs import extra
 from engine.base.limits import MAX_PERIODS
-from engine.files.dates import order_evidence, parse_date
-from engine.files.numbers import decimal_evidence, parse_number
+from engine.files.tabular.dates import order_evidence, parse_date
+from engine.files.tabular.numbers import decimal_evidence, parse_number
 
 _SUFFIXES = {"k": 1e3, "m": 1e6, "bn": 1e9}
 

@@ -6,8 +6,8 @@ from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QHBoxLayou
 
 from engine.base.errors import Ambiguous, InputError
 from engine.files.exports.table import Export
-from engine.jobs.edits import with_consequences
-from engine.jobs.preview import FILE_KINDS, Preview, preview
+from engine.jobs.imports.edits import with_consequences
+from engine.jobs.imports.preview import FILE_KINDS, Preview, preview
 from engine.scenario.scenario import Scenario
 from gui.editors.fields import Combo
 from gui.editors.form import Form, scrolling
@@ -15,7 +15,7 @@ from gui.state.document import Document
 from gui.state.worker import Job, Lane
 from gui.widgets import dialogs, theme
 from gui.widgets.labels import label, show_text
-from gui.widgets.table import Table
+from gui.widgets.table import DataTable
 
 
 class ImportDialog(QDialog):
@@ -41,7 +41,7 @@ class ImportDialog(QDialog):
         self.answers.setPlaceholderText("Choose an answer…")
         self.answers.setSizeAdjustPolicy(Combo.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.answers.activated.connect(self._answered)
-        self._raw, self._understood = Table(), Table()
+        self._raw, self._understood = DataTable(), DataTable()
         self.buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self.use = self.buttons.addButton("Use this file", QDialogButtonBox.ButtonRole.AcceptRole)
         self.buttons.accepted.connect(self.accept)

@@ -11,8 +11,8 @@ from gui.widgets import theme
 from gui.widgets.chart import Axis, Chart
 from gui.widgets.labels import Readout, label, tooltip
 from gui.widgets.plot import Plot, painted_together
-from gui.widgets.remarks import Remarks
-from gui.widgets.table import Table
+from gui.widgets.remarks import NoteList
+from gui.widgets.table import DataTable
 from gui.widgets.veil import DIM_AFTER, Veil
 
 _USUAL_PLOTS = 4
@@ -62,14 +62,14 @@ class PageView(QWidget):
     def __init__(self, sorting: Lane) -> None:
         super().__init__()
         self.plots: list[Plot] = []
-        self.table = Table(lambda work, show: sorting.submit(Job(work, show, self._unsorted)))
-        self.second_table, self._tables = Table(), QWidget()
+        self.table = DataTable(lambda work, show: sorting.submit(Job(work, show, self._unsorted)))
+        self.second_table, self._tables = DataTable(), QWidget()
         self._table_line = QBoxLayout(QBoxLayout.Direction.TopToBottom, self._tables)
         self._table_line.setContentsMargins(0, 0, 0, 0)
         self._table_line.addWidget(self.table, 3)
         self._table_line.addWidget(self.second_table, 2)
         self.figures = _Figures()
-        self.notes, self.warnings = Remarks("Notes", theme.MUTED, 2), Remarks("Warnings", theme.WARNING, 3)
+        self.notes, self.warnings = NoteList("Notes", theme.MUTED, 2), NoteList("Warnings", theme.WARNING, 3)
         self._charts, self._grid = QWidget(), QGridLayout()
         self._chart_grid = QGridLayout(self._charts)
         self._chart_grid.setContentsMargins(0, 0, 0, 0)

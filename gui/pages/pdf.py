@@ -12,7 +12,7 @@ from PySide6.QtGui import QPageSize, QPdfWriter, QTextDocument
 
 from engine.base.version import VERSION
 from engine.files.exports.table import Export
-from engine.files.scenarios import data_files, scenario_text
+from engine.files.store.scenarios import data_files, scenario_text
 from engine.scenario.scenario import Scenario
 from gui.pages.page import Page
 from gui.widgets.pictures import image_of

@@ -16,7 +16,7 @@ FILES = {
     "Backtest": "backtest",
     "Book": "book",
     "Cash flows": "cash_flows",
-    "Explain": "explain",
+    "Explain": "attribution",
 }
 TITLES = tuple(FILES)
 

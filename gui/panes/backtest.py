@@ -11,7 +11,7 @@ from engine.base.arrays import Floats
 from engine.base.formats import amount
 from engine.files.exports.table import Export
 from engine.files.exports.trials import profits_export, trades_export
-from engine.jobs.backtest import HEDGE_KEYS, Backtest, Outcome, backtesting, one_path
+from engine.jobs.hedging.backtest import HEDGE_KEYS, Backtest, Outcome, backtesting, one_path
 from engine.scenario.scenario import Scenario
 from gui.editors.form import Form
 from gui.editors.model import ModelEditor

@@ -12,7 +12,8 @@ from engine.base.arrays import Ints
 from engine.base.formats import amount
 from engine.files.exports.policies import COUNT_NOTE, policies_export
 from engine.files.exports.table import Export
-from engine.jobs.book import (
+from engine.jobs.imports.data_files import is_routine
+from engine.jobs.valuation.book import (
     BookValue,
     book_order,
     book_totals,
@@ -21,8 +22,7 @@ from engine.jobs.book import (
     policy_inputs,
     valued_book,
 )
-from engine.jobs.book_views import book_cash_flows, breakdowns, write_template
-from engine.jobs.data_files import is_routine
+from engine.jobs.valuation.book_views import book_cash_flows, breakdowns, write_template
 from engine.scenario.scenario import Scenario
 from gui.pages.page import Ask, Command, Download, Page, Pane, View
 from gui.panes.cash_flows import rounded

@@ -8,8 +8,8 @@ import numpy as np
 
 from engine.base.formats import amount
 from engine.files.exports.table import Export
-from engine.jobs import cash_flows as jobs
-from engine.jobs.value import value
+from engine.jobs.valuation import cash_flows as jobs
+from engine.jobs.valuation.value import value
 from engine.scenario.scenario import Scenario
 from gui.pages.page import VALUATION, Download, Page, Pane, View
 from gui.widgets.chart import Axis, Chart, Heat, Kind, series

@@ -8,8 +8,8 @@ import numpy as np
 from engine.base.arrays import Floats
 from engine.base.formats import amount
 from engine.files.exports.table import Export
-from engine.jobs.hedge import Hedge, Order, Ordered, contract_order, contract_orders, owed_on_expiry
-from engine.jobs.put_strip import Holding, put_strip_of
+from engine.jobs.hedging.hedge import Hedge, Order, Ordered, contract_order, contract_orders, owed_on_expiry
+from engine.jobs.hedging.put_strip import StripPortfolio, put_strip_of
 from engine.scenario.scenario import Scenario
 from gui.pages.page import VALUATION, Download, Page, Pane, View
 from gui.panes.orders import (
@@ -38,7 +38,7 @@ def option_bars(instruments: list[str] | tuple[str, ...], strikes: Floats, sizes
     ]
 
 
-def holding_table(holding: Holding) -> Export:
+def holding_table(holding: StripPortfolio) -> Export:
     return Export({"Instrument": holding.instruments, "Strike": holding.strikes, "Weight": holding.weights})
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from engine.base.formats import amount, counted
 from engine.files.exports.table import Export
-from engine.jobs import market as jobs
-from engine.jobs.calibration import all_calibrated, calibrated
+from engine.jobs.studies import market as jobs
+from engine.jobs.valuation.calibration import all_calibrated, calibrated
 from engine.scenario.scenario import Scenario
 from gui.pages.page import VALUATION, Command, Page, Pane, Slider, View
 from gui.panes.models import model_colour

@@ -6,8 +6,8 @@ from typing import Any
 
 from engine.base.arrays import Floats
 from engine.files.exports.table import Export
-from engine.jobs import comparison, model_studies
-from engine.jobs.comparison import Entry, Summary
+from engine.jobs.studies import comparison, model_studies
+from engine.jobs.studies.comparison import Entry, Summary
 from engine.models import MODELS
 from engine.models.base import Model
 from engine.models.heston import Heston

@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.base.formats import amount
 from engine.files.exports.table import Export
-from engine.jobs import monte_carlo as jobs
+from engine.jobs.studies import monte_carlo as jobs
 from engine.scenario.scenario import Scenario
 from gui.pages.page import VALUATION, Page, Pane, View
 from gui.widgets.chart import Axis, Chart, Series, series

@@ -7,8 +7,8 @@ from typing import TypeVar
 from engine.base.formats import amount
 from engine.files.exports.orders import hedge_export
 from engine.files.exports.table import Export
-from engine.jobs.data_files import is_routine
-from engine.jobs.hedge import Leg, Order, Ordered, RiskLeft, Roll, about
+from engine.jobs.hedging.hedge import Leg, Order, Ordered, ResidualRisk, Roll, about
+from engine.jobs.imports.data_files import is_routine
 from gui.pages.page import Download, Page
 from gui.widgets.chart import Axis, Chart
 from gui.widgets.columns import grouped_bars
@@ -120,7 +120,7 @@ def with_risk(page: AnyPage, ordered: Ordered) -> AnyPage:
     )
 
 
-def risk_table(risk: RiskLeft) -> Export:
+def risk_table(risk: ResidualRisk) -> Export:
     """Without the basis where there is none."""
     rows = [
         (_SOURCE_NAMES.get(source, source.capitalize()), *left)
@@ -149,7 +149,7 @@ def risk_page(ordered: Ordered) -> Page:
     )
 
 
-def risk_chart(risk: RiskLeft) -> Chart:
+def risk_chart(risk: ResidualRisk) -> Chart:
     columns = risk_table(risk).columns
     groups = {name: (columns[name], name.lower()) for name in ("Unhedged", "Hedged")}
     return grouped_bars(_RISK, list(columns["Source"]), _RISK_AXIS, groups)

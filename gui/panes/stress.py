@@ -4,7 +4,7 @@ import numpy as np
 
 from engine.base.formats import amount
 from engine.files.exports.trials import stress_export
-from engine.jobs.stress import Stress, stressed, stressed_book
+from engine.jobs.hedging.stress import Stress, stressed, stressed_book
 from engine.scenario.scenario import Scenario
 from gui.pages.page import VALUATION, Download, Page, Pane, View
 from gui.widgets.chart import Axis, Chart, Heat, series

@@ -4,7 +4,7 @@ from engine.base.arrays import Floats
 from engine.base.formats import amount
 from engine.files.exports.table import Export
 from engine.files.exports.weights import swaps_export
-from engine.jobs import sensitivities as jobs
+from engine.jobs.valuation import sensitivities as jobs
 from engine.scenario.scenario import Scenario
 from gui.pages.page import VALUATION, Download, Page, Pane, Slider, View
 from gui.widgets.chart import Axis, Chart, Series, series

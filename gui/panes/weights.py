@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from engine.base.formats import amount
-from engine.jobs.weights import Density, Weights, all_weights, returns, weights
+from engine.jobs.hedging.weights import Density, Weights, all_weights, returns, weights
 from engine.scenario.scenario import Scenario
 from gui.pages.page import VALUATION, Download, Page, Pane, Slider, View
 from gui.panes.hedge import holding_table

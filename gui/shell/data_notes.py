@@ -3,7 +3,7 @@
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QTextBrowser, QToolButton
 
-from engine.jobs.data_files import FileNotes, Listed, listed_in_the_chain, notes_on_files
+from engine.jobs.imports.data_files import FileNotes, Listed, listed_in_the_chain, notes_on_files
 from gui.state.document import Document
 from gui.state.worker import Job, Lane
 from gui.widgets import dialogs, theme

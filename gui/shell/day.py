@@ -17,8 +17,8 @@ from gui.widgets import dialogs
 from gui.widgets.labels import label
 
 if TYPE_CHECKING:
-    from engine.jobs.next_day import NextDay
-    from engine.jobs.save_day import SavedDay
+    from engine.jobs.days.next_day import NextDay
+    from engine.jobs.days.save_day import SavedDay
 
 
 def ask_date(parent: QWidget, source: str, since: date, usual: date) -> date | None:
@@ -68,8 +68,8 @@ class Day:
         return self.document.scenario, self.document.sources
 
     def save(self, then: Callable[[Path], None] | None = None) -> None:
-        from engine.jobs.next_day import day_of
-        from engine.jobs.save_day import saved_day
+        from engine.jobs.days.next_day import day_of
+        from engine.jobs.days.save_day import saved_day
 
         if self.tasks.refuses("saving the day"):
             return
@@ -100,7 +100,7 @@ class Day:
         return None if answer is None else answer == 0
 
     def next(self) -> None:
-        from engine.jobs.next_day import is_saved_day
+        from engine.jobs.days.next_day import is_saved_day
 
         document, last = self.document, Path(str(QSettings().value("day", "")))
         if document.path is not None and not document.modified and is_saved_day(document.path.parent):
@@ -115,7 +115,7 @@ class Day:
         return None if answer is None else list(ways.values())[answer]()
 
     def _start_from(self, place: Path | None) -> None:
-        from engine.jobs.next_day import StoredDay, date_of, next_day, open_day, usual_next_date
+        from engine.jobs.days.next_day import StoredDay, date_of, next_day, open_day, usual_next_date
 
         def read() -> tuple[StoredDay, date, date]:
             stored = open_day(place or "")

@@ -11,7 +11,7 @@ from PySide6.QtCore import QLocale, QPoint, Qt
 from PySide6.QtWidgets import QApplication, QMenu
 
 from engine.base.errors import InputError
-from engine.files.writing import write_file
+from engine.files.store.writing import write_file
 from gui.pages.page import Download
 from gui.shell.tabs import Tabs
 from gui.shell.tasks import Tasks
@@ -54,7 +54,7 @@ class Exporter:
             )
 
     def weights(self) -> None:
-        from engine.jobs.weights import all_weights
+        from engine.jobs.hedging.weights import all_weights
 
         scenario = self.document.scenario
         if not self.tasks.refuses("exporting"):

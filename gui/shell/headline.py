@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QGridLayout, QWidget
 
 from engine.base.errors import InputError, NotApplicable
 from engine.base.formats import amount
-from engine.jobs.figures import Figures, all_figures, first_figures, later_figures
+from engine.jobs.valuation.figures import HeadlineFigures, all_figures, first_figures, later_figures
 from engine.scenario.scenario import Scenario
 from gui.pages.page import VALUATION
 from gui.shell.tiles import Tile, tiles_for
@@ -38,7 +38,7 @@ class Headline(QWidget):
         self.document, self.of_book = document, False
         self.lanes = self.value_lane, self.greeks_lane, self.pin_lane = Lane(self), Lane(self), Lane(self)
         self.slots: dict[str, _Slot] = {}  # by the figure that each shows now
-        self._found: Figures | None = None  # only what matches the scenario
+        self._found: HeadlineFigures | None = None  # only what matches the scenario
         self._pinned: Scenario | None = None
         self._pinned_figures: dict[str, float | None] = {}
         self._remarks: dict[str, str | None] = {}  # each stays while its tile is dimmed, so the layout keeps still
@@ -125,7 +125,7 @@ class Headline(QWidget):
         like = scenario.with_values({"hedge.target": self.document.scenario.hedge.target})
         self.pin_lane.submit(Job(lambda: all_figures(like, of_book=of_book).numbers, keep, lambda error: keep({})))
 
-    def _valued(self, found: Figures) -> None:
+    def _valued(self, found: HeadlineFigures) -> None:
         self._found, self._remarks = found, self._remarks | found.remarks
         self.settled.emit()
         self._draw(dim=not self._dimmer.isActive())
@@ -142,7 +142,7 @@ class Headline(QWidget):
         scenario, of_book = self.document.scenario, self.of_book
         self.greeks_lane.submit(Job(lambda: later_figures(scenario, of_book=of_book), self._add, self._failed))
 
-    def _add(self, later: Figures) -> None:
+    def _add(self, later: HeadlineFigures) -> None:
         if self._found is not None:
             self._found |= later
             self._remarks |= later.remarks

@@ -6,8 +6,8 @@ from engine.base.errors import InputError, NotApplicable
 from engine.base.formats import amount
 from engine.base.progress import each
 from engine.files.exports.table import Export
-from engine.jobs.data_files import fingerprints, notes_on_files
-from engine.jobs.figures import all_figures
+from engine.jobs.imports.data_files import fingerprints, notes_on_files
+from engine.jobs.valuation.figures import all_figures
 from engine.scenario.scenario import Scenario
 from gui.pages.page import Page, pages_of
 from gui.pages.pdf import Report

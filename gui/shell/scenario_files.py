@@ -7,8 +7,8 @@ from PySide6.QtCore import QSettings, Qt
 from PySide6.QtWidgets import QApplication
 
 from engine.base.errors import InputError
-from engine.files.scenarios import load_scenario, save_scenario
-from engine.jobs.edits import assumed, with_consequences
+from engine.files.store.scenarios import load_scenario, save_scenario
+from engine.jobs.imports.edits import assumed, with_consequences
 from engine.scenario.scenario import Scenario
 from gui.editors.form import info_at
 from gui.shell.tabs import Tabs
@@ -69,7 +69,7 @@ class ScenarioFiles:
         return True
 
     def save(self, *, elsewhere: bool = False) -> bool:
-        from engine.files.days import is_saved_day
+        from engine.files.store.days import is_saved_day
 
         document = self.document
         if self.tasks.refuses("saving"):
@@ -98,7 +98,7 @@ class ScenarioFiles:
 
     def import_for(self, key: str) -> None:
         """Show how the input's file is read, or choose one where it has none."""
-        from engine.jobs.preview import FILE_KINDS
+        from engine.jobs.imports.preview import FILE_KINDS
 
         current, title = self.document.scenario.value_at(key), info_at(key).title or key
         if key not in FILE_KINDS:  # not a table, so there is nothing to preview
@@ -109,7 +109,7 @@ class ScenarioFiles:
 
     def import_any(self, path: Path | None = None) -> None:
         """A scenario is opened. For a table, the preview starts on the likeliest kind."""
-        from engine.jobs.guess import guess_key
+        from engine.jobs.imports.guess import guess_key
 
         chosen = path or dialogs.ask_open(self.owner, "Import a table", dialogs.TABLES)
         if chosen is not None and chosen.suffix.lower() == ".toml":

@@ -7,7 +7,7 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon, QShow
 from PySide6.QtWidgets import QMainWindow, QSplitter, QVBoxLayout, QWidget
 
 from engine.base.errors import InputError
-from engine.files.scenarios import load_scenario
+from engine.files.store.scenarios import load_scenario
 from gui.editors.book import BookEditor
 from gui.editors.contract import ContractEditor
 from gui.editors.form import scrolling

@@ -8,8 +8,8 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from engine.base.errors import InputError
-from engine.jobs.data_files import Listed, sources_of
-from engine.jobs.edits import assumed, with_consequences
+from engine.jobs.imports.data_files import Listed, sources_of
+from engine.jobs.imports.edits import assumed, with_consequences
 from engine.scenario.scenario import Scenario
 from resources import SAMPLES
 

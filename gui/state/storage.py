@@ -11,8 +11,8 @@ from pathlib import Path
 from PySide6.QtCore import QLockFile, QObject, QStandardPaths, QTimer
 
 from engine.base.errors import InputError
-from engine.files.scenarios import load_scenario, scenario_text
-from engine.files.writing import write_file
+from engine.files.store.scenarios import load_scenario, scenario_text
+from engine.files.store.writing import write_file
 from engine.scenario.scenario import Scenario
 from gui.state.document import Document
 from gui.state.worker import Job, Lane, log

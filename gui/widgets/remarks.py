@@ -10,7 +10,7 @@ from gui.widgets import dialogs
 from gui.widgets.labels import label, set_shown
 
 
-class Remarks(QWidget):
+class NoteList(QWidget):
     def __init__(self, title: str, role: QPalette.ColorRole, lines: int) -> None:
         super().__init__()
         self._lines = lines

@@ -114,7 +114,7 @@ class _Model(QAbstractTableModel):
         return None
 
 
-class Table(QTableView):
+class DataTable(QTableView):
     opened = Signal(int)  # the row in the unsorted table
 
     def __init__(self, sorter: Sorter | None = None) -> None:

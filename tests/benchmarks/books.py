@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from engine import api
-from engine.jobs.book import book_order, book_totals, policy_inputs, valued_book
-from engine.jobs.value import value
+from engine.jobs.valuation.book import book_order, book_totals, policy_inputs, valued_book
+from engine.jobs.valuation.value import value
 from tests import cases
 from tests.benchmarks.pricing import plain_monte_carlo
 from tests.benchmarks.timing import Row, peak_megabytes, seconds, shown, within

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from engine.files.exports.orders import hedge_export
-from engine.jobs.hedge import contract_order
+from engine.jobs.hedging.hedge import contract_order
 from tests import cases
 from tests.benchmarks.timing import Row, seconds, shown, within
 from tests.hedging.rows import june, sample

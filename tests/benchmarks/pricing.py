@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from engine.pricing.fair_fee import fair_fee_of
-from engine.pricing.greeks import greeks_of
-from engine.pricing.key_rates import key_rates_of
-from engine.pricing.solve import solve
-from engine.pricing.strip import todays_strip
+from engine.pricing.greeks.key_rates import key_rates_of
+from engine.pricing.greeks.summary import greeks_of
+from engine.pricing.recursion.solve import solve
+from engine.pricing.strip.weights import todays_strip
 from engine.pricing.studies import fund_axis
 from engine.pricing.valuation import solution_at, value_of
 from engine.resolve.case import case_of

@@ -18,7 +18,7 @@ from PySide6.QtCore import QEventLoop, Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
 from engine.files.exports.table import Export
-from engine.files.table import TEXT
+from engine.files.tabular.table import TEXT
 from engine.models import MODELS
 from gui.pages.page import Page
 from gui.panes import market

@@ -4,7 +4,7 @@ import numpy as np
 
 from engine import api
 from engine.files.exports.table import Export
-from engine.jobs.book import policy_inputs
+from engine.jobs.valuation.book import policy_inputs
 from tests import cases
 from tests.tools import samples
 

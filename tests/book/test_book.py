@@ -3,10 +3,10 @@ import pytest
 
 from engine import api
 from engine.files.exports.table import Export
-from engine.hedging.stress import stress_of
-from engine.hedging.target import COVERS, contract_target
-from engine.jobs.book import book_liability, valued_book
-from engine.jobs.stress import stressed_book
+from engine.hedging.replication.target import COVERS, contract_target
+from engine.hedging.risk.stress import stress_of
+from engine.jobs.hedging.stress import stressed_book
+from engine.jobs.valuation.book import book_liability, valued_book
 from engine.resolve.case import case_of
 from tests import cases
 from tests.book.books import HEADER, alone, book_scenario

@@ -6,16 +6,16 @@ import pytest
 from engine import api
 from engine.base.errors import NotApplicable
 from engine.book import valuation
-from engine.contracts.dates import Date
+from engine.contracts.events import ContractEvent
 from engine.contracts.rules import Fee
 from engine.contracts.schedule import Schedule
-from engine.hedging.liability import ContractLiability
-from engine.hedging.shock import probes
-from engine.hedging.stress import Shift
-from engine.jobs import value as single
-from engine.jobs.book import book_liability, valued_book
-from engine.jobs.book_views import book_cash_flows, breakdowns
-from engine.pricing.moves import guarantee_after
+from engine.hedging.liability.interface import ContractLiability
+from engine.hedging.liability.shock import probes
+from engine.hedging.risk.stress import Shift
+from engine.jobs.valuation import value as single
+from engine.jobs.valuation.book import book_liability, valued_book
+from engine.jobs.valuation.book_views import book_cash_flows, breakdowns
+from engine.pricing.greeks.moves import guarantee_after
 from engine.resolve.case import case_of
 from tests import cases
 from tests.benchmarks.timing import clear_caches
@@ -100,7 +100,7 @@ def test_a_new_rule_reaches_the_book_with_no_other_change(tmp_path, monkeypatch)
     scenario = book_scenario(write_rows(tmp_path / "book.csv", [TERM | {"withdrawal": 1.0, "fund": 9.0}]))
     plain, dates = valued_book(scenario).totals["value"], Schedule.dates.func
     monkeypatch.setattr(
-        Schedule, "dates", property(lambda self: tuple(Date((Fee(0.1), *each.rules)) for each in dates(self)))
+        Schedule, "dates", property(lambda self: tuple(ContractEvent((Fee(0.1), *each.rules)) for each in dates(self)))
     )
     clear_caches()
     try:

@@ -5,10 +5,10 @@ import pytest
 
 from engine.base.hints import Hints
 from engine.base.progress import watching
-from engine.files.cells import mapped
 from engine.files.exports.table import Export
-from engine.files.policies import read_policies
-from engine.files.policy_cells import UNREADABLE, list_in
+from engine.files.policies.cells import UNREADABLE, list_in
+from engine.files.policies.reader import read_policies
+from engine.files.tabular.cells import mapped
 from engine.resolve.book import book_of
 from tests.book.in_force import in_force_scenario, unlike_riders, write_in_force
 

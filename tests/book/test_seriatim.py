@@ -10,13 +10,14 @@ import pytest
 from engine import api
 from engine.base.errors import Cancelled
 from engine.base.progress import watching
-from engine.book import seriatim, valuation
+from engine.book import valuation
 from engine.book.kernel import loading
+from engine.book.seriatim import refinement as seriatim
 from engine.files.exports.table import Export
-from engine.hedging.expiries import is_liquid, listed_series
-from engine.jobs import value as single
-from engine.jobs.book import book_liability, book_order, book_totals, valued_book
-from engine.jobs.book_views import book_cash_flows
+from engine.hedging.instruments.expiries import is_liquid, listed_series
+from engine.jobs.valuation import value as single
+from engine.jobs.valuation.book import book_liability, book_order, book_totals, valued_book
+from engine.jobs.valuation.book_views import book_cash_flows
 from engine.pricing.cash_flows import exact_cash_flows
 from engine.resolve.case import case_of
 from resources import EXAMPLES

@@ -7,12 +7,12 @@ import pytest
 
 from engine import api
 from engine.calibration import search, surface
-from engine.jobs.calibration import calibrated
-from engine.jobs.market import volatilities
+from engine.jobs.studies.market import volatilities
+from engine.jobs.valuation.calibration import calibrated
 from engine.models import MODELS
 from engine.resolve.case import case_of
 from tests import cases
-from tests.hedging.test_properties import SHARED
+from tests.hedging.orders.test_properties import SHARED
 
 SURFACE = {"kind": "local-vol", "surface": "market"}
 

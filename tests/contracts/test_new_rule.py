@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from engine.contracts.dates import Date
+from engine.contracts.events import ContractEvent
 from engine.contracts.schedule import Schedule
-from engine.pricing.strip import todays_strip
+from engine.pricing.strip.weights import todays_strip
 from engine.pricing.valuation import fee_value_of, value_of
 from engine.scenario.studies import SimulationSettings
 from tests import cases
@@ -23,7 +23,7 @@ def test_the_added_rule_agrees_with_a_simulation_in_money():
     rule = names["ProfitShare"](6.0, 0.3)
 
     class Sharing(Schedule):
-        dates = tuple(Date((*date.rules, rule)) for date in setup.schedule.dates)
+        dates = tuple(ContractEvent((*date.rules, rule)) for date in setup.schedule.dates)
 
     setup = replace(setup, schedule=Sharing(times=setup.schedule.times, flows=(1.0,) * 8, alive=(1.0,) * 8))
     rng = np.random.default_rng(3)

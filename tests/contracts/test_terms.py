@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from engine import api
-from engine.contracts.dates import Date
+from engine.contracts.events import ContractEvent
 from engine.contracts.rules import Bonus, Fee, Lapse, StepUp, Withdrawal
 from engine.resolve.case import case_of
 from tests import cases
@@ -97,7 +97,9 @@ def test_a_date_exactly_a_year_away_is_in_the_first_year():
 
 
 def test_a_dates_kinks_are_found_through_its_earlier_rules():
-    date = Date((Fee(1.0), Withdrawal(4.0), Bonus(0.25), StepUp(100.0), Lapse((0, 40, 200), (0, 0.2, 0.6), 0.1)))
+    date = ContractEvent(
+        (Fee(1.0), Withdrawal(4.0), Bonus(0.25), StepUp(100.0), Lapse((0, 40, 200), (0, 0.2, 0.6), 0.1))
+    )
     assert date.kinks == pytest.approx((1, 5, 55, 130))
     assert (date.taken, date.cap, date.growth) == pytest.approx((5, 130, 1.25))
     step = date.apply(np.array([0.5, 255.0]))

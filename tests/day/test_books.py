@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from engine import api
-from engine.jobs.book import policy_inputs, valued_book
+from engine.jobs.valuation.book import policy_inputs, valued_book
 from tests import cases
 from tests.day.test_explain import MARKET, MONDAY, STEPS, moved
 

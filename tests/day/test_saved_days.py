@@ -8,7 +8,7 @@ import pytest
 from engine import api
 from engine.base.errors import Cancelled
 from engine.base.progress import watching
-from engine.files.scenarios import data_files
+from engine.files.store.scenarios import data_files
 from engine.resolve.case import case_of
 from tests import cases
 from tests.hedging.rows import write_chain

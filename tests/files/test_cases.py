@@ -8,7 +8,7 @@ import pytest
 from engine import api
 from engine.base.errors import InputError
 from engine.cli.run import run
-from engine.files.scenarios import data_files
+from engine.files.store.scenarios import data_files
 
 CASES = Path(__file__).with_name("cases")
 

@@ -8,8 +8,8 @@ import pytest
 
 from engine.base.errors import Ambiguous
 from engine.base.hints import ChainHints, CurveHints, LifeHints
-from engine.jobs.guess import guess_key
-from engine.jobs.preview import preview
+from engine.jobs.imports.guess import guess_key
+from engine.jobs.imports.preview import preview
 from tests import cases
 from tests.files.made_up import workbook, written
 

@@ -15,12 +15,12 @@ from hypothesis import strategies as st
 
 from engine.base.errors import Ambiguous, InputError
 from engine.base.hints import ChainHints, CurveHints, UnitHints
-from engine.files.chains import read_chain
-from engine.files.curves import read_curve
-from engine.files.dates import parse_date
-from engine.files.life_tables import read_life_table
-from engine.files.numbers import parse_number
-from engine.jobs.preview import FILE_KINDS, preview
+from engine.files.chains.reader import read_chain
+from engine.files.curves.reader import read_curve
+from engine.files.mortality.reader import read_life_table
+from engine.files.tabular.dates import parse_date
+from engine.files.tabular.numbers import parse_number
+from engine.jobs.imports.preview import FILE_KINDS, preview
 from engine.resolve.market import market_of
 from tests import cases
 

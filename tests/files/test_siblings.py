@@ -7,11 +7,11 @@ import pytest
 
 from engine.base.errors import Ambiguous, InputError
 from engine.base.hints import ChainHints, CurveHints, Hints, LifeHints, UnitHints
-from engine.files.chains import read_chain
-from engine.files.curves import read_curve
-from engine.files.histories import read_history
-from engine.files.life_tables import read_improvement, read_life_table
-from engine.files.positions import read_position_file
+from engine.files.chains.reader import read_chain
+from engine.files.curves.reader import read_curve
+from engine.files.histories.reader import read_history
+from engine.files.mortality.reader import read_improvement, read_life_table
+from engine.files.positions.reader import read_position_file
 from tests.files.made_up import workbook, written
 
 TODAY = date(2026, 1, 5)

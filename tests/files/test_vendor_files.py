@@ -8,11 +8,11 @@ import pytest
 from engine import api
 from engine.base.errors import Ambiguous, InputError
 from engine.base.hints import ChainHints, CurveHints, Hints, UnitHints
-from engine.files.chains import read_chain
-from engine.files.curves import read_curve
-from engine.files.histories import read_history
-from engine.files.life_tables import read_life_table
-from engine.jobs.guess import guess_key
+from engine.files.chains.reader import read_chain
+from engine.files.curves.reader import read_curve
+from engine.files.histories.reader import read_history
+from engine.files.mortality.reader import read_life_table
+from engine.jobs.imports.guess import guess_key
 from engine.resolve.market import market_of
 from tests import cases
 from tests.cases import DATA

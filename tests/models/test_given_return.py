@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from engine.hedging.target import contract_target
+from engine.hedging.replication.target import contract_target
 from engine.models import parse_model
 from engine.models.levy import log_strike_nodes
-from engine.pricing.heston_transition import variances_given_return
-from engine.pricing.recursion import CLAIMS
-from engine.pricing.solve import solved
-from engine.pricing.strip import todays_grid, todays_strip
+from engine.pricing.recursion.backward import CLAIMS
+from engine.pricing.recursion.solve import solved
+from engine.pricing.strip.weights import todays_grid, todays_strip
+from engine.pricing.transitions.heston import variances_given_return
 from engine.resolve.case import case_of
 from tests import cases, joint_density
 

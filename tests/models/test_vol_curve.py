@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from engine.base.errors import InputError
-from engine.jobs.value import simulated_value, value
+from engine.jobs.valuation.value import simulated_value, value
 from engine.models import MODELS, parse_model
 from tests import cases
 

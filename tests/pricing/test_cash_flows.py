@@ -7,10 +7,10 @@ from scipy.special import ndtr
 from engine import api
 from engine.base.errors import Cancelled
 from engine.base.progress import watching
-from engine.jobs.cash_flows import cash_flows
+from engine.jobs.valuation.cash_flows import cash_flows
 from engine.pricing.cash_flows import exact_cash_flows, simulated_cash_flows
-from engine.pricing.grid import grid_for
-from engine.pricing.recursion import Recursion
+from engine.pricing.grids.grid import grid_for
+from engine.pricing.recursion.backward import Recursion
 from engine.pricing.valuation import fee_value_of, value_of
 from engine.resolve.case import case_of
 from tests import cases, plain_simulation

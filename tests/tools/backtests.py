@@ -2,7 +2,7 @@
 
 from engine import api
 from tests import cases
-from tests.hedging.trials import REAL_HISTORY, TREASURY
+from tests.backtest.trials import REAL_HISTORY, TREASURY
 from tests.tools.docs import fill, markdown_table
 
 _FIGURES = ("Strategy", "Mean", "Standard deviation", "99% shortfall", "Risk left")

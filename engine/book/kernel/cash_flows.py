@@ -13,7 +13,7 @@ from engine.book.kernel.compiler import entry_point, in_place
 from engine.book.kernel.events import Jump, step_forward
 from engine.book.kernel.first_period import TODAY, first_period_on, own_grid
 from engine.book.kernel.grid import EMPTY, POINTS, VALUE_WEIGHTS, stencil_at, stencil_weights
-from engine.book.kernel.inputs import CHARGES_TAKEN, CLAIMS_PAID, EXAMPLE_BATCH, RIDER_FEES, Batch
+from engine.book.kernel.inputs import CHARGES_TAKEN, CLAIMS_PAID, EXAMPLE_BATCH, RIDER_FEES, PolicyBatch
 from engine.book.kernel.lanes import store, zeros
 from engine.book.kernel.later_periods import fee_income, layout_of, prepare_event, prepare_period, workspace_for
 from engine.book.kernel.returns import diffuse
@@ -34,7 +34,7 @@ def _inner(prices: Floats, amounts: Floats) -> float:
 
 
 @entry_point(EXAMPLE_BATCH, 0, np.zeros((3, 1, 1)))
-def add_cash_flows(batch: Batch, number: int, flows: Floats) -> None:
+def add_cash_flows(batch: PolicyBatch, number: int, flows: Floats) -> None:
     """Add today's value of one policy's flows to `flows`: by kind, as `inputs` names them, by calendar and by date.
 
     The rider fee of a period is entered at the date that ends it.

@@ -22,7 +22,7 @@ from engine.book.kernel.grid import (
     POINTS,
     UPPER_INTEGRALS,
     VALUE_WEIGHTS,
-    Grid,
+    PolicyGrid,
     node_funds,
     stencil_at,
     stencil_weights,
@@ -35,8 +35,8 @@ from engine.book.kernel.lanes import Lanes, load, spread, store, zeros
 class Jump(NamedTuple):
     """One event between two grids. An entry of its matrix is a whole stencil; a row near a kink may have two."""
 
-    before: Grid
-    after: Grid
+    before: PolicyGrid
+    after: PolicyGrid
     funds_before: Floats
     funds_after: Floats
     claims: Floats  # by row before the date
@@ -52,7 +52,7 @@ class Jump(NamedTuple):
 
 
 @compiled
-def empty_jump(before: Grid, after: Grid, funds_after: Floats, most_pieces: int) -> Jump:
+def empty_jump(before: PolicyGrid, after: PolicyGrid, funds_after: Floats, most_pieces: int) -> Jump:
     """Room for any event of up to `most_pieces` pieces."""
     rows = before.size + 1
     entries = rows + KINK_POINTS * most_pieces
@@ -149,7 +149,7 @@ def _cubic(cubics: Floats, piece: int, quantity: int, distance: float) -> float:
 
 
 @inlined
-def _set_stencil(weights: Floats, entry: int, grid: Grid, funds: Floats, fund: float) -> int:
+def _set_stencil(weights: Floats, entry: int, grid: PolicyGrid, funds: Floats, fund: float) -> int:
     """Set the weights that read a value at any fund, on the grid or off it. Returns the first row that they read."""
     lowest = 1 + BELOW  # the rows between which a whole stencil fits
     highest = grid.size - (POINTS - 1 - BELOW)

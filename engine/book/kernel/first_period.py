@@ -18,16 +18,16 @@ from engine.book.kernel.grid import (
     POINTS,
     SLOPE_WEIGHTS,
     VALUE_WEIGHTS,
-    Grid,
+    PolicyGrid,
     grid_over,
     node_funds,
     read,
 )
-from engine.book.kernel.inputs import DELTA, GAMMA, LANES, VALUE, Batch, Ladders, Policy
+from engine.book.kernel.inputs import DELTA, GAMMA, LANES, VALUE, Ladders, Policy, PolicyBatch
 from engine.book.kernel.lanes import load, store, zeros
 from engine.book.kernel.later_periods import SPARE_ROWS, fee_income, first_period_work, most_pieces
 from engine.book.kernel.reach import extremes, tails
-from engine.book.kernel.returns import Returns, expect, jump_range, returns_for, set_period, widened
+from engine.book.kernel.returns import ReturnLaw, expect, jump_range, returns_for, set_period, widened
 
 TODAY: Any = np.int64(0)  # the first of the horizons; for a plain 0, Numba would compile its users a second time
 # An empty fund has no log. Its delta and gamma are taken at this share of the grid's lowest fund, where the value is
@@ -41,12 +41,14 @@ class FirstPeriod(NamedTuple):
     """The way from a horizon to the next date."""
 
     jump: Jump
-    returns: Returns
+    returns: ReturnLaw
     rider_fees: Floats  # by lane: their value up to the date, for each unit of today's fund
 
 
 @compiled
-def first_period_on(batch: Batch, number: int, horizon: int, grid: Grid, later_grid: Grid) -> FirstPeriod:
+def first_period_on(
+    batch: PolicyBatch, number: int, horizon: int, grid: PolicyGrid, later_grid: PolicyGrid
+) -> FirstPeriod:
     """The first period from `grid`, whose fund is today's times the index over its forward to the power of beta."""
     policy, horizons = batch.policies[number], batch.horizons
     gone = horizons.years[horizon, policy.calendar]
@@ -76,7 +78,9 @@ def first_period_on(batch: Batch, number: int, horizon: int, grid: Grid, later_g
 
 
 @compiled
-def _values_on(batch: Batch, number: int, horizon: int, grid: Grid, later_grid: Grid, after_date: Floats) -> Floats:
+def _values_on(
+    batch: PolicyBatch, number: int, horizon: int, grid: PolicyGrid, later_grid: PolicyGrid, after_date: Floats
+) -> Floats:
     """The value at a horizon, by row of `grid` and by lane."""
     period = first_period_on(batch, number, horizon, grid, later_grid)
     alive = batch.alive[number, 0]
@@ -96,14 +100,14 @@ def _values_on(batch: Batch, number: int, horizon: int, grid: Grid, later_grid: 
 
 
 @in_place
-def own_grid(policy: Policy, later_grid: Grid) -> tuple[Grid, float]:
+def own_grid(policy: Policy, later_grid: PolicyGrid) -> tuple[PolicyGrid, float]:
     """One stencil around today's fund, and the fund at its middle."""
     fund = max(policy.fund, _NEARLY_EMPTY * math.exp(later_grid.start))
     return grid_over(math.log(fund), math.log(fund), policy.first_step), fund
 
 
 @compiled
-def set_own_value(batch: Batch, number: int, later_grid: Grid, after_date: Floats, results: Floats) -> None:
+def set_own_value(batch: PolicyBatch, number: int, later_grid: PolicyGrid, after_date: Floats, results: Floats) -> None:
     """Set today's value, delta and gamma in `results`."""
     policy = batch.policies[number]
     grid, fund = own_grid(policy, later_grid)
@@ -120,7 +124,9 @@ def set_own_value(batch: Batch, number: int, later_grid: Grid, after_date: Float
 
 
 @compiled
-def add_to_ladders(batch: Batch, number: int, later_grid: Grid, after_date: Floats, ladders: Ladders) -> float:
+def add_to_ladders(
+    batch: PolicyBatch, number: int, later_grid: PolicyGrid, after_date: Floats, ladders: Ladders
+) -> float:
     """Add the policy's value at each horizon to its ladder. Returns the work done, as in `Layout`."""
     policy, horizons, log_index = batch.policies[number], batch.horizons, ladders.log_index
     log_fund = math.log(max(policy.fund, _EMPTY_IN_LADDERS))

@@ -46,20 +46,20 @@ LOWER_INTEGRALS = _INTEGRALS[:, :POINTS].copy()
 UPPER_INTEGRALS = _INTEGRALS[:, POINTS:].copy()
 
 
-class Grid(NamedTuple):
+class PolicyGrid(NamedTuple):
     start: float  # the log of the fund at the first node
     step: float
     size: int  # nodes
 
 
 @in_place
-def grid_over(lowest: float, highest: float, step: float) -> Grid:
+def grid_over(lowest: float, highest: float, step: float) -> PolicyGrid:
     """A grid with a whole stencil around every log fund from `lowest` to `highest`."""
-    return Grid(lowest - (BELOW + 0.5) * step, step, int((highest - lowest) / step + 0.5) + POINTS)
+    return PolicyGrid(lowest - (BELOW + 0.5) * step, step, int((highest - lowest) / step + 0.5) + POINTS)
 
 
 @compiled
-def node_funds(grid: Grid) -> Floats:
+def node_funds(grid: PolicyGrid) -> Floats:
     """The fund in each row."""
     funds = np.zeros(grid.size + 1)
     ratio = math.exp(grid.step)
@@ -79,7 +79,7 @@ def stencil_weights(polynomials: Floats, within: float) -> Lanes:
 
 
 @inlined
-def stencil_at(grid: Grid, log_fund: float) -> tuple[int, float]:
+def stencil_at(grid: PolicyGrid, log_fund: float) -> tuple[int, float]:
     """The first row of the stencil around a log fund, and the position within its middle cell."""
     position = (log_fund - grid.start) / grid.step
     cell = math.floor(position)
@@ -99,7 +99,7 @@ def weighted_sum(values: Floats, first_row: int, weights: Floats, weights_row: i
 
 
 @inlined
-def read(values: Floats, grid: Grid, log_fund: float, polynomials: Floats, scratch: Floats) -> Lanes:
+def read(values: Floats, grid: PolicyGrid, log_fund: float, polynomials: Floats, scratch: Floats) -> Lanes:
     """The value, or a derivative per step of the grid, at a log fund inside it. `scratch` is one spare row."""
     first_row, within = stencil_at(grid, log_fund)
     store(scratch, 0, stencil_weights(polynomials, within))

@@ -80,7 +80,7 @@ class Horizons(NamedTuple):
     basis_ladders: Ints  # the ladder that takes the exposure to basis risk, or −1 for none
 
 
-class Batch(NamedTuple):
+class PolicyBatch(NamedTuple):
     """Some policies, and all that is needed to value them."""
 
     policies: np.ndarray  # of `POLICY`
@@ -102,7 +102,7 @@ class Ladders(NamedTuple):
     sums: Floats  # by ladder, spot node and lane
 
 
-class Check(NamedTuple):
+class GridCheck(NamedTuple):
     """The test of a grid: a policy is accepted, and added to the ladders, only if it agrees with a coarser grid."""
 
     coarser: Floats  # by policy, result and lane
@@ -114,7 +114,7 @@ def _example(dimensions: int, dtype: Any = float) -> Any:
 
 
 # The types for which the kernel is compiled. Every array must be contiguous.
-EXAMPLE_BATCH = Batch(
+EXAMPLE_BATCH = PolicyBatch(
     policies=_example(1, POLICY),
     event_numbers=_example(2, np.int64),
     alive=_example(2),
@@ -126,4 +126,4 @@ EXAMPLE_BATCH = Batch(
     income_weights=_example(1),
 )
 EXAMPLE_LADDERS = Ladders(_example(1), 0.0, _example(3))
-EXAMPLE_CHECK = Check(_example(3), _example(2))
+EXAMPLE_CHECK = GridCheck(_example(3), _example(2))

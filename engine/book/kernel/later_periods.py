@@ -8,25 +8,25 @@ import numpy as np
 from engine.base.arrays import Floats, Ints
 from engine.book.kernel.compiler import compiled, in_place, inlined
 from engine.book.kernel.events import Jump, empty_jump, set_event
-from engine.book.kernel.grid import POINTS, Grid, grid_over, node_funds
-from engine.book.kernel.inputs import LANES, Batch, Policy
+from engine.book.kernel.grid import POINTS, PolicyGrid, grid_over, node_funds
+from engine.book.kernel.inputs import LANES, Policy, PolicyBatch
 from engine.book.kernel.lanes import load, store
 from engine.book.kernel.reach import bottom_of, extremes, tails, top_of
-from engine.book.kernel.returns import ROWS_AT_ONCE, Returns, jump_range, returns_for, set_period, widened
+from engine.book.kernel.returns import ROWS_AT_ONCE, ReturnLaw, jump_range, returns_for, set_period, widened
 
 SPARE_ROWS = ROWS_AT_ONCE  # of an array of values: that of the empty fund, and those that `returns.expect` may run over
 
 
-class Layout(NamedTuple):
-    grid: Grid
+class GridLayout(NamedTuple):
+    grid: PolicyGrid
     lowest_jump: int  # in nodes, of a period's return
     jumps: int
     work: float  # multiplications to value the policy, roughly
 
 
 @in_place
-def first_period_work(batch: Batch, number: int, step: float, nodes: int) -> float:
-    """As in `Layout`, for the first period on a grid. A row of an event's matrix costs a dozen uses to build."""
+def first_period_work(batch: PolicyBatch, number: int, step: float, nodes: int) -> float:
+    """As in `GridLayout`, for the first period on a grid. A row of an event's matrix costs a dozen uses to build."""
     policy = batch.policies[number]
     _, clock = extremes(batch.periods.clocks[policy.calendar], 0, 1)
     fall, rise = tails(policy, batch.law, clock, policy.first_years)
@@ -35,7 +35,7 @@ def first_period_work(batch: Batch, number: int, step: float, nodes: int) -> flo
 
 
 @in_place
-def layout_of(batch: Batch, number: int) -> Layout:
+def layout_of(batch: PolicyBatch, number: int) -> GridLayout:
     """The grid of one policy, which depends on no other."""
     policy, periods = batch.policies[number], batch.periods
     later = min(1, policy.dates - 1)  # a policy with one date has only its first period to go by
@@ -55,11 +55,11 @@ def layout_of(batch: Batch, number: int) -> Layout:
     lowest_jump, jumps = jump_range(least_interest - fee - fall, most_interest - fee + rise, policy.step)
 
     work = float(policy.dates) * (grid.size + jumps) * (jumps + POINTS) + jumps**2
-    return Layout(grid, lowest_jump, jumps, work + first_period_work(batch, number, policy.first_step, POINTS))
+    return GridLayout(grid, lowest_jump, jumps, work + first_period_work(batch, number, policy.first_step, POINTS))
 
 
 @in_place
-def most_pieces(batch: Batch, number: int, dates: int) -> int:
+def most_pieces(batch: PolicyBatch, number: int, dates: int) -> int:
     """The most pieces in the event of any of a policy's first `dates`."""
     first_pieces, event_numbers = batch.events.first_pieces, batch.event_numbers[number]
     most = 0
@@ -70,14 +70,14 @@ def most_pieces(batch: Batch, number: int, dates: int) -> int:
 
 class Workspace(NamedTuple):
     funds: Floats  # by row of the grid
-    returns: Returns
+    returns: ReturnLaw
     jumps: tuple[Jump, Jump]  # anniversaries alternate with other dates, so the last two events are kept
     latest: Ints  # one number: which of the two was used last
     means: Floats  # by lane
 
 
 @compiled
-def workspace_for(batch: Batch, number: int, layout: Layout) -> Workspace:
+def workspace_for(batch: PolicyBatch, number: int, layout: GridLayout) -> Workspace:
     policy, grid = batch.policies[number], layout.grid
     returns = returns_for(policy, batch.law, policy.period_years, grid.step, layout.lowest_jump, layout.jumps)
     before = widened(grid, layout.lowest_jump, layout.jumps)
@@ -88,7 +88,7 @@ def workspace_for(batch: Batch, number: int, layout: Layout) -> Workspace:
 
 
 @inlined
-def prepare_event(batch: Batch, number: int, date: int, work: Workspace) -> int:
+def prepare_event(batch: PolicyBatch, number: int, date: int, work: Workspace) -> int:
     """Have one of the two jumps hold a date's event, and return which."""
     event = batch.event_numbers[number, date]
     if work.jumps[work.latest[0]].event[0] != event:
@@ -99,7 +99,7 @@ def prepare_event(batch: Batch, number: int, date: int, work: Workspace) -> int:
 
 
 @inlined
-def prepare_period(batch: Batch, number: int, date: int, work: Workspace) -> None:
+def prepare_period(batch: PolicyBatch, number: int, date: int, work: Workspace) -> None:
     """Set the weights of the returns for the period that ends on a date."""
     policy, periods = batch.policies[number], batch.periods
     store(work.means, 0, load(periods.interest[policy.calendar], date) - policy.fee * policy.period_years)

@@ -1,4 +1,4 @@
-"""Seriatim valuation: the backward recursion of `pricing/recursion.py`, on a small grid for each policy.
+"""Seriatim valuation: the backward recursion of `pricing/recursion/backward.py`, on a small grid for each policy.
 
     V[t](y)   = claim(y) + carried(y) · U[t](fund(y))      the jump condition, a sparse matrix: `events.py`
     U[t−1](x) = discount · E[ V[t](x · return) ]           a short convolution in the log of the fund: `returns.py`
@@ -23,15 +23,15 @@ from engine.book.kernel.inputs import (
     LANES,
     MOST_GAIN,
     VALUE,
-    Batch,
-    Check,
+    GridCheck,
     Ladders,
     Policy,
+    PolicyBatch,
 )
 from engine.book.kernel.lanes import load, store, zeros
 from engine.book.kernel.later_periods import (
     SPARE_ROWS,
-    Layout,
+    GridLayout,
     Workspace,
     fee_income,
     layout_of,
@@ -47,7 +47,7 @@ _MOST_WORK = 1.5e8  # for one policy; the single-contract pricer is quicker for 
 
 
 @in_place
-def _recursion(batch: Batch, number: int, work: Workspace, before: Floats, after: Floats) -> None:
+def _recursion(batch: PolicyBatch, number: int, work: Workspace, before: Floats, after: Floats) -> None:
     """Take `after` from U after the last date to U after the first. Chances of being alive are as seen from today."""
     policy, alive = batch.policies[number], batch.alive[number]
     claim_weights = load(batch.claim_weights, 0)
@@ -69,7 +69,7 @@ def _recursion(batch: Batch, number: int, work: Workspace, before: Floats, after
 
 
 @compiled
-def _value_after_first_date(batch: Batch, number: int, layout: Layout) -> Floats:
+def _value_after_first_date(batch: PolicyBatch, number: int, layout: GridLayout) -> Floats:
     """U[0], by row of the grid and by lane."""
     after = zeros(layout.grid.size + SPARE_ROWS)  # nothing is owed after the last date
     before = zeros(layout.grid.size + layout.jumps + SPARE_ROWS)
@@ -94,7 +94,9 @@ def _agrees(policy: Policy, results: Floats, coarser: Floats, allowed: Floats) -
 
 
 @entry_point(EXAMPLE_BATCH, 0, EXAMPLE_CHECK, EXAMPLE_LADDERS, np.zeros((1, 1, 1)), np.zeros(1, bool))
-def value_policies(batch: Batch, start: int, check: Check, ladders: Ladders, results: Floats, accepted: Flags) -> int:
+def value_policies(
+    batch: PolicyBatch, start: int, check: GridCheck, ladders: Ladders, results: Floats, accepted: Flags
+) -> int:
     """Value some policies from number `start` on, and return the number of the next.
 
     `results` is by policy, result and lane. It is left alone for a policy whose grid would be too large. One that

@@ -18,7 +18,7 @@ import numpy as np
 
 from engine.base.arrays import Complex, Floats, Ints
 from engine.book.kernel.compiler import compiled, in_place, inlined
-from engine.book.kernel.grid import EMPTY, Grid, cardinal_polynomials
+from engine.book.kernel.grid import EMPTY, PolicyGrid, cardinal_polynomials
 from engine.book.kernel.inputs import LANES, IndexLaw, Policy
 from engine.book.kernel.lanes import Lanes, load, spread, store, zeros
 
@@ -37,7 +37,7 @@ _DEAD_WAVE = -30.0  # the log of a wave's size, below which it is not worth work
 _SAME_CLOCK = 1e-11  # business times this close in proportion differ only by rounding
 
 
-class Returns(NamedTuple):
+class ReturnLaw(NamedTuple):
     """The law of the fund's log return on one grid. Arrays by jump start from `lowest`."""
 
     step: float
@@ -64,13 +64,13 @@ def jump_range(lowest_return: float, highest_return: float, step: float) -> tupl
 
 
 @in_place
-def widened(grid: Grid, lowest_jump: int, jumps: int) -> Grid:
+def widened(grid: PolicyGrid, lowest_jump: int, jumps: int) -> PolicyGrid:
     """The grid at a period's end, which holds every node that the nodes of `grid` can jump to."""
-    return Grid(grid.start + lowest_jump * grid.step, grid.step, grid.size + jumps - 1)
+    return PolicyGrid(grid.start + lowest_jump * grid.step, grid.step, grid.size + jumps - 1)
 
 
 @compiled
-def returns_for(policy: Policy, index: IndexLaw, years: float, step: float, lowest: int, jumps: int) -> Returns:
+def returns_for(policy: Policy, index: IndexLaw, years: float, step: float, lowest: int, jumps: int) -> ReturnLaw:
     """The parts of the law that stay the same in every period. The basis risk runs for `years`."""
     by_clock = np.zeros(jumps, np.complex128)
     fixed = np.zeros(jumps, np.complex128)
@@ -90,7 +90,7 @@ def returns_for(policy: Policy, index: IndexLaw, years: float, step: float, lowe
         growths[number] = growth
         turn *= next_turn
         growth *= next_growth
-    return Returns(
+    return ReturnLaw(
         step=step,
         lowest=lowest,
         by_clock=by_clock,
@@ -129,7 +129,7 @@ def _index_exponent(index: IndexLaw, u: float) -> complex:
 
 
 @in_place
-def set_period(returns: Returns, clocks: Floats, means: Floats, discounts: Lanes) -> None:
+def set_period(returns: ReturnLaw, clocks: Floats, means: Floats, discounts: Lanes) -> None:
     """Set the weights for a period. `clocks` and `means`, the log of the mean return, have an entry for each lane."""
     for lane in range(LANES):
         same_clock = abs(clocks[lane] - returns.clocks[lane]) <= _SAME_CLOCK * clocks[lane]
@@ -159,7 +159,7 @@ def set_period(returns: Returns, clocks: Floats, means: Floats, discounts: Lanes
 
 
 @in_place
-def _set_spectrum(returns: Returns, clocks: Floats, means: Floats) -> None:
+def _set_spectrum(returns: ReturnLaw, clocks: Floats, means: Floats) -> None:
     """Put the transform of the chances in `scratch`: a row of real parts and one of imaginary for each frequency."""
     spectrum, jumps = returns.scratch, len(returns.turns)
     for row in range(len(spectrum)):
@@ -191,7 +191,7 @@ def _set_spectrum(returns: Returns, clocks: Floats, means: Floats) -> None:
 
 
 @in_place
-def _invert_spectrum(returns: Returns) -> None:
+def _invert_spectrum(returns: ReturnLaw) -> None:
     """Set the chances by a plain discrete Fourier transform. Each sum serves a jump and its mirror image."""
     spectrum, turns, jumps = returns.scratch, returns.turns, len(returns.turns)
     for jump in range(jumps // 2 + 1):
@@ -209,7 +209,7 @@ def _invert_spectrum(returns: Returns) -> None:
 
 
 @in_place
-def _trim(returns: Returns) -> None:
+def _trim(returns: ReturnLaw) -> None:
     """Drop the negligible chances at both ends, and restore the total chance and the mean return exactly."""
     growths, jumps = returns.growths, len(returns.turns)
     chances = returns.chances[_SHIFT_REACH:]
@@ -248,7 +248,7 @@ def _is_negligible(chances: Floats, jump: int, importance: float) -> bool:
 
 
 @in_place
-def expect(returns: Returns, at_end: Floats, at_start: Floats, nodes: int) -> None:
+def expect(returns: ReturnLaw, at_end: Floats, at_start: Floats, nodes: int) -> None:
     """Set `at_start` to the discounted expectation. `at_end` is on the `widened` grid. Both need spare rows."""
     weights, first, end = returns.weights, returns.used[0], returns.used[1]
     store(at_start, EMPTY, load(returns.discounts, 0) * load(at_end, EMPTY))
@@ -267,7 +267,7 @@ def expect(returns: Returns, at_end: Floats, at_start: Floats, nodes: int) -> No
 
 
 @compiled
-def diffuse(returns: Returns, at_start: Floats) -> Floats:
+def diffuse(returns: ReturnLaw, at_start: Floats) -> Floats:
     """The transpose of `expect` in the first lane: from state prices at a period's start to those at its end."""
     at_end = np.zeros(len(at_start) + len(returns.turns) - 1)
     at_end[EMPTY] = returns.discounts[0] * at_start[EMPTY]

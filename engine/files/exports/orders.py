@@ -1,7 +1,7 @@
 """An order or a holding as a table."""
 
 from engine.files.exports.table import Export
-from engine.hedging.order import Order
+from engine.hedging.instruments.legs import Order
 
 _HEDGE_COLUMNS = ("instrument", "symbol", "expiry", "strike", "quantity", "multiplier", "bid", "ask", "price", "cost")
 

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic_core import to_json
 
 from engine.base.progress import checkpoint
-from engine.files.writing import write_files
+from engine.files.store.writing import write_files
 
 _BLOCK = 2000  # rows
 _RISKY = re.compile(r"\0[\s=+@-]|\r")  # in texts that each follow a null

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from engine.backtest.outcomes import Backtest, PathRecord, Trade
 from engine.files.exports.table import Export
-from engine.hedging.outcomes import Backtest, PathRecord, Trade
-from engine.hedging.stress import Stress
+from engine.hedging.risk.stress import Stress
 
 
 def stress_export(stress: Stress) -> Export:

@@ -7,8 +7,8 @@ import numpy as np
 
 from engine.base.progress import checkpoint
 from engine.files.exports.table import Export
-from engine.pricing.forward_risk import VarianceSwaps
-from engine.pricing.strip import Strip
+from engine.pricing.greeks.forward_risk import VarianceSwaps
+from engine.pricing.strip.weights import Strip
 from engine.scenario.case import Case
 
 

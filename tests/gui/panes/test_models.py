@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from engine import api
-from engine.jobs.comparison import summaries
-from engine.jobs.market import carry
+from engine.jobs.studies.comparison import summaries
+from engine.jobs.studies.market import carry
 from gui.panes import market, models, volga
 from tests import cases
 
@@ -28,7 +28,7 @@ def test_the_term_structure_passes_through_the_quotes_and_marks_them():
 
 
 def test_fit_all_fits_the_scenarios_own_model_too(monkeypatch):
-    monkeypatch.setattr("engine.jobs.calibration.MODELS", {"heston": models.MODELS["heston"]})
+    monkeypatch.setattr("engine.jobs.valuation.calibration.MODELS", {"heston": models.MODELS["heston"]})
     changes, _ = market.fit_all(cases.scenario(cases.black_scholes(0.5), 0.03, CHAIN))
     assert changes["model"] in changes["compare.models"] and 0.15 < changes["model"].sigma < 0.3
 

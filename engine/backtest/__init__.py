@@ -1,0 +1,1 @@
+"""Simulated and historical runs of a hedging programme. Start at `trial.py`."""

@@ -1,0 +1,155 @@
+"""What the hedger's model says at any time on any path of a backtest: the value, the delta and the strip to buy.
+
+A path is described by its `forwards`, the fund's forward at the period's end for a contract of today's size, and by
+its `factors`. After a step-up the caller scales the answers.
+"""
+
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from engine.backtest.strip_fits import Outlooks, StripFits, Strips
+from engine.base.arrays import Floats, Ints
+from engine.base.progress import checkpoint
+from engine.hedging.replication.factors import factor_of
+from engine.pricing.grids.grid import Grid, grid_for
+from engine.pricing.grids.state import State
+from engine.pricing.recursion.backward import Cover, Recursion
+from engine.pricing.recursion.value_function import ValueFunction, value_function_of
+from engine.pricing.strip.weights import detail_grid
+from engine.scenario.case import Setup
+
+
+def hedging_grid(setup: Setup) -> Grid:
+    """It resolves every period. A second factor makes each refinement dear, and its hedges gain nothing past two."""
+    grid = detail_grid(setup)
+    return grid if setup.vols else grid_for(setup, min(grid.level, 2))
+
+
+class Hedger:
+    def __init__(self, setup: Setup, grid: Grid, *, fund: float, cover: Cover, method: str) -> None:
+        self.setup, self.fund, self.cover, self.method = setup, fund, cover, method
+        self.recursion = Recursion(setup, grid)
+        self.factor = factor_of(setup.model)
+        self.outlooks = Outlooks(self.factor, self.recursion.transition)
+        self.plan = lru_cache(maxsize=None)(self._plan)
+
+    @cached_property
+    def _after(self) -> list[State]:
+        return [state for _, state in self.recursion.states(self.cover)][::-1]
+
+    def _plan(self, period: int) -> "PeriodTables":
+        """The one that all paths share, while the scenario's forward rates come true."""
+        discount = self.setup.discounts[period + 1] / self.setup.discounts[period]
+        return PeriodTables(self, self.recursion, period, self._after[period], np.array([discount]))
+
+
+class PeriodTables:
+    """The hedger's tables for one period.
+
+    `discounts` run to the period's end. There is one for all paths, or one for each path that has a curve of its own;
+    `after` has a block of the model's columns for each.
+    """
+
+    def __init__(self, hedger: Hedger, recursion: Recursion, period: int, after: State, discounts: Floats) -> None:
+        setup = hedger.setup
+        self.hedger, self.period, self.discounts = hedger, period, discounts
+        self.start, self.end = setup.times[period : period + 2].tolist()
+        self._recursion, self._payoff = recursion, recursion.payoff(period, after)
+        self._fits = StripFits(hedger.recursion, hedger.outlooks, period, after, hedger.method)
+
+    def forwards(self, funds: Floats) -> Floats:
+        """From funds at the period's start."""
+        return funds * math.exp(-self.hedger.setup.schedule.fee * (self.end - self.start)) / self.discounts
+
+    def _blocks(self, paths: int) -> Ints:
+        return np.arange(paths) % len(self.discounts)
+
+    def _profile(self, time: float) -> ValueFunction:
+        checkpoint()
+        return value_function_of(
+            self._recursion, self._payoff, period=self.period, start=time, fees=self.hedger.cover.fees
+        )
+
+    def value(self, forwards: Floats, factors: Floats) -> Floats:
+        """At the period's start, carried to its end."""
+        hedger, profile, paths = self.hedger, self._profile(self.start), len(forwards)
+        values = profile(forwards / profile.growth).reshape(paths, len(self.discounts), -1) / profile.discount
+        weights = hedger.factor.weights(hedger.recursion.transition, factors)
+        return np.vecdot(values[np.arange(paths), self._blocks(paths)], weights)
+
+    @cached_property
+    def _deltas(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Times, values of the factor and log funds; then the deltas by time, block, factor and fund.
+
+        Times crowd towards the date and funds around its kinks, where the delta changes fastest.
+        """
+        setup, factor, transition = self.hedger.setup, self.hedger.factor, self.hedger.recursion.transition
+        deviation = setup.model.deviation(float(setup.steps[self.period]))
+        near = deviation * np.sinh(np.linspace(-4, 4, 81)) / 8
+        kinks = (math.log(strike) + near for strike, _ in self._payoff.kinks())
+        logs = np.unique(np.concatenate([np.log(self._recursion.grid.trusted), *kinks]))
+        count = 16 if transition.columns == 1 else 5
+        times = self.end - (self.end - self.start) * (1 - np.arange(count) / count) ** 2
+        values, funds = factor.tabled(transition), np.exp(logs)
+        weights = factor.weights(transition, values)
+        table = np.empty((count, len(self.discounts), len(values), len(logs)), dtype=np.float32)
+        for row, time in zip(table, times.tolist(), strict=True):
+            profile = self._profile(time)
+            deltas = profile(funds, 1) * setup.schedule.index_beta
+            if factor.follows_index:
+                worth = profile(funds).reshape(len(logs), -1, len(values))
+                by_level = np.reshape(np.gradient(worth, values, axis=2), deltas.shape)
+                deltas += by_level / np.maximum(funds, self._tiny)[:, None]
+            row[:] = (deltas.reshape(len(logs), len(self.discounts), -1) @ weights.T).transpose(1, 2, 0)
+        return times, values, logs, table
+
+    @property
+    def _tiny(self) -> float:
+        """Below this fund the value's change with the factor is lost in its error."""
+        return 1e-2 * self.hedger.setup.schedule.guaranteed / len(self.hedger.setup.schedule)
+
+    def deltas(self, times: Floats, forwards: Floats, factors: Floats) -> Floats:
+        """For each unit of fund, when the index moves. A row for each path, and a column for each of `times`."""
+        tabled_times, values, logs, table = self._deltas
+        flat, (per_time, per_block, per_factor, _) = table.ravel(), np.array(table.strides) // table.itemsize
+        # On any curve, a path's delta is that of the fund which has its forward on the scenario's.
+        setup = self.hedger.setup
+        discounts = setup.discounts[self.period + 1] / setup.curve.discount(times)
+        growths = -np.log(discounts) - setup.schedule.fee * (self.end - times)
+        cells, along = _cells(np.log(np.maximum(forwards, 1e-300)) - growths, logs)
+        earlier, later = _cells(times, tabled_times)
+        cells += earlier * per_time + self._blocks(len(forwards))[:, None] * per_block
+
+        def by_fund(at: Ints) -> Floats:
+            return _between(flat.take(at), flat[1:].take(at), along)
+
+        def by_time(at: Ints) -> Floats:
+            return _between(by_fund(at), by_fund(at + per_time), later)
+
+        if len(values) == 1:
+            return by_time(cells)
+        lower, higher = _cells(factors, values)
+        cells += lower * per_factor
+        return _between(by_time(cells), by_time(cells + per_factor), higher)
+
+    def strips(self, forwards: Floats, factors: Floats, legs: int) -> Strips:
+        # The first strip is fitted at today's own fund, as the order is, and so is each of a path with its own curve.
+        shared = self.hedger.fund * math.exp(self.hedger.setup.log_growth[0]) if self.period == 0 else 1.0
+        anchors = forwards if len(self.discounts) > 1 else np.full(len(forwards), shared)
+        return self._fits.strips(self._blocks(len(forwards)), anchors, forwards, factors, legs)
+
+
+def _cells(values: Floats, nodes: Floats) -> tuple[Ints, Floats]:
+    """The node below each value, and the share of the way to the next. Values beyond the ends stop there."""
+    places = np.interp(values, nodes, np.minimum(np.arange(len(nodes)), len(nodes) - 1 - 1e-6))
+    cells = places.astype(np.intp)
+    return cells, (places - cells).astype(np.float32)
+
+
+def _between(first: Floats, second: Floats, share: Floats) -> Floats:
+    second -= first
+    second *= share
+    second += first
+    return second

@@ -1,0 +1,1 @@
+"""From a book's terms to the kernel's arrays and back. Start at `measures.py`."""

@@ -1,0 +1,1 @@
+"""Option chains and grids of implied volatilities."""

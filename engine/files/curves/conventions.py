@@ -1,0 +1,158 @@
+"""What a curve's numbers are: from the hints, else from the file's words, else by custom and with a note."""
+
+import re
+
+import numpy as np
+
+from engine.base.errors import Ambiguous
+from engine.base.hints import CurveHints
+from engine.files.curves.layouts import EIOPA_CODE, Placed
+from engine.files.curves.tenors import tenor_in
+from engine.files.curves.words import (
+    KINDS,
+    ask_kind,
+    compounding_in_cell,
+    is_not_nominal,
+    kinds_in,
+    on_360_days,
+    other_subject,
+    stated_compounding,
+    stated_kind,
+)
+from engine.files.tabular.cells import distinct, is_figure, mapped
+from engine.files.tabular.dates import words
+from engine.files.tabular.sheet import Sheet
+from engine.market.bootstrap import A_YEAR, COMPOUNDINGS
+
+_TREASURY_REAL = (5, 7, 10, 20, 30)  # years
+_TREASURY_HEADING = re.compile(r"[\d.]+ (mo|month|yr)", re.IGNORECASE)
+
+
+def _read_me(sheet: Sheet) -> list[str]:
+    """What the other sheets say, where they hold a few lines of words and so can only be about this one."""
+    grids = [other.table.cells for other in sheet.others if not other.table.hidden]
+    if any(cells.size > 200 or sum(map(is_figure, cells.ravel().tolist())) > 3 for cells in grids):
+        return []
+    return [" ".join(filter(None, row))[:500] for cells in grids for row in cells.tolist()]
+
+
+class CurveTerms:
+    def __init__(self, sheet: Sheet, place: Placed, hints: CurveHints, file_name: str) -> None:
+        self._sheet, self._place, self._hints, self._file_name = sheet, place, hints, file_name
+        self.remarks = sheet.remarks(max(place.columns), place.rows) + _read_me(sheet)
+        self._labels = [] if place.labels is None else distinct(place.labels[place.rows])[:200]
+        codes = (tenor for label in self._labels for word in label.split() if (tenor := tenor_in(word)) and tenor.coded)
+        self._labels += {tenor.family for tenor in codes}
+        self._own = " ".join([place.heading, *self._labels])
+        by_country = sheet.headings[0].lower() == "country" and sheet.has_numbers(0)
+        marked = (
+            EIOPA_CODE.search(text) or re.search("eiopa|rfr_spot|coupon_freq", text.lower()) for text in self.remarks
+        )
+        self.is_eiopa = by_country or any(marked) or "eiopa" in file_name.lower()
+        # Each row's own compounding, blank where it has none.
+        self.by_row = mapped(sheet.texts("" if hints.compounding else "compounding"), compounding_in_cell, object)
+        try:
+            self.kind: str = hints.kind or self._kind()
+        except Ambiguous as question:
+            self._check_nominal(str(next(iter(question.choices.values()))))  # the graver doubt comes first
+            raise
+        self._check_nominal(self.kind)
+        self.compounding = self._compounding()
+        self.on_360 = self._on_360()
+
+    def _kind(self) -> str:
+        hints, place, sheet = self._hints, self._place, self._sheet
+        if "discount" in dict(hints.columns) and place.columns == sheet.found.get("discount"):
+            return "discount"
+        if self.is_eiopa and not kinds_in(self._own):
+            return "zero"
+        kind = stated_kind([place.heading, " ".join(self._labels), *self.remarks])
+        said = hints.compounding or stated_compounding(self._own, self.remarks, ["continuous"], loosely=False)
+        if kind == "swap" and said == "continuous":
+            return "zero"
+        if kind and (kind != "discount" or kinds_in(self._own) or self._falls_from_one()):
+            return kind
+        usual = "zero" if said in ("continuous", "simple") else place.usual
+        if hints.unit is None and self._falls_from_one():
+            raise ask_kind("its numbers could be discount factors or rates", "discount", usual)
+        if usual == "par" and all(_TREASURY_HEADING.fullmatch(sheet.headings[column]) for column in place.columns):
+            return usual
+        if usual == "zero" and said != "continuous" and re.search(r"yield|\b(ytm|bonds?|gilts?)\b", words(self._own)):
+            raise ask_kind("its yields could be par yields or zero rates", "par", "zero")
+        named = next((kind for kind in kinds_in(self._file_name) if kind != "discount"), usual)
+        if named != usual and said != "continuous":
+            raise ask_kind(f"does not say what its rates are, and its name suggests {KINDS[named]}", named, usual)
+        sheet.notes.append(
+            f"It does not say what its rates are. They were taken as {KINDS[usual]}, which the hint kind changes."
+        )
+        return usual
+
+    def _falls_from_one(self) -> bool:
+        place = self._place
+        values = np.array([self._sheet.numbers(column)[place.rows] for column in place.columns])
+        values = values[:, :1].ravel() if place.years.shape[1] > 1 else values[0]
+        values = values[np.isfinite(values)]
+        if len(values) < 3 or not (0.85 < values[0] <= 1.02 and 0 < values[-1] < values[0] and values.max() < 1.1):
+            return False
+        return bool(np.all(np.diff(values[values.argmax() :]) < 0))  # negative rates make them rise at first
+
+    def _check_nominal(self, kind: str) -> None:
+        place = self._place
+        across = tuple(place.years[0].tolist()) if place.usual == "par" else ()
+        said = [self._own, *self.remarks[:4], self._sheet.table.sheet or "", self._file_name]
+        telling = next((text for text in said if is_not_nominal(text) or "nominal" in text.lower()), "")
+        titles = [] if kinds_in(place.heading) else [" ".join(row) for row in self._sheet.titles[-1:]]
+        titles = [text for text in titles if kinds_in(text) in ([], ["swap"])]
+        if other := next(filter(None, map(other_subject, [place.heading, *titles])), None):
+            cause = f"seems to hold no interest rates, as it says '{other}'"
+        elif is_not_nominal(telling):
+            cause = "holds real (inflation-linked) yields or inflation rates"
+        elif not telling and kind == "par" and len(across) > 2 and across == _TREASURY_REAL[: len(across)]:
+            cause = "has the maturities of the Treasury's real (TIPS) yield curve, which starts at five years"
+        else:
+            if not telling and (remark := next(filter(is_not_nominal, self.remarks), None)):
+                self._sheet.notes.append(f"It was taken as nominal, though a remark says '{remark[:80]}'.")
+            return
+        if self._hints.kind is None:
+            raise Ambiguous(
+                f"{cause}. The guarantee pays money, so it needs the nominal curve. If this is nominal after all",
+                hint="kind",
+                choices={f"They are nominal {KINDS[kind]}": kind},
+            )
+        self._sheet.notes.append(f"It {cause}, and was taken as nominal because the hints give its kind.")
+
+    def _compounding(self) -> str:
+        """For swaps and par yields, how often they pay."""
+        if self.kind == "discount":
+            return "continuous"
+        pays, notes = self.kind in ("swap", "par"), self._sheet.notes
+        coupons = [name for name in A_YEAR if name != "daily"] + ["continuous"] * (self.kind == "par")
+        allowed = coupons if pays else list(COMPOUNDINGS)
+        if self._hints.compounding in allowed:
+            return str(self._hints.compounding)
+        cells = mapped(self._sheet.texts("frequency"), compounding_in_cell, object) if pays else self.by_row
+        by_row = [name for each in (self.by_row, cells) for name in each[self._place.rows].tolist() if name in allowed]
+        # A row's own words count for swaps. Beside a zero rate, Monthly may be how often it is published.
+        own, remarks = (self._own, self.remarks) if pays else (self._place.heading, [*self._labels, *self.remarks])
+        said = by_row[-1] if by_row else stated_compounding(own, remarks, allowed, loosely=not pays)
+        if said or self.is_eiopa:
+            return said or "annual"
+        if self.kind == "swap":
+            notes.append(
+                "Its swaps were taken to pay once a year, as SOFR swaps do. The hint compounding changes that."
+            )
+        elif not pays:
+            notes.append("It does not state its compounding, which was taken as continuous.")
+        return {"swap": "annual", "par": "semiannual"}.get(self.kind, "continuous")
+
+    def _on_360(self) -> bool:
+        if self.kind == "discount" or self._hints.day_count:
+            return self.kind != "discount" and self._hints.day_count == "act/360"
+        # Deposits come first, and may count days otherwise than the long rates that matter.
+        said = on_360_days([self._place.heading, *self._labels[-1:], *self.remarks])
+        if said is None and self.kind == "swap":
+            self._sheet.notes.append(
+                "A year's fixed payment was taken as the rate itself. For quotes on ACT/360, such as SOFR's, "
+                'set the hint day_count to "act/360".'
+            )
+        return bool(said)

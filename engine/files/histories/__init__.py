@@ -1,0 +1,1 @@
+"""Daily closes of an index or of its implied volatility."""

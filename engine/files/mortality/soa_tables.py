@@ -1,0 +1,184 @@
+"""The Society of Actuaries' tables, as XTbML or as its site exports them to CSV or a workbook."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from xml.etree import ElementTree
+
+import numpy as np
+
+from engine.base.errors import Ambiguous, InputError
+from engine.base.hints import LifeHints
+from engine.files.mortality.words import (
+    IMPROVEMENT,
+    AgeRates,
+    age_basis,
+    check_sex,
+    check_subject,
+    not_deaths,
+    one_year,
+    sex_in,
+)
+from engine.files.tabular.cells import is_figure
+from engine.files.tabular.dates import words
+from engine.files.tabular.numbers import loose_number, parse_number
+from engine.files.tabular.table import TextTable
+from engine.files.tabular.text import encoding_of
+
+
+@dataclass
+class _SubTable:
+    description: str = ""
+    axes: list[str] = field(default_factory=list)  # age, duration, year or month
+    scaling: float = 0.0  # a power of ten
+    cells: list[tuple[str, str, str]] = field(default_factory=list)  # the place on each axis, and the rate
+
+    def along(self, axis: str) -> list[float]:
+        at = min(self.axes.index(axis), 1)
+        return [_number(cell[at]) for cell in self.cells]
+
+    @property
+    def is_select(self) -> bool:
+        said = self.description.lower()
+        by_duration = len(self.axes) > 1 and not self.by_year and len({cell[1] for cell in self.cells}) > 1
+        return by_duration or (bool(re.search("select age|year select", said)) and "ultimate age" not in said)
+
+    @property
+    def by_year(self) -> bool:
+        """Calendar years, rather than years since a claim."""
+        return "year" in self.axes and any(_number(text) > 1000 for cell in self.cells[:1] for text in cell[:2])
+
+
+@dataclass
+class Published:
+    name: str = ""
+    description: str = ""
+    content: str = ""
+    parts: list[_SubTable] = field(default_factory=list)
+
+
+def _number(text: str) -> float:
+    try:
+        return value if math.isfinite(value := float(text)) else math.nan
+    except ValueError:
+        return loose_number(text)
+
+
+def from_xtbml(data: bytes, encoding: str | None) -> Published:
+    declared = re.match(rb"""<\?xml[^>]* encoding=["'](?!utf)([\w-]+)""", data, re.IGNORECASE)
+    text = data.decode(encoding_of(data, encoding or (declared[1].decode() if declared else None)))
+    if "<!ENTITY" in text:
+        raise InputError("declares XML entities, which no XTbML table needs")
+    try:
+        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text))
+    except ElementTree.ParseError as error:
+        raise InputError(f"is not well-formed XML: {error}") from None
+    about = (
+        root.findtext(f"{{*}}ContentClassification/{{*}}{tag}", "").strip()
+        for tag in ("TableName", "TableDescription", "ContentType")
+    )
+    published = Published(next(about), next(about), next(about))
+    for table in root.iterfind(".//{*}Table"):
+        axes = [words(axis.get("id") or "age") for axis in table.iterfind("{*}MetaData/{*}AxisDef")] or ["age"]
+        part = _SubTable(table.findtext("{*}MetaData/{*}TableDescription", "").strip(), axes)
+        part.scaling = parse_number(table.findtext("{*}MetaData/{*}ScalingFactor", "0"), ".")
+        for outer in table.iterfind("{*}Values/*"):
+            row = outer.get("t") if len(axes) > 1 else None
+            for cell in outer.iterfind(".//{*}Y"):
+                at = cell.get("t", "")
+                part.cells.append((at, "1", cell.text or "") if row is None else (row, at, cell.text or ""))
+        published.parts.append(part)
+    if not published.parts:
+        raise InputError("is XML, but holds no XTbML table")
+    return published
+
+
+def from_export(table: TextTable) -> Published | None:
+    """None for any other table."""
+    starts = [words(text) for text in table.cells[:200, 0].tolist()]
+    if "row column" not in starts or table.cells.shape[1] < 2:
+        return None
+    published, part, across = Published(), _SubTable(), list[str]()
+    for first, *rest in table.cells.tolist():
+        key = words(first)
+        if across and is_figure(first):
+            part.cells += [(first, at, text) for at, text in zip(across, rest, strict=True) if at]
+        elif key == "row column":
+            across = [text if is_figure(text) else "" for text in rest]
+            part.axes = part.axes or ["age", "duration"][: 1 + any(across[1:])]
+            published.parts.append(part)
+        elif re.fullmatch(r"table( \d+)?", key):
+            part, across = _SubTable(), []
+        elif key == "table description":
+            published.description, part.description = published.description or rest[0], rest[0]
+        elif key == "scaling factor":
+            part.scaling = loose_number(rest[0])
+        elif key.endswith("applicable id"):
+            part.axes = [words(text) for text in rest[:2] if text and not is_figure(text)]
+        elif key == "table name":
+            published.name = rest[0]
+        elif key == "content type":
+            published.content = rest[0]
+    return published
+
+
+def _part(published: Published, hints: LifeHints, sex: str | None, notes: list[str]) -> _SubTable:
+    """The ultimate rates of a select table. Among other parts, the hints choose."""
+    usable = [
+        part for part in published.parts if "age" in part.axes and "month" not in part.axes and not part.is_select
+    ]
+    if not usable:
+        raise InputError("has no rates by age alone, only select rates or rates by duration. Use its ultimate table")
+    if any(part.is_select for part in published.parts):
+        notes.append(
+            "Its select rates were left out, and its ultimate rates read, which are higher for a newly insured life."
+        )
+    steps = [np.diff(np.unique(part.along("age"))) for part in usable] if len(usable) > 1 else []
+    if any(np.sum(each >= 4) > 1 for each in steps):
+        raise InputError("is abridged to age groups, but needs one rate for every whole age")
+    usable = [
+        part for part in usable if sex_in(part.description) in (sex or sex_in(part.description), "", "both")
+    ] or usable
+    if len(usable) == 1:
+        return usable[0]
+    names = {f"#{published.parts.index(part) + 1}": part for part in usable}
+    wanted = words(hints.column or "")
+    chosen = [part for name, part in names.items() if name == hints.column]
+    chosen = chosen or [part for part in usable if wanted and f" {wanted} " in f" {words(part.description)} "]
+    if len(chosen) != 1:
+        choices = {f"{name} {part.description[:90]}": name for name, part in names.items()}
+        raise Ambiguous(f"holds {len(usable)} tables: {'; '.join(choices)}", hint="column", choices=choices)
+    notes.append(f"Of its {len(usable)} tables, '{chosen[0].description[:90]}' was read.")
+    return chosen[0]
+
+
+def published_rates(published: Published, hints: LifeHints, sex: str | None, *, improvement: bool) -> AgeRates:
+    name, content = published.name, words(published.content)
+    is_scale = bool(re.search("projection|improvement", content))
+    if is_scale and not improvement:
+        raise not_deaths(name)
+    if not improvement:
+        check_subject([name, published.content])
+    elif not is_scale and (content or not re.search(IMPROVEMENT, words(name))):
+        raise InputError(f"is not an improvement scale: it holds {published.content or 'other rates'} ({name})")
+    notes = [f"It is the table '{name}'."] * bool(name)
+    part = _part(published, hints, sex, notes)
+    texts = (name, part.description, published.description)
+    stated = next(filter(None, map(sex_in, texts)), "")
+    notes += check_sex(stated, sex, name) + [f"It names no sex, and was used for a {sex} life."] * bool(
+        sex and not stated
+    )
+    notes += [] if improvement else age_basis(texts)
+    ages, rates = np.array(part.along("age")), np.array([_number(cell[2]) for cell in part.cells])
+    if part.by_year:
+        # Some files name their axes in the wrong order.
+        ages, years = np.sort(np.nan_to_num([ages, part.along("year")], nan=-1), axis=0)
+        rows = years == one_year(years[np.isfinite(rates)].clip(0, 9999).astype(int).tolist() or [0], hints.year, notes)
+        ages, rates = ages[rows], rates[rows]
+        notes += ["Its years are years of birth."] * (
+            not improvement and bool(re.search("generation|cohort", words(name)))
+        )
+    if improvement and len(rates) and np.mean(rates < 0) > 0.9 * np.mean(rates != 0):
+        rates = -rates
+        notes.append("It gives each fall in the death rate as a negative number, so their signs were changed.")
+    return AgeRates(np.nan_to_num(ages, nan=-1), rates / 10 ** (part.scaling if 0 <= part.scaling <= 9 else 0), notes)

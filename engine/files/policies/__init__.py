@@ -1,0 +1,1 @@
+"""In-force policy files."""

@@ -1,0 +1,141 @@
+"""Gan and Valdez's public layout for variable annuities."""
+
+import re
+
+import numpy as np
+
+from engine.base.arrays import Dates, Floats
+from engine.base.errors import Ambiguous, InputError
+from engine.base.limits import MAX_AMOUNT, MAX_PERIODS
+from engine.book.policies import Policies
+from engine.files.policies.cells import PolicyCells, sex_in
+from engine.files.tabular.cells import about, mapped
+from engine.files.tabular.sheet import Sheet
+
+GAN_VALDEZ_COLUMNS = dict.fromkeys(
+    (
+        "productType",
+        "issueDate",
+        "matDate",
+        "birthDate",
+        "currentDate",
+        "baseFee",
+        "gbAmt",
+        "gmwbBalance",
+        "wbWithdrawalRate",
+    ),
+    "",
+)
+_DATES = ("issueDate", "matDate", "birthDate", "currentDate")
+_APPROXIMATED = {
+    "WBRU": "the benefit base is held at today's level, without its roll-up",
+    "WBSU": "the benefit base is held at today's level, without its step-up",
+    "DBWB": "only the withdrawal benefit is valued, at today's base, without the death benefit",
+}
+_ROUNDING = 1e-6  # of a withdrawal; a smaller remainder is the file's rounding
+
+
+def is_gan_valdez(sheet: Sheet) -> bool:
+    return "gmwbBalance" in sheet and "productType" in sheet
+
+
+def _dates(sheet: Sheet) -> list[Dates]:
+    try:
+        order = sheet.day_first(*(sheet.texts(name) for name in _DATES))
+    except Ambiguous:
+        # Every date in this layout is the first of a month, so the part that is always 1 is the day.
+        readings = {first: np.concatenate([sheet.dates(name, first) for name in _DATES]) for first in (True, False)}
+        fitting = [first for first, days in readings.items() if np.mean(days == days.astype("datetime64[M]")) > 0.95]
+        if len(fitting) != 1:
+            raise
+        order = fitting[0]
+    return [sheet.dates(name, order) for name in _DATES]
+
+
+def _funds(cells: PolicyCells) -> tuple[Floats, Floats]:
+    """The total of the funds, and their value-weighted fee."""
+    columns = {re.sub(r"[^a-z0-9]", "", heading.lower()): column for column, heading in enumerate(cells.sheet.headings)}
+    numbers = [name.removeprefix("fundvalue") for name in columns if name.startswith("fundvalue")]
+    if not numbers or any(f"fundfee{number}" not in columns for number in numbers):
+        raise InputError("has Gan and Valdez's layout but lacks its FundValue and FundFee columns")
+    total, charged = np.zeros((2, len(cells.sheet)))
+    for number in numbers:
+        values = cells.number(columns[f"fundvalue{number}"], 0, MAX_AMOUNT)
+        total += values
+        charged += values * cells.rate(columns[f"fundfee{number}"], blank=None)
+    return total, charged / np.where(total > 0, total, 1)
+
+
+def _anniversary(issued: Dates, years: np.ndarray) -> Dates:
+    month = issued.astype("datetime64[M]")
+    later = month + 12 * years
+    return np.minimum(later + (issued - month), (later + 1) - np.timedelta64(1, "D"))
+
+
+def _anniversaries_by(issued: Dates, day: Dates) -> np.ndarray:
+    years = (day.astype("datetime64[Y]") - issued.astype("datetime64[Y]")).astype(int)
+    return years - (_anniversary(issued, years) > day)
+
+
+def read_gan_valdez(cells: PolicyCells, file_name: str) -> Policies:
+    """Each withdraws its base times its rate on every anniversary until its balance is used up or it matures."""
+    sheet, remarks = cells.sheet, cells.remarks
+    base_fee = "baseFee" if "baseFee" in sheet else "base_fee"  # the same heading, but here a charge on the fund
+    sheet.require("policy_id", *(base_fee if name == "baseFee" else name for name in GAN_VALDEZ_COLUMNS))
+    kinds = np.strings.upper(sheet.texts("productType"))
+    known = mapped(
+        kinds, lambda kind: re.fullmatch(r"(AB|DB|IB|MB|WB)(RP|RU|SU)|DB(AB|IB|MB|WB)", kind) is not None, bool
+    )
+    remarks.skip(~known, "productType must be one of Gan and Valdez's", kinds)
+    without_benefit = (np.strings.find(kinds, "WB") < 0) & ~remarks.skipped
+    remarks.skip(without_benefit, "it has no withdrawal benefit")
+
+    dates = _dates(sheet)
+    for name, days in zip(_DATES, dates, strict=True):
+        remarks.skip(np.isnat(days), f"{name} must be a date", sheet.texts(name))
+    stated, counts = np.unique(dates[-1][~np.isnat(dates[-1])], return_counts=True)
+    if not len(stated):
+        raise InputError("has no currentDate that is a date")
+    as_of = stated[counts.argmax()]
+    issued, matures, born, current = (np.where(np.isnat(days), as_of, days) for days in dates)
+    remarks.skip(current != as_of, f"currentDate must be the book's, {as_of}", sheet.texts("currentDate"))
+    remarks.skip(matures <= as_of, "it has matured")
+
+    funds, fund_fees = _funds(cells)
+    withdrawals = cells.number("gbAmt", 0, MAX_AMOUNT) * cells.rate("wbWithdrawalRate")
+    balances = cells.number("gmwbBalance", 0, MAX_AMOUNT)
+    remarks.skip(~((withdrawals > 1e-6) & (balances > _ROUNDING * withdrawals)), "no withdrawal is left")
+    past, at_maturity = np.maximum(_anniversaries_by(issued, current), 0), _anniversaries_by(issued, matures)
+    to_use_up = np.ceil(balances / np.where(remarks.skipped, 1, withdrawals) - _ROUNDING)
+    periods = np.clip(np.minimum(to_use_up, at_maturity - past), 1, MAX_PERIODS)
+    last = balances - (periods - 1) * withdrawals
+    last = np.where(np.abs(last - withdrawals) < _ROUNDING * withdrawals, withdrawals, last)
+    cells.choose("sex", sex_in, "male or female")
+    forms, form_of = cells.forms()
+    policies = Policies(
+        ids=sheet.texts("policy_id").copy(),
+        lines=sheet.lines,
+        numbers={
+            "fund": funds,
+            "withdrawal": np.where(periods == 1, last, withdrawals),
+            "last_withdrawal": last,
+            "periods": periods,
+            "rider_fee": cells.rate("rider_fee"),
+            "fund_fee": cells.rate(base_fee, blank=None) + fund_fees,
+            "age": (as_of - born) / np.timedelta64(1, "D") / 365.25,
+        },
+        forms=forms,
+        form_of=form_of,
+        next_withdrawals=np.minimum(_anniversary(issued, past + 1), matures),
+        counts=cells.number("count", 0, 1e9, blank=1.0),
+        remarks=remarks,
+        as_of=as_of.item(),
+        without_benefit=int(without_benefit.sum()),
+        notes=about(file_name, sheet.notes),
+    )
+    remarks.skip((born > as_of) | (policies.numbers["age"] > 130), "birthDate must give an age from 0 to 130")
+    for kind, reason in _APPROXIMATED.items():
+        remarks.note(kinds == kind, f"approximated: {kind} is read as WBRP: {reason}")
+    early = (to_use_up > periods) & (at_maturity > past) & (_anniversary(issued, at_maturity) != matures)
+    remarks.note(early, "approximated: what is left at matDate is paid on the anniversary before it")
+    return policies

@@ -1,0 +1,230 @@
+"""The policy file. Its columns are a contract's keys. A bad row is marked with its cause and stays in the book."""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic.fields import FieldInfo
+
+from engine.base.arrays import Flags, Floats, Texts
+from engine.base.errors import InputError
+from engine.base.hints import Hints
+from engine.base.inputs import extra
+from engine.base.progress import checkpoint
+from engine.book.policies import SECOND, Policies, RowNotes
+from engine.contracts.lives import SecondLife
+from engine.contracts.terms import PERIODS_A_YEAR, Contract
+from engine.files.policies.cells import HIGHEST_RATE, UNREADABLE, PolicyCells, list_in, sex_in
+from engine.files.policies.doubts import doubts
+from engine.files.policies.gan_valdez import GAN_VALDEZ_COLUMNS, is_gan_valdez, read_gan_valdez
+from engine.files.tabular.cells import about, is_fault, listed, sampled
+from engine.files.tabular.headings import Layout
+from engine.files.tabular.sheet import Sheet, open_sheet
+
+_FIELDS = {
+    prefix + key: info
+    for prefix, inputs in (("", Contract), (SECOND, SecondLife))
+    for key, info in inputs.model_fields.items()
+    if not key.endswith("_hints") and key not in ("second_life", "withdrawals", "survival")
+}
+_OWN_COLUMNS = (
+    {"policy_id": "policy number, policy no, policy, contract id, record id, id"}
+    | dict.fromkeys(_FIELDS, "")
+    | {
+        "fund": "fund value, account value, av",
+        "withdrawal": "withdrawal amount, guaranteed withdrawal",
+        "benefit_base": "income base, withdrawal base",
+        "periods": "periods left, remaining periods, withdrawals left",
+        "frequency": "withdrawal frequency, freq",
+        "next_withdrawal": "next withdrawal date, next date, next payment",
+        "rider_fee": "rider charge, guarantee fee",
+        "fund_fee": "fund charge, management fee",
+        "ratchet": "step up",
+        "rollup_rate": "roll up rate, rollup",
+        "behaviour": "behavior",
+        "lapse_rates": "lapse rate",
+        "index_beta": "beta",
+        "age": "attained age",
+        "sex": "gender",
+        f"{SECOND}age": "second age, spouse age, joint age, age 2",
+        f"{SECOND}sex": "second sex, spouse sex, joint sex, sex 2, second gender, spouse gender",
+        "count": "policy count, policies, survivorship",
+    }
+)
+POLICIES = Layout(
+    "a policy file",
+    _OWN_COLUMNS | GAN_VALDEZ_COLUMNS,
+    enough=4,
+    exact_text=True,
+    money=("fund", "withdrawal", "benefit_base"),
+)
+_NEEDED = {
+    "withdrawal": ("withdrawal", "periods"),
+    "lifetime": ("benefit_base", "age"),
+    "contribution-put": ("contribution", "strike", "periods"),
+}
+_OTHER_WORDS: dict[str, dict[str, object]] = {
+    "kind": {"gmwb": "withdrawal", "fixedterm": "withdrawal", "glwb": "lifetime"},
+    "frequency": {word: name for name, count in PERIODS_A_YEAR.items() for word in (str(count), name[0])}
+    | {"annually": "annual", "yearly": "annual", "semiannually": "semiannual", "halfyearly": "semiannual"},
+}
+_FLAGS = dict.fromkeys(("true", "yes", "y", "t", "1", "x", "wahr", "ja", "vrai", "oui"), True) | dict.fromkeys(
+    ("false", "no", "n", "f", "0", "falsch", "nein", "faux", "non")
+)
+_HIGHEST = {"basis_vol": 1.0}  # of the rates that may pass `HIGHEST_RATE`
+
+
+def _word(text: str) -> str:
+    return re.sub(r"[-_ ]|[.,]0+$", "", text.lower())
+
+
+def _schemas() -> dict[str, dict[str, Any]]:
+    """Each key's type and bounds, as the contract declares them."""
+    whole = Contract.model_json_schema()
+    found = whole["properties"] | {
+        SECOND + key: each for key, each in whole["$defs"]["SecondLife"]["properties"].items()
+    }
+    return {key: found[key].get("anyOf", [found[key]])[0] | found[key] for key in _FIELDS}
+
+
+def _bounds(schema: dict[str, Any]) -> tuple[float, float]:
+    lows = [schema[name] for name in ("minimum", "ge", "exclusiveMinimum", "gt") if name in schema]
+    return max(lows, default=-math.inf), min(schema.get(name, math.inf) for name in ("maximum", "le"))
+
+
+def _choose(cells: PolicyCells, key: str, info: FieldInfo, schema: dict[str, Any], folder: Path) -> None:
+    if key.removeprefix(SECOND) == "sex":
+        cells.choose(key, sex_in, "male or female")
+    elif "enum" in schema:
+        words = {_word(name): name for name in schema["enum"]} | _OTHER_WORDS.get(key, {})
+        cells.choose(key, lambda text: words.get(_word(text), UNREADABLE), f"one of {', '.join(schema['enum'])}")
+    elif schema["type"] == "boolean":
+        cells.choose(key, lambda text: _FLAGS.get(_word(text), UNREADABLE), "true or false")
+    elif schema["type"] == "integer":
+        none = None if _bounds(schema)[0] > 0 else 0  # where zero is no number of years, it says never
+        whole = re.compile(r"(\d{1,9})([.,]0+)?")
+        cells.choose(
+            key, lambda text: int(m[1]) or none if (m := whole.fullmatch(text)) else UNREADABLE, "a whole number"
+        )
+    elif schema["type"] == "array":
+        width = sum(unit != "row" for _, unit in extra(info, "columns"))
+        example = "pairs of numbers, as in 60:4% 65:5%" if width > 1 else "numbers, as in 2% 3%"
+        cells.choose(key, lambda text: list_in(text, width), example)
+    else:
+        cells.choose(key, lambda text: UNREADABLE if is_fault(text) else str(folder / text), "a file")
+
+
+def _number(cells: PolicyCells, key: str, info: FieldInfo, schema: dict[str, Any], unused: Flags) -> Floats:
+    lowest, highest = _bounds(schema)
+    if extra(info, "unit") == "percent":
+        highest = min(highest, _HIGHEST.get(key, HIGHEST_RATE))
+        return cells.rate(key, max(lowest, -HIGHEST_RATE), highest, blank=math.nan)
+    lowest = 1e-9 if key in ("withdrawal", "strike") else lowest
+    values = cells.number(key, lowest, highest, blank=math.nan, unused=unused)
+    if schema["type"] == "integer":
+        cells.remarks.skip(values % 1 > 0, f"{key} must be a whole number", cells.sheet.texts(key))
+    return values
+
+
+def _require(sheet: Sheet) -> None:
+    kinds = [kind for kind, (amount, *_) in _NEEDED.items() if amount in sheet]
+    words = " ".join(sampled(sheet.body, 200)).upper()
+    if not kinds and re.search(r"\bGM[ADIM]B", words) and not re.search(r"\bG[ML]WB", words):
+        raise InputError(
+            "has no withdrawal benefit: it lists other guarantees, and no column is a withdrawal or a benefit_base "
+            f"(headings: {listed([heading for heading in sheet.headings if heading])})"
+        )
+    if not any(all(key in sheet for key in _NEEDED[kind]) for kind in kinds):
+        sheet.require("policy_id", "fund", *_NEEDED[kinds[0] if kinds else "withdrawal"])
+    sheet.require("policy_id", "fund")
+
+
+def _kinds(cells: PolicyCells) -> Iterator[str]:
+    """Settles each row's kind, and says what it assumed."""
+    sheet = cells.sheet
+    for kind, (amount, *_) in list(_NEEDED.items())[1:]:
+        alone = (sheet.texts(amount) != "") & (sheet.texts("withdrawal") == "") if amount in sheet else False
+        if (rows := alone & cells.chosen("kind", lambda value: value is None) & ~cells.remarks.skipped).any():
+            cells.assume("kind", rows, kind)
+            yield f"{rows.sum():,} rows with a {amount} and no kind or withdrawal were read as {kind}."
+
+
+def read_policies(path: Path, hints: Hints) -> Policies:
+    sheet = open_sheet(path, POLICIES, hints)
+    remarks = RowNotes(len(sheet))
+    remarks.skip(sheet.overflowing, "the row has more cells than headings")
+    cells = PolicyCells(sheet, remarks)
+    if is_gan_valdez(sheet):
+        return read_gan_valdez(cells, path.name)
+    _require(sheet)
+    doubted = doubts(sheet, remarks)
+    checkpoint()
+    schemas = _schemas()
+    numbers: dict[str, Floats] = {}
+    _choose(cells, "kind", _FIELDS["kind"], schemas["kind"], path.parent)
+    assumed = list(_kinds(cells))
+    of_kind = {
+        kind: cells.chosen("kind", {kind, None if kind == "withdrawal" else kind}.__contains__) for kind in _NEEDED
+    }
+    for key, info in _FIELDS.items():
+        checkpoint()
+        needed = np.any([rows & (key in ("fund", *_NEEDED[kind])) for kind, rows in of_kind.items()], axis=0)
+        if needed.any() or (key == "frequency" and key in sheet):
+            remarks.skip((needed | (key == "frequency")) & (sheet.texts(key) == ""), f"{key} is missing")
+        if key not in sheet or key in ("kind", "next_withdrawal"):
+            continue
+        kinds = (rows for kind, rows in of_kind.items() if not Contract.model_construct(kind=kind).applies(key))
+        unused = np.any([np.zeros(len(sheet), dtype=bool), *kinds], axis=0)
+        # Where rows state their kind, the contract refuses a term of another kind. Elsewhere it is only a heading.
+        if schemas[key]["type"] == "number" or key == "periods":
+            values = numbers[key] = _number(cells, key, info, schemas[key], unused)
+            values[unused & (values == 0)] = np.nan
+            ignored = unused & ~np.isnan(values) & ("kind" not in sheet)
+            values[ignored] = np.nan
+        else:
+            _choose(cells, key, info, schemas[key], path.parent)
+            cells.assume(key, unused & cells.chosen(key, {0, info.default}.__contains__), None)
+            ignored = unused & cells.chosen(key, bool) & ("kind" not in sheet)
+            cells.assume(key, ignored, None)
+        remarks.note(ignored, f"approximated: {key} does not go with its kind, and is not used")
+
+    dates, undated = sheet.dates("next_withdrawal"), sheet.texts("next_withdrawal") == ""
+    remarks.skip(np.isnat(dates) & ~undated, "next_withdrawal must be a date", sheet.texts("next_withdrawal"))
+    undated &= np.isnan(numbers.get("first_period", np.nan))
+    checkpoint()
+    counts, ids = cells.number("count", 0, 1e9, blank=1.0), sheet.texts("policy_id").copy()
+    remarks.note(undated, "approximated: no next_withdrawal, so it is taken as one whole period away")
+    remarks.note(np.full(len(sheet), "frequency" not in sheet), "approximated: no frequency, so it is taken as annual")
+    remarks.note(_repeats(ids), "its policy_id is on an earlier line too")
+    checkpoint()
+    forms, form_of = cells.forms()
+    return Policies(
+        ids=ids,
+        lines=sheet.lines,
+        numbers=numbers,
+        forms=forms,
+        form_of=form_of,
+        next_withdrawals=dates,
+        counts=counts,
+        remarks=remarks,
+        notes=about(path.name, [*_unused(sheet), *assumed, *doubted, *sheet.notes]),
+    )
+
+
+def _repeats(ids: Texts) -> Flags:
+    hashes = np.empty(len(ids), dtype=np.int64)
+    for start in range(0, len(ids), 20_000):
+        checkpoint()
+        hashes[start : start + 20_000] = list(map(hash, ids[start : start + 20_000].tolist()))
+    repeated = np.ones(len(ids), dtype=bool)
+    repeated[np.unique(hashes, return_index=True)[1]] = False
+    return repeated
+
+
+def _unused(sheet: Sheet) -> list[str]:
+    used = {sheet.column(meaning) for meaning in _OWN_COLUMNS if meaning in sheet}
+    unused = [heading for column, heading in enumerate(sheet.headings) if heading and column not in used]
+    return [f"Columns not used: {', '.join(unused)}."] if unused else []

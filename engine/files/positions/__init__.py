@@ -1,0 +1,1 @@
+"""The hedge that is held, from an earlier order or a broker's statement."""

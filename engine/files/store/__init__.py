@@ -1,0 +1,1 @@
+"""The product's own files: scenarios and saved days."""

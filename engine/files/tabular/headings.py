@@ -1,0 +1,204 @@
+"""Finding a table's headings, and what each of them means."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import pairwise
+
+from engine.base.hints import Hints
+from engine.files.tabular.dates import is_date, plain_letters
+
+Rows = list[list[str]]
+TITLE_ROWS = 60
+_FILLER = {"the", "of", "option", "opt", "px", "price", "best", "eod", "usd", "eur", "pct", "percent", "in", "amount"}
+_FILLER |= {"bp", "bps"}
+_SAME_WORDS = {"calls": "call", "puts": "put", "offer": "ask"}
+_FIGURE = re.compile(r"[-+$€£]?[.,]?\d")
+_YEAR = re.compile(r"(19|2[01])\d\d")
+_SUBHEADING = re.compile(r"%|‰|\b(percent|bps?|years|months|days|usd|eur|gbp|per)\b|^[(\[].*[)\]]$", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What a kind of file may hold."""
+
+    what: str  # such as "an option chain"
+    meanings: Mapping[str, str]  # each with the headings that stand for it, likeliest first
+    is_axis: Callable[[str], bool] = lambda heading: False  # a heading that is itself a value, such as 10 Yr
+    any_name: bool = False  # its numbers may stand under any heading, which then counts towards `enough`
+    side_sheets: tuple[str, ...] = ()  # of a workbook, which are never the main one
+    enough: int = 2  # a sheet with this many known headings could be the one meant
+    paired: tuple[str, ...] = ()  # meanings that may rightly head several columns
+    money: tuple[str, ...] = ()  # meanings for which two likely headings are a question, not a note
+    exact_text: bool = False  # its text is passed on, so its code page must be certain
+    turns: bool = True  # it may lie on its side
+    heading_row: Callable[[Rows], int | None] = lambda rows: None  # for headings that no name gives away
+
+
+@dataclass(frozen=True, kw_only=True)
+class Headings:
+    row: int  # the position of the last heading row; −1 where there is none
+    names: list[str]
+    groups: list[str]  # what stands over each name, such as Females over mx and qx
+    found: dict[str, list[int]]
+    rivals: dict[str, list[int]] = field(default_factory=dict)  # less likely columns for a meaning
+    score: int = 0
+
+
+@lru_cache(maxsize=4096)
+def _forms(heading: str) -> tuple[str, str]:
+    """The heading's letters, and its telling words in sorted order."""
+    text = plain_letters(heading[:80])
+    bare = re.sub(r"\(.*?\)|(?<=.)\[.*?\]", " ", text)
+    words = re.findall(r"[a-z]+|\d+", re.sub(r"([a-z])([A-Z])", r"\1 \2", bare).lower())
+    words = [_SAME_WORDS.get(word, word) for word in words]
+    return "".join(re.findall(r"[a-z0-9]+", text.lower())), "".join(sorted(set(words) - _FILLER or words))
+
+
+@lru_cache(maxsize=32)
+def _aliases(layout: Layout) -> list[dict[str, list[tuple[int, int, str]]]]:
+    """For each strictness, by form: the meaning's place, the alias's place and the meaning."""
+    known: list[dict[str, list[tuple[int, int, str]]]] = [{}, {}]
+    for place, (meaning, aliases) in enumerate(layout.meanings.items()):
+        for rank, alias in enumerate(filter(None, [meaning, *aliases.split(", ")])):
+            for by_form, form in zip(known, _forms(alias), strict=True):
+                by_form.setdefault(form, []).append((place, rank, meaning))
+    return known
+
+
+def joined(names: list[str], groups: list[str]) -> list[str]:
+    return [f"{group} {name}".strip() if group != name else name for group, name in zip(groups, names, strict=True)]
+
+
+def named_columns(name: str, *readings: list[str]) -> list[int]:
+    """The columns that a hint's heading or #number stands for, in the first reading of the headings that has it."""
+    if re.fullmatch(r"#\d{1,6}", name, re.ASCII):
+        return [column for column in [int(name[1:]) - 1] if 0 <= column < len(readings[0])]
+    wanted = name.casefold().split()
+    matches = (
+        [c for c, text in enumerate(texts) if wanted and text.casefold().split() == wanted] for texts in readings
+    )
+    return next(filter(None, matches), [])
+
+
+def _recognise(
+    readings: list[list[str]], layout: Layout, hinted: tuple[tuple[str, str], ...]
+) -> tuple[dict[str, list[int]], dict[str, list[int]]]:
+    """The columns for each meaning, and their rivals."""
+    found = {meaning: named_columns(name, *readings) for meaning, name in hinted}
+    taken = {column for columns in found.values() for column in columns}
+    rivals: dict[str, list[int]] = {}
+    for texts in readings:
+        for strictness, by_form in enumerate(_aliases(layout)):
+            forms = {column: _forms(text)[strictness] for column, text in enumerate(texts) if text}
+            ranks: dict[str, int] = {}
+            for _, rank, meaning, column in sorted(
+                (*each, c) for c, form in forms.items() for each in by_form.get(form, ())
+            ):
+                if column in taken:
+                    continue
+                if meaning not in found or ranks.get(meaning) == rank:
+                    ranks[meaning] = rank
+                    found.setdefault(meaning, []).append(column)
+                    taken.add(column)
+                elif meaning not in dict(hinted):
+                    rivals.setdefault(meaning, []).append(column)
+    rivals = {meaning: sorted(set(columns) - taken) for meaning, columns in rivals.items()}
+    return {meaning: columns for meaning, columns in found.items() if columns}, rivals
+
+
+def _figures(row: list[str]) -> int:
+    return sum(bool(_FIGURE.match(cell)) for cell in row if cell)
+
+
+def _filled(row: list[str]) -> int:
+    return len(row) - row.count("")
+
+
+def _is_title(row: list[str]) -> bool:
+    is_fact = row[0].endswith(":") or any(re.search(r":\s*[-+]?\d", cell) for cell in row)
+    return not any(row[1:]) or is_fact or any(map(is_date, row[:6]))
+
+
+def _spanned(upper: list[str], lower: list[str]) -> list[str]:
+    """A group's name holds up to the next one or to an empty column.
+
+    Where the names below repeat in blocks, a name anywhere over a block holds for all of it.
+    """
+    repeated = next((name for name in lower if name and lower.count(name) > 1), None)
+    if repeated and lower.count(repeated) > _filled(upper) / 2:
+        starts = [column for column, name in enumerate(lower) if name == repeated]
+        size = min(later - earlier for earlier, later in pairwise(starts))
+        blocks = [{text for text in upper[start : start + size] if text} for start in starts]
+        if all(len(block) == 1 for block in blocks):
+            upper = upper.copy()
+            for start, block in zip(starts, blocks, strict=True):
+                upper[start] = block.pop()
+    groups, current = [], ""
+    for above, name in zip(upper, lower, strict=True):
+        current = above or (current if name else "")
+        groups.append(current)
+    return groups
+
+
+def find_headings(rows: Rows, layout: Layout, hints: Hints) -> Headings:
+    """`rows` are the table's first. The headings are the row with the most known names, and may take two rows."""
+    by_name = tuple(pair for pair in hints.columns if not pair[1].startswith("#"))
+
+    def score(row: list[str]) -> int:
+        if _filled(row) < 2:
+            return 0
+        known = len(_recognise([row[:500]], layout, by_name)[0])
+        # A bare number is a heading only beside a known one; elsewhere it is data.
+        axes = sum(
+            layout.is_axis(cell)
+            for cell in row[:500]
+            if cell and (known or not cell[0].isdigit() or cell[-1].isalpha())
+        )
+        return known + axes * (axes > 1)
+
+    def is_subheading(row: list[str], upper: list[str]) -> bool:
+        if not upper[0] and score(row) and all(_YEAR.fullmatch(cell) for cell in row[1:] if cell):
+            return True
+        if _figures(row) or 2 * _figures(upper) >= _filled(upper):
+            return False
+        units = sum(bool(_SUBHEADING.search(cell)) for cell in row)
+        fills_gaps = _filled(row) >= _filled(upper) and any(b and not a for a, b in zip(upper, row, strict=True))
+        return score(row) > 0 or fills_gaps or 2 * units >= _filled(row) or row[0].lower() == "ticker"
+
+    row, top = layout.heading_row(rows), None
+    if row is not None:
+        best = max(score(rows[row]), layout.enough)
+    else:
+        scores = [score(each) for each in rows]
+        best = max(scores)
+        row = scores.index(best)
+        if best and scores[row + 2 : row + 3] == [best] and _filled(rows[row + 2]) < _filled(rows[row]):
+            row += 2  # the first names a line of facts about the table
+        if not best:
+            data = (at for at, each in enumerate(rows) if 2 * _figures(each) > _filled(each) > 1)
+            row = next(data, 1) - 1
+        elif row + 2 < len(rows):
+            below = next((at for at in range(row + 1, min(row + 4, len(rows) - 1)) if _filled(rows[at]) > 1), row + 1)
+            # A lone unit may stand under one heading.
+            below = next((at for at in (below, row + 1) if is_subheading(rows[at], rows[row])), row)
+            row, top = below, row if below > row else None
+
+    blank = [""] * len(rows[0])
+    lower, lowered = rows[row] if row >= 0 else blank, top is not None
+    upper = rows[top] if top is not None else rows[row - 1] if row > 0 else blank
+    if not lowered and _is_title(upper):
+        upper = blank
+    # A name with nothing under it heads its column from the upper row.
+    names = [
+        name or (above if lowered or cell else "") for name, above, cell in zip(lower, upper, rows[-1], strict=True)
+    ]
+    groups = _spanned(upper, lower)
+    if top and not _is_title(rows[top - 1]) and len(set(groups)) <= _filled(groups) - 2:
+        groups = joined(groups, _spanned(rows[top - 1], upper))  # a third row tells repeated names apart
+    readings = [joined(names, groups), names, upper if lowered else blank] if any(groups) else [names]
+    found, rivals = _recognise(readings, layout, hints.columns)
+    return Headings(
+        row=row, names=names, groups=groups, found=found, rivals=rivals, score=max(best, len(found) if best else 0)
+    )

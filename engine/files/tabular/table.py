@@ -1,0 +1,97 @@
+"""The one table reader: CSV, TSV and workbooks become grids of text."""
+
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from engine.base.arrays import Ints, Texts
+from engine.base.errors import InputError
+from engine.base.hints import Hints
+from engine.base.limits import MAX_CELLS
+from engine.base.progress import checkpoint
+from engine.files.tabular.separators import NAMED, aligned, records, separator_of
+from engine.files.tabular.text import WESTERN, encoding_of, foreign_words
+from engine.files.tabular.workbooks import SIGNATURES, worksheets
+
+TEXT = np.dtypes.StringDType()
+_BLOCK = 2000  # rows
+_BLANKS = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TextTable:
+    """Trimmed cells, without the empty rows."""
+
+    cells: Texts
+    lines: Ints  # of each row in the file
+    sheet: str | None = None
+    hidden: bool = False
+    separator: str | None = None  # None in a workbook
+    titles: Sequence[list[str]] = ()  # of a table that was turned on its side
+    notes: tuple[str, ...] = ()
+
+
+def tables_in(data: bytes, hints: Hints, *, exact: bool = False) -> list[TextTable]:
+    """A file's table, or one for each sheet of a workbook. `exact` is for text that is passed on."""
+    found = _sheets(data) if data.startswith(SIGNATURES) else [_delimited(data, hints, exact)]
+    tables = [table for table in found if len(table.lines)]
+    if not tables:
+        raise InputError("is empty")
+    return tables
+
+
+def _grid(rows: Iterable[tuple[int, list[str]]]) -> tuple[Texts, Ints]:
+    rows = iter(rows)
+    blocks, lines, widest, count = [], [], 1, 0
+    while block := list(islice(rows, _BLOCK)):
+        checkpoint()
+        numbers, listed = zip(*block, strict=True)
+        widths = set(map(len, listed))
+        width = max(1, *widths)
+        widest, count = max(widest, width), count + len(block)
+        if widest * count > MAX_CELLS:
+            raise InputError(f"has more than the limit of {MAX_CELLS:,} cells")
+        padded = listed if widths == {width} else [cells + [""] * (width - len(cells)) for cells in listed]
+        cells = np.array(padded, dtype=TEXT)
+        cells = np.strings.strip(cells, _BLANKS)
+        filled = (cells != "").any(axis=1)
+        blocks.append(cells if filled.all() else cells[filled])
+        lines.append(np.array(numbers)[filled])
+    grid = np.zeros((sum(map(len, blocks)), widest), dtype=TEXT)
+    at = len(grid)
+    while blocks:
+        checkpoint()
+        cells = blocks.pop()
+        grid[at - len(cells) : at, : cells.shape[1]] = cells
+        at -= len(cells)
+    return grid, np.concatenate(lines) if lines else np.empty(0, dtype=int)
+
+
+def _delimited(data: bytes, hints: Hints, exact: bool) -> TextTable:
+    if re.match(rb"\W*<(!doctype|html|table|\?xml)", data[:200], re.IGNORECASE):
+        raise InputError(
+            "is a web page or XML, whatever its name. Open it in a spreadsheet, and save it as xlsx or CSV"
+        )
+    encoding = encoding_of(data, hints.encoding, exact=exact)
+
+    def lines() -> Iterator[str]:
+        return io.TextIOWrapper(io.BytesIO(data), encoding)
+
+    stated = hints.separator and NAMED.get(hints.separator, hints.separator)
+    separator = stated or separator_of(list(islice((line for line in lines() if line.strip(_BLANKS + ",;")), 200)))
+    cells, numbers = _grid(records(aligned(list(lines())) if separator == " " else lines(), separator))
+    notes = []
+    if encoding == WESTERN and hints.encoding is None:
+        sample = max(foreign_words(data), key=len).decode(WESTERN, "ignore")[:30]
+        notes.append(f"It is not UTF-8, and was read as {WESTERN}. If '{sample}' looks wrong, set the hint encoding.")
+    return TextTable(cells=cells, lines=numbers, separator=separator, notes=tuple(notes))
+
+
+def _sheets(data: bytes) -> Iterator[TextTable]:
+    for sheet in worksheets(data):
+        cells, lines = _grid(enumerate(sheet.rows, 1))
+        yield TextTable(cells=cells, lines=lines, sheet=sheet.name, hidden=sheet.hidden, notes=sheet.notes)

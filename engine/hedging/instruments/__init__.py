@@ -1,0 +1,1 @@
+"""What can be traded and held, and what it is worth."""

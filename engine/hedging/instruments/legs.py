@@ -1,0 +1,126 @@
+"""An order, or a position: legs in index terms, and what they are worth."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from engine.base.arrays import Floats
+from engine.hedging.instruments.swaps import swap_value
+from engine.market.state import Market
+from engine.pricing.greeks.moves import puts_after
+from engine.scenario.case import Setup
+
+
+@dataclass(frozen=True, kw_only=True)
+class Leg:
+    """One row of the hedge CSV. The quantity is what the guarantor buys, or the notional on which it receives fixed."""
+
+    instrument: str  # put, call, forward, cash or swap
+    symbol: str = ""
+    expiry: date
+    strike: float | None  # a swap's fixed rate
+    quantity: float
+    multiplier: float
+    bid: float
+    ask: float
+    open_interest: float | None = None  # lots
+
+    @property
+    def price(self) -> float:
+        return (self.bid + self.ask) / 2
+
+    @property
+    def size(self) -> float:
+        return self.quantity * self.multiplier
+
+    @property
+    def cost(self) -> float:
+        return self.size * self.price + 0.0
+
+    @property
+    def spread_cost(self) -> float:
+        return abs(self.size) * (self.ask - self.bid) / 2
+
+    @property
+    def is_option(self) -> bool:
+        return self.instrument in ("put", "call")
+
+
+Legs = tuple[Leg, ...]
+
+
+def forward_leg(expiry: date, forward: float, quantity: float, multiplier: float) -> Leg:
+    return Leg(
+        instrument="forward", expiry=expiry, strike=forward, quantity=quantity, multiplier=multiplier, bid=0.0, ask=0.0
+    )
+
+
+def cash_leg(expiry: date, amount: float, discount: float) -> Leg:
+    return Leg(
+        instrument="cash", expiry=expiry, strike=None, quantity=amount, multiplier=1.0, bid=discount, ask=discount
+    )
+
+
+def swap_leg(maturity: date, rate: float, notional: float) -> Leg:
+    return Leg(instrument="swap", expiry=maturity, strike=rate, quantity=notional, multiplier=1.0, bid=0.0, ask=0.0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Order:
+    legs: Legs
+    notes: tuple[str, ...] = ()
+
+    @property
+    def cost_mid(self) -> float:
+        return float(sum(leg.cost for leg in self.legs))
+
+    @property
+    def cost_spread(self) -> float:
+        """The extra paid to cross the spread."""
+        return float(sum(leg.spread_cost for leg in self.legs))
+
+    @property
+    def options(self) -> Legs:
+        return tuple(leg for leg in self.legs if leg.is_option)
+
+
+def payoff_of(legs: Iterable[Leg], index: Floats) -> Floats:
+    """What options, forwards and cash pay when they expire with the index at each level."""
+    total = np.zeros(len(index))
+    for leg in legs:
+        gain = np.ones(len(index)) if leg.strike is None else index - leg.strike
+        total += leg.size * (np.maximum(gain if leg.instrument == "call" else -gain, 0) if leg.is_option else gain)
+    return total
+
+
+def leg_values(legs: Legs, market: Market, setup: Setup, moves: Floats, *, after: float = 0.0) -> Floats:
+    """Each leg's value `after` years, when every forward has been multiplied by each of `moves`: a row a move.
+
+    `setup` gives the volatility and the curve, which may have been shifted from the market's.
+    """
+    values, by_expiry = np.zeros((len(moves), len(legs))), defaultdict(list)
+    for column, leg in enumerate(legs):
+        if leg.instrument == "swap":
+            values[:, column] = swap_value(setup.curve, market.years_to(leg.expiry), leg.strike or 0.0)
+        else:
+            by_expiry[leg.expiry].append(column)
+    for expiry, columns in by_expiry.items():
+        years = market.years_to(expiry)
+        discount = float(setup.curve.discount(years))
+        forward = market.forward(years) * float(market.curve.discount(years)) / discount
+        kinds = np.array([legs[column].instrument for column in columns])
+        strikes = np.array([legs[column].strike or 0.0 for column in columns])
+        paid = np.where(kinds == "cash", 1.0, (forward * moves[:, None] - strikes) * (kinds != "put"))
+        options = (kinds == "put") | (kinds == "call")
+        if options.any():
+            paid[:, options] += forward * puts_after(setup, strikes[options] / forward, years, moves, after=after)
+        values[:, columns] = discount * paid
+    return values * [leg.size for leg in legs] / setup.curve.discount(after)
+
+
+def model_value(legs: Legs, market: Market, setup: Setup, moves: Floats, *, after: float = 0.0) -> Floats:
+    """The sum of `leg_values`."""
+    return leg_values(legs, market, setup, moves, after=after).sum(axis=1)

@@ -1,0 +1,167 @@
+"""What is held: its options at today's quotes, what it has paid, and the trades from it to another holding."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from engine.base.errors import InputError
+from engine.hedging.instruments.legs import Leg, Legs, cash_leg, forward_leg, leg_values
+from engine.hedging.instruments.swaps import swap_value
+from engine.market.quotes import OptionSeries
+from engine.market.roots import alike, settlement_day
+from engine.market.state import Market
+from engine.market.symbols import canonical_symbol, parse_symbol
+from engine.scenario.case import Setup
+
+_DUST = 1e-9
+_FURTHEST_FORWARD = 4.0  # a held forward's strike over today's, beyond which it is in another index's points
+_ORDER = ("put", "call", "forward", "cash", "swap")
+
+
+def option_leg(series: OptionSeries, row: int, quantity: float, multiplier: float) -> Leg:
+    interest = float(series.open_interest[row])
+    return Leg(
+        instrument="call" if series.is_call[row] else "put",
+        symbol=str(series.symbols[row]),
+        expiry=series.expiry,
+        strike=float(series.strikes[row]),
+        quantity=quantity + 0.0,
+        multiplier=multiplier,
+        bid=float(series.bids[row]),
+        ask=float(series.asks[row]),
+        open_interest=None if np.isnan(interest) else interest,
+    )
+
+
+def root_of(leg: Leg) -> str:
+    symbol = parse_symbol(leg.symbol)
+    return symbol.root if symbol else ""
+
+
+def row_in(series: OptionSeries, leg: Leg) -> int | None:
+    """The row of a series that quotes a held option. One with no root in its symbol may be of any."""
+    root = root_of(leg)
+    if series.expiry != leg.expiry or (root and series.root and root != series.root):
+        return None
+    same = np.abs(series.strikes - (leg.strike or 0)) < 1e-9 * series.strikes
+    rows = np.flatnonzero(same & (series.is_call == (leg.instrument == "call")))
+    return int(rows[0]) if len(rows) else None
+
+
+def series_holding(legs: Legs, market: Market) -> OptionSeries | None:
+    """The listed series of options that all name one root and one expiry."""
+    names = {(root_of(leg), leg.expiry) for leg in legs}
+    listed = market.quotes.series if len(names) == 1 and market.quotes and market.quotes.listed else ()
+    return next((series for series in listed if (series.root, series.expiry) in names), None)
+
+
+def quote_of(leg: Leg, market: Market) -> Leg | None:
+    """An option at today's quote, under the chain's spelling of its symbol, which may be none."""
+    listed = market.quotes.series if market.quotes is not None and market.quotes.listed else ()
+    for series in sorted((each for each in listed if each.expiry == leg.expiry), key=lambda s: s.root != market.root):
+        if (row := row_in(series, leg)) is not None:
+            return option_leg(series, row, leg.quantity, leg.multiplier)
+    return None
+
+
+def named_as(position: Legs, legs: Legs) -> Legs:
+    """Options that the chain gives no symbol get the position's back."""
+    symbols = {(leg.instrument, settlement_day(leg.expiry), leg.strike): leg.symbol for leg in position if leg.symbol}
+    return tuple(
+        replace(leg, symbol=leg.symbol or symbols.get((leg.instrument, leg.expiry, leg.strike), "")) for leg in legs
+    )
+
+
+def settled(position: Legs, market: Market) -> Legs:
+    """Dated as the chain is. A position in another index's points is refused."""
+    if market.quotes is not None and market.quotes.listed:
+        position = tuple(
+            leg if leg.instrument == "swap" else replace(leg, expiry=settlement_day(leg.expiry)) for leg in position
+        )
+    root = market.forward_series[0].root if market.forward_series else ""
+    for leg in (leg for leg in position if leg.expiry > market.today):
+        if leg.is_option and not alike(root_of(leg), root):
+            raise InputError(
+                f"holds {root_of(leg)} options, which are not in the points of the chain's {root}: "
+                "use their chain, or set hedge.root",
+                key="hedge.position",
+            )
+        if leg.instrument == "forward" and leg.quantity:
+            forward = market.forward(market.years_to(leg.expiry))
+            if not 1 / _FURTHEST_FORWARD < (leg.strike or 0) / forward < _FURTHEST_FORWARD:
+                raise InputError(
+                    f"holds a forward at {leg.strike:,.2f}, where today's is {forward:,.2f}: it is on another index",
+                    key="hedge.position",
+                )
+    return position
+
+
+def marked(position: Legs, market: Market, setup: Setup) -> Legs:
+    """The legs that have not expired, netted, with options at today's quotes or else at the model's prices."""
+    live = [leg for leg in settled(position, market) if leg.expiry > market.today]
+    quotes = [quote_of(leg, market) if leg.is_option else leg for leg in live]
+    unquoted = tuple(
+        replace(leg, quantity=1, multiplier=1) for leg, quote in zip(live, quotes, strict=True) if not quote
+    )
+    prices = iter(leg_values(unquoted, market, setup, np.ones(1))[0].tolist())
+
+    def at_model(leg: Leg, price: float) -> Leg:
+        return replace(leg, bid=price, ask=price)
+
+    return netted((quote or at_model(leg, next(prices)) for leg, quote in zip(live, quotes, strict=True)), market)
+
+
+def market_value(position: Legs, market: Market, setup: Setup) -> float:
+    """Of the legs that have not expired: options at their mids, and the rest on the curve and the forwards."""
+    legs = marked(position, market, setup)
+    return sum(leg.cost for leg in legs) + swaps_value(legs, market)
+
+
+def swaps_value(legs: Legs, market: Market) -> float:
+    """Their rows have a price of 0, which is true on the first day alone."""
+    swaps = (leg for leg in legs if leg.instrument == "swap")
+    return float(
+        sum(leg.size * swap_value(market.curve, market.years_to(leg.expiry), leg.strike or 0) for leg in swaps)
+    )
+
+
+def netted(legs: Iterable[Leg], market: Market) -> Legs:
+    """One row for each option, swap and expiry's forward and cash, in order of expiry with the swaps last.
+
+    An old forward is today's forward, plus the cash that it has made since.
+    """
+    rows: dict[tuple[object, ...], Leg] = {}
+    gross: dict[tuple[object, ...], float] = {}
+
+    def add(leg: Leg, *key: object, size: float = 0.0) -> None:
+        key = (leg.instrument, leg.expiry, *key)
+        known = rows.get(key)
+        rows[key] = replace(known, quantity=known.quantity + leg.size / known.multiplier) if known else leg
+        gross[key] = gross.get(key, 0.0) + abs(size or leg.size)
+
+    for leg in legs:
+        if leg.is_option or leg.instrument == "swap":
+            add(leg, leg.strike, canonical_symbol(leg.symbol), leg.multiplier)
+            continue
+        years = market.years_to(leg.expiry)
+        discount = float(market.curve.discount(years))
+        if leg.strike is None:
+            add(cash_leg(leg.expiry, leg.size, discount))
+        else:
+            forward = market.forward(years)
+            add(forward_leg(leg.expiry, forward, leg.quantity, leg.multiplier))
+            add(cash_leg(leg.expiry, leg.size * (forward - leg.strike), discount), size=leg.size * forward)
+    return in_order(leg for key, leg in rows.items() if abs(leg.size) > _DUST * gross[key])
+
+
+def in_order(legs: Iterable[Leg]) -> Legs:
+    def place(leg: Leg) -> tuple[object, ...]:
+        kind = _ORDER.index(leg.instrument)
+        return leg.instrument == "swap", leg.expiry, max(kind, 1), leg.strike or 0.0, kind
+
+    return tuple(sorted(legs, key=place))
+
+
+def trades_between(held: Legs, wanted: Legs, market: Market) -> Legs:
+    return netted([*wanted, *(replace(leg, quantity=-leg.quantity) for leg in held)], market)

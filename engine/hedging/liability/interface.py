@@ -1,0 +1,114 @@
+"""What an order needs to know of a liability. A contract's description is here, and a book supplies its own."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from engine.base.arrays import Floats
+from engine.hedging.instruments.expiries import contract_expiry
+from engine.hedging.instruments.legs import Legs
+from engine.hedging.instruments.position import settled
+from engine.hedging.liability.shock import Shock
+from engine.hedging.replication.target import COVERS, Target, contract_target
+from engine.market.state import Market
+from engine.pricing.greeks.key_rates import key_rates_of
+from engine.pricing.greeks.moves import guarantee_after
+from engine.pricing.grids.grid import Grid
+from engine.pricing.recursion.backward import require_recursion
+from engine.pricing.recursion.solve import solve
+from engine.scenario.case import Case, Setup
+
+ByIndex = Callable[[Floats], Floats]  # of the index over its forward
+
+_VOL_BUMP = 0.002
+
+
+class Liability(ABC):
+    """Money is that of `hedge.target`: the claims, or the claims less the income."""
+
+    market: Market
+    setup: Setup  # its curve, model and clock price the options
+    fund: float
+    term: float  # years to the last payment
+    targets: dict[date, Target]  # what each expiry must pay, in order of date
+
+    @cached_property
+    def first_expiry(self) -> date:
+        return min(self.targets)
+
+    def years_to(self, expiry: date) -> float:
+        return self.market.years_to(expiry)
+
+    @abstractmethod
+    def today(self, moves: Floats) -> Floats:
+        """The value once the index has been multiplied by each of `moves`."""
+
+    @abstractmethod
+    def key_rates(self) -> Floats:
+        """Today's, per 1.00 of each of `KEY_YEARS`."""
+
+    @abstractmethod
+    def vega(self) -> float:
+        """Today's, per 1.00 of all volatility."""
+
+    @abstractmethod
+    def at_first_expiry(self) -> Target:
+        """The value of all of it on that day, with what it has paid out by then."""
+
+    @abstractmethod
+    def change(self, shock: Shock) -> ByIndex:
+        """What a shock adds to `at_first_expiry`. Only the few of `shock.probes` are asked for, and 1% is enough."""
+
+    def on(self, day: date) -> Target | None:
+        """The value on a day up to the first expiry, where a roll's risks are best taken then."""
+        return None
+
+
+class ContractLiability(Liability):
+    def __init__(self, case: Case, position: Legs = ()) -> None:
+        require_recursion(case.setup.model)
+        self.market, self.setup, self.fund = case.market.following(case.scenario.hedge.root), case.setup, case.fund
+        self.term, self._cover = float(case.setup.times[-1]), COVERS[case.scenario.hedge.target]
+        due = self.market.date_in(float(case.setup.times[1]))
+        held = {
+            leg.expiry for leg in settled(position, self.market) if leg.is_option and leg.expiry > self.market.today
+        }
+        expiry = contract_expiry(self.market, case.scenario.hedge, due, held)
+        self.targets = {expiry: self.on(expiry)}
+
+    def years_to(self, expiry: date) -> float:
+        return min(self.market.years_to(expiry), float(self.setup.times[1]))
+
+    def on(self, day: date) -> Target:
+        return contract_target(self.setup, self.fund, self.years_to(day), self._cover)
+
+    def today(self, moves: Floats) -> Floats:
+        return guarantee_after(self.setup, self.fund, moves, self._cover)
+
+    def key_rates(self) -> Floats:
+        return key_rates_of(self.setup, np.array([self.fund]), self._cover)[0]
+
+    def vega(self) -> float:
+        up, down = (
+            guarantee_after(Shock(vol=vol).applied(self.setup), self.fund, np.ones(1), self._cover, grid=self._rough)
+            for vol in (_VOL_BUMP, -_VOL_BUMP)
+        )
+        return float((up - down).item() / (2 * _VOL_BUMP))
+
+    def at_first_expiry(self) -> Target:
+        return self.targets[self.first_expiry]
+
+    def change(self, shock: Shock) -> ByIndex:
+        shocked, calm = (
+            contract_target(setup, self.fund, self.years_to(self.first_expiry), self._cover, grid=self._rough)
+            for setup in (shock.applied(self.setup), self.setup)
+        )
+        return lambda index: shocked.owed(index) - calm.owed(index)
+
+    @cached_property
+    def _rough(self) -> Grid:
+        """Differences on one grid need far less accuracy than a value."""
+        return solve(self.setup, np.array([self.fund]), tolerance=1e-4 if self.setup.vols else 1e-2).grid

@@ -1,0 +1,1 @@
+"""The order: each expiry's strip, long-dated options and swaps."""

@@ -1,0 +1,1 @@
+"""From a target payoff to the few listed options that replicate it."""

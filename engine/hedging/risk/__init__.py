@@ -1,0 +1,1 @@
+"""What an order leaves: the residual risk, and the stress grid."""

@@ -1,0 +1,141 @@
+"""Next day: carry a scenario forward, with its holding as the position."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+
+from engine.base.errors import InputError
+from engine.day.forward import Forward, carry_book, carry_contract, carry_settings
+from engine.files.exports.table import Export
+from engine.files.store.days import HOLDING, StoredDay, is_saved_day, open_day
+from engine.files.store.scenarios import data_files, scenario_text
+from engine.files.store.writing import write_files
+from engine.jobs.days.attribution import same_file
+from engine.jobs.days.save_day import close_of, is_of_book
+from engine.resolve.book import policies_of
+from engine.resolve.market import market_of
+from engine.scenario.scenario import Scenario
+
+__all__ = ["NextDay", "StoredDay", "date_of", "day_of", "is_saved_day", "next_day", "open_day", "usual_next_date"]
+
+_DOWNLOADS = ("market.chain", "market.curve")
+
+
+@dataclass(frozen=True, kw_only=True)
+class NextDay:
+    scenario: Scenario
+    since: date
+    day: date
+    files: tuple[Path, ...]  # written, the scenario first
+    carried: tuple[str, ...]
+    assumed: tuple[str, ...]
+    to_update: tuple[str, ...]
+
+
+def day_of(scenario: Scenario, *, of_book: bool) -> date:
+    return market_of(scenario, policies_of(scenario).as_of if of_book else None).today
+
+
+def usual_next_date(stored: StoredDay) -> date:
+    """That of a newer chain where the saved one came from, or else the next weekday."""
+    since = date_of(stored)
+    with suppress(InputError):
+        if chain := _origins(stored).get("market.chain"):
+            unpinned = {"market.chain": chain, "market.valuation_date": None, "market.curve": None}
+            if (quoted := market_of(stored.scenario.with_values(unpinned)).today) > since:
+                return quoted
+    return since + timedelta({4: 3, 5: 2}.get(since.weekday(), 1))
+
+
+def next_day(stored: StoredDay, path: Path, day: date | None = None, *, of_book: bool | None = None) -> NextDay:
+    """Writes the scenario at `path`, and beside it any file that had to be made: all of them, or none."""
+    scenario, since, path = stored.scenario, date_of(stored), path.absolute()
+    forward, tables = Forward(), dict[str, Export]()
+    if day is None:
+        day = usual_next_date(stored)
+        forward.assumed.append(f"The new day is {day}. Give its date if the market was shut.")
+    if not since < day <= since + timedelta(100 * 365):
+        raise InputError(f"the next day must be after {since} and within 100 years, not {day}")
+    forward.values.update({"market.valuation_date": day, "explain": {"before": stored.path and str(stored.path)}})
+    forward.carried.append(f"market.valuation_date: {since} to {day}.")
+    if scenario.contract is not None:
+        carry_contract(forward, scenario, scenario.contract, since, day)
+    if scenario.book.policies is not None and (policies := carry_book(forward, scenario, day)) is not None:
+        tables["book.policies"] = policies
+    if (holding := _carry_holding(forward, stored, of_book)) is not None:
+        tables["hedge.position"] = holding
+    _carry_downloads(forward, stored, day)
+    carry_settings(forward, scenario, day)
+
+    contents: dict[Path, Iterable[bytes]] = {}
+    stem = path.stem if str(day) in path.stem else f"{path.stem}-{day}"
+    for key, table in tables.items():
+        beside = path.with_name(f"{stem}-{key.partition('.')[2]}.csv")
+        forward.values.update({key: str(beside), f"{key}_hints": {}})
+        contents[beside] = table.chunks()
+    carried = scenario.with_values(forward.values)
+    contents = {path: [scenario_text(carried, path.parent).encode()]} | contents
+    _check_places(stored, contents)
+    write_files(contents)
+    return NextDay(
+        scenario=carried,
+        since=since,
+        day=day,
+        files=tuple(contents),
+        carried=tuple(forward.carried),
+        assumed=tuple(forward.assumed),
+        to_update=tuple(forward.to_update),
+    )
+
+
+def date_of(stored: StoredDay) -> date:
+    return day_of(stored.scenario, of_book=is_of_book(stored.scenario))
+
+
+def _origins(stored: StoredDay) -> dict[str, str]:
+    """Where a saved day's downloads came from, if such files are still there."""
+    origins = stored.record.origins if stored.record else {}
+    found = {}
+    for key in _DOWNLOADS:
+        with suppress(OSError, ValueError):
+            if key in origins and stored.scenario.value_at(key) and Path(origins[key]).is_file():
+                found[key] = origins[key]
+    return found
+
+
+def _carry_downloads(forward: Forward, stored: StoredDay, day: date) -> None:
+    origins = _origins(stored)
+    forward.values.update(origins)
+    for key in _DOWNLOADS:
+        if key in origins:
+            forward.to_update.append(f"{key}: it reads {origins[key]} again, which must hold the download of {day}.")
+        elif stored.scenario.value_at(key) is not None:
+            forward.to_update.append(f"{key}: it is still the earlier day's file.")
+
+
+def _carry_holding(forward: Forward, stored: StoredDay, of_book: bool | None) -> Export | None:
+    """A day that was not saved has no holding on disk, so it is worked out."""
+    if of_book is None:
+        of_book = stored.record.subject == "book" if stored.record else is_of_book(stored.scenario)
+    saved, table = stored.holding("book" if of_book else "contract"), None
+    if saved is not None:
+        forward.values.update({"hedge.position": str(saved), "hedge.position_hints": {}})
+    elif (table := close_of(stored.scenario, of_book=of_book).tables.get(HOLDING)) is None:
+        forward.to_update.append("hedge.position: the earlier day has no order, so it is as it was.")
+        return None
+    forward.carried.append("hedge.position: the earlier day's holding.")
+    forward.assumed.append("The earlier order was done in full. If not, give what is held as hedge.position.")
+    if stored.record is None:
+        forward.assumed.append("The earlier day was not saved, so Explain reads its files as they then stand.")
+    return table
+
+
+def _check_places(stored: StoredDay, places: Iterable[Path]) -> None:
+    taken = [file for _, file in data_files(stored.scenario)] + [str(stored.path)] * (stored.path is not None)
+    for place in places:
+        if is_saved_day(place.parent):
+            raise InputError(f"cannot write {place}: its folder is a saved day, which stays as it is")
+        if any(same_file(place, file) for file in taken):
+            raise InputError(f"cannot write {place}: the earlier day needs that file")

@@ -1,0 +1,1 @@
+"""Orders, their residual risk, stress and backtests."""

@@ -1,0 +1,1 @@
+"""Comparisons of models, methods and the market."""

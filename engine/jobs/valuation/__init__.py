@@ -1,0 +1,1 @@
+"""Values, Greeks and cash flows, of a contract or a book."""

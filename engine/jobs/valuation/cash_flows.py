@@ -1,0 +1,50 @@
+"""A contract's expected cash flows, and what a worst-case holder does."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.base.arrays import Floats, Ints
+from engine.base.errors import NotApplicable
+from engine.contracts.schedule import ACTIONS
+from engine.pricing.cash_flows import CashFlows, cash_flows_of
+from engine.pricing.recursion.solve import dates_of
+from engine.resolve.case import case_of
+from engine.scenario.scenario import Scenario
+
+__all__ = ["CashFlows", "HolderChoices", "cash_flows", "holder_choices"]
+
+_RATIOS = np.linspace(0, 3, 151)
+
+
+def cash_flows(scenario: Scenario) -> Iterator[CashFlows]:
+    """The flows by year: one exact result, or ever better estimates where the model is only simulated."""
+    case = case_of(scenario)
+    return cash_flows_of(case.setup, case.fund, scenario.simulation)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HolderChoices:
+    ages: Floats  # at each date with someone alive
+    ratios: Floats  # the fund just before the date, over the base
+    choices: Ints  # positions in `names`, with a row for each age and a column for each ratio
+    names: tuple[str, ...] = ACTIONS
+
+
+def holder_choices(scenario: Scenario) -> HolderChoices:
+    setup = case_of(scenario).setup
+    schedule, funds = setup.schedule, _RATIOS * setup.schedule.guaranteed
+    if not schedule.worst_case:
+        raise NotApplicable(
+            "The holder withdraws as scheduled. Give a lifetime rider the worst-case behaviour to see choices."
+        )
+    choices = [
+        date.choice for date, alive in zip(dates_of(setup), schedule.alive, strict=True) if date.choice and alive
+    ]
+    rows = [np.array([ACTIONS.index(each.name) for each in choice.courses])[choice.picked(funds)] for choice in choices]
+    return HolderChoices(
+        ages=scenario.value_at("contract.age") + setup.times[1 : len(rows) + 1],
+        ratios=_RATIOS,
+        choices=np.array(rows, dtype=np.intp).reshape(len(rows), len(_RATIOS)),
+    )

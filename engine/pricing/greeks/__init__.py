@@ -1,0 +1,1 @@
+"""Sensitivities to rates and volatility, and values after a move of the index."""

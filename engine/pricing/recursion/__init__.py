@@ -1,0 +1,1 @@
+"""The backward recursion. Start at `backward.py`."""

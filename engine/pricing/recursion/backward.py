@@ -1,0 +1,188 @@
+"""The backward recursion, for every contract and for every model that has one.
+
+    V[t](y)   = claim(y) + carried(y) · U[t](fund(y))      the date's map; see `Payoff`
+    U[t−1](x) = discount · E[ V[t](x · return) ]           a product in Fourier space
+
+The weights of the strip are the second derivative of V. `Recursion.states` is the recursion as the paper has it,
+and `first_payoff` reaches the same result sooner.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from engine.base.arrays import Complex, Floats
+from engine.base.errors import NotApplicable
+from engine.base.progress import checkpoint
+from engine.contracts.events import ContractEvent
+from engine.models.base import Model
+from engine.models.heston import Heston
+from engine.models.levy import LevyModel
+from engine.models.local_vol import LocalVol
+from engine.pricing.grids.grid import Grid
+from engine.pricing.grids.state import State
+from engine.pricing.recursion.jump_condition import JumpCondition
+from engine.pricing.recursion.optimal_behaviour import decided
+from engine.pricing.recursion.payoff import Payoff, crossing_of
+from engine.pricing.recursion.plain_jump import withdrawal_map
+from engine.pricing.recursion.repeats import Repeat, like_periods, worth_repeating
+from engine.pricing.transitions.heston import HestonTransition
+from engine.pricing.transitions.levy import LevyTransition, Transition
+from engine.pricing.transitions.local_vol import LocalVolTransition
+from engine.scenario.case import Setup
+
+_TRANSITIONS: dict[type, Callable[[Setup, Grid], Transition]] = {
+    LevyModel: LevyTransition,
+    Heston: HestonTransition,
+    LocalVol: LocalVolTransition,
+}
+
+
+@dataclass(frozen=True)
+class Cover:
+    """How much of the claims, and of the guarantor's income, a value counts."""
+
+    claims: float
+    fees: float
+
+
+CLAIMS, FEES, NET = Cover(1, 0), Cover(0, 1), Cover(1, -1)
+
+
+class Recursion:
+    def __init__(self, setup: Setup, grid: Grid) -> None:
+        require_recursion(setup.model)
+        self.setup, self.grid = setup, grid
+        build = next(build for kind, build in _TRANSITIONS.items() if isinstance(setup.model, kind))
+        self.transition = build(setup, grid)
+
+    def states(self, cover: Cover = CLAIMS) -> Iterator[tuple[int, State]]:
+        """Each period's number and U just after its end, from the last period to the first."""
+        state = self.last_state(cover)
+        for period in range(len(self.setup.schedule) - 1, 0, -1):
+            yield period, state
+            state = self.stepped_back(state, period, cover, self.dates[period])
+        yield 0, state
+
+    def last_state(self, cover: Cover) -> State:
+        """Nothing is owed after the last date."""
+        return self._weighted(State.zeros(self.grid.size, self.transition.columns), len(self.setup.schedule), cover)
+
+    def stepped_back(self, after: State, period: int, cover: Cover, date: ContractEvent) -> State:
+        """From just after `date`, which ends the period, to just after the date that begins it."""
+        checkpoint()
+        recurs = date.plain is not None or date in self.setup.schedule.recurring
+        return self._at_start(crossing_of(self.grid, date)(after, recurs=recurs), period, cover)
+
+    def _at_start(self, owed: State, period: int, cover: Cover) -> State:
+        """U just after the date that begins the period, from what is owed at its end."""
+        state = self.discounted(owed, period)
+        if cover.fees:
+            state.slope += cover.fees * self.rider_fees(period)
+        return self._weighted(state, period, cover)
+
+    def _weighted(self, state: State, date: int, cover: Cover) -> State:
+        alive = self.setup.schedule.alive[date - 1]
+        state.claim_weight, state.income_weight = alive * cover.claims, alive * cover.fees
+        return state
+
+    def discounted(self, owed: State, period: int, start: float | None = None) -> State:
+        """The value of a state owed at the period's end, at its beginning or at a later `start`."""
+        discount, growth, clock, years = self.carry(period, start)
+        spectrum = self.transition.expect(self.grid.spectrum(owed), clock, float(self.setup.clock[period + 1]))
+        basis = self.setup.schedule.basis_vol**2 * years
+        spectrum *= drift(self.grid, round(discount, 13), round(growth, 13), round(basis, 15))
+        return self.grid.state(spectrum)
+
+    def carry(self, period: int, start: float | None = None) -> tuple[float, float, float, float]:
+        """From `start` to the period's end: the discount, the fund's log growth, the model's start time, the years."""
+        setup = self.setup
+        if start is None:
+            discount = setup.discounts.item(period + 1) / setup.discounts.item(period)
+            return discount, setup.log_growth.item(period), setup.clock.item(period), setup.lengths.item(period)
+        discount = float(setup.discounts[period + 1] / setup.curve.discount(start))
+        years = float(setup.times[period + 1] - start)
+        return discount, -math.log(discount) - setup.schedule.fee * years, setup.clock_at(start), years
+
+    def rider_fees(self, period: int, start: float | None = None) -> float:
+        """Their value over the period, or from a later `start`, for each unit of fund. Those alive at first pay."""
+        setup = self.setup
+        years = setup.lengths.item(period) if start is None else setup.times.item(period + 1) - start
+        return setup.alive.item(period) * setup.schedule.income(years)
+
+    def payoff(self, period: int, after: State) -> Payoff:
+        """What is owed at the end of `period`, given the state just after it."""
+        return Payoff(self.grid, self.dates[period], after, self.setup.schedule.plain)
+
+    @cached_property
+    def dates(self) -> tuple[ContractEvent, ...]:
+        """The schedule's, with a worst-case holder's choices made."""
+        schedule = self.setup.schedule
+        return _worst_case(self.setup, self.grid)[0] if schedule.worst_case else schedule.dates
+
+    def first_payoff(self, cover: Cover = CLAIMS) -> Payoff:
+        """What is owed at the next date."""
+        if self.setup.schedule.worst_case:
+            return self.payoff(0, _worst_case(self.setup, self.grid)[1] @ _columns(cover))
+        state, dates = self.last_state(cover), self.dates
+        for periods in like_periods(self.setup):
+            if worth_repeating(self.setup, self.grid, periods):
+                state = self._repeated(state, periods, cover)
+            else:
+                for period in periods:
+                    state = self.stepped_back(state, period, cover, dates[period])
+        return self.payoff(0, state)
+
+    def _repeated(self, after: State, periods: range, cover: Cover) -> State:
+        """`stepped_back` over like periods. The earliest is taken by FFT, which gives U at every node again."""
+        schedule, earliest = self.setup.schedule, periods[-1]
+        withdrawal = withdrawal_map(self.grid, schedule.flows[earliest])
+        repeat = Repeat(withdrawal, lambda owed: self.discounted(owed, earliest))
+        alive = self.setup.alive[periods[0] : earliest : -1].tolist()
+        income = cover.fees * schedule.income(self.setup.lengths.item(earliest))
+        sample = repeat(withdrawal.sample(after), alive, cover.claims, income)
+        return self._at_start(withdrawal.owed(sample), earliest, cover)
+
+
+def _columns(cover: Cover) -> Floats:
+    """What a cover takes of a column of claims and one of income."""
+    return np.array([[cover.claims], [cover.fees]])
+
+
+@lru_cache(maxsize=24)
+def _worst_case(setup: Setup, grid: Grid) -> tuple[tuple[ContractEvent, ...], State]:
+    """The recursion with each choice made as it goes: the dates, and U after the first, for claims and for income."""
+    recursion, dates = Recursion(setup, grid), list(setup.schedule.dates)
+    state, (claims, income) = State.zeros(grid.size, 2), np.eye(2)
+    for period in reversed(range(len(dates))):
+        checkpoint()
+        alive, choice = setup.schedule.alive[period], dates[period].choice
+        state.claim_weight, state.income_weight = alive * claims, alive * income
+        dates[period] = decided(choice, grid, state @ _columns(NET)) if choice else dates[period]
+        if period:
+            state = recursion.discounted(JumpCondition(grid, dates[period])(state), period)
+            state.slope += recursion.rider_fees(period) * income
+    return tuple(dates), state
+
+
+@lru_cache(maxsize=8)
+def drift(grid: Grid, discount: float, growth: float, basis: float = 0.0) -> Complex:
+    """Discounting, the fund's log growth, and `basis`: the variance of its own moves apart from the index."""
+    u = grid.frequencies
+    exponent = 1j * growth * u - grid.unresolved
+    return discount * np.exp(exponent - basis / 2 * u * (u + 1j) if basis else exponent)[:, None]
+
+
+def has_recursion(model: Model) -> bool:
+    return isinstance(model, tuple(_TRANSITIONS))
+
+
+def require_recursion(model: Model) -> None:
+    if not has_recursion(model):
+        raise NotApplicable(
+            f"{model.label} is valued by Monte Carlo only: with random rates no strip of puts replicates "
+            "the guarantee. Choose any other model for weights and hedges."
+        )

@@ -1,0 +1,1 @@
+"""The replicating strip of puts: the second derivative of the value function."""

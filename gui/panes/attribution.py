@@ -1,0 +1,89 @@
+"""The Explain pane: the change since an earlier day by cause, the guarantee against the hedge."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from engine.base.formats import amount
+from engine.files.exports.table import Export
+from engine.jobs.days.attribution import Attribution, attributed, steps_export
+from engine.jobs.days.next_day import open_day
+from engine.scenario.scenario import Scenario
+from gui.pages.page import Ask, Command, Download, Page, Pane, View
+from gui.widgets.chart import Axis
+from gui.widgets.columns import grouped_bars, waterfall
+from gui.widgets.dialogs import SCENARIOS
+
+_TIPS = {
+    "Left": "The hedge's gain less the guarantee's rise: the desk's profit, before new trades and their spread.",
+    "Guarantee rose": "The change in its value, with any claims paid between the days.",
+    "Hedge gained": "The change in the position's value, with what expired and what its swaps accrued.",
+}
+
+
+def _page(found: Attribution) -> Page:
+    total, early, late = found.total, found.before, found.after
+    names, steps = [step.capitalize() for step in found.steps], list(found.steps.values())
+    owed = "Net liability" if found.net else "Guarantee"
+    decimals = 0 if max(abs(value) for value in (*early.values, *late.values)) >= 1e5 else 4
+
+    def money(value: float) -> str:
+        return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+    groups = {
+        f"{owed}'s rise": ([step.guarantee for step in steps], "guarantee"),
+        "Hedge's gain": ([step.hedge for step in steps], "hedge"),
+    }
+    left = {"Left": ([*(step.left for step in steps), total.left], "gap")}
+    by_cause = [(name, *step, step.left) for name, step in zip([*names, "Total"], [*steps, total], strict=True)]
+    values = [(f"{early.day}", *early.values), (f"{late.day}", *late.values), ("Cash paid", *found.cash)]
+
+    def table(headings: tuple[str, ...], rows: list[Any]) -> Export:
+        return Export.of_rows(headings, [(name, *(round(each, decimals) + 0.0 for each in row)) for name, *row in rows])
+
+    return Page(
+        charts=[
+            waterfall(f"From {early.day} to {late.day}", names, Axis("Change (money)"), groups),
+            grouped_bars("Left: the hedge's gain less the rise", [*names, "Total"], Axis("Profit (money)"), left),
+        ],
+        table=table(("Cause", owed, "Hedge", "Left"), by_cause),
+        second_table=table(("Value", owed, "Hedge"), values),
+        side_digits=48,
+        figures={
+            "Left": money(total.left),
+            "Guarantee rose": money(total.guarantee),
+            "Hedge gained": money(total.hedge),
+            "Index": f"{amount(early.spot)} to {amount(late.spot)} ({late.spot / early.spot - 1:+.2%})",
+        },
+        tips=_TIPS,
+        warnings=list(found.warnings),
+        notes=list(found.remarks),
+        downloads=[Download("Export CSV", f"explain-{late.day}.csv", lambda: steps_export(found))],
+    )
+
+
+def _pages(scenario: Scenario, _: int, *, of_book: bool) -> Page:
+    return _page(attributed(scenario, of_book=of_book))
+
+
+def _choose(scenario: Scenario, path: Path) -> tuple[dict[str, Any], str]:
+    return {"explain": {"before": str(open_day(path).path)}}, f"Explained from {path.name}."
+
+
+_OFFERS = (
+    Command("Choose a saved day…", "A folder that Save the day wrote.", _choose, (Ask("folder", "The earlier day"),)),
+    Command("Choose a scenario…", "Any earlier scenario.", _choose, (Ask("file", "The earlier day", SCENARIOS),)),
+)
+_USES = ("market", "model", "calibration", "hedge", "explain")
+_CONTROLS = ("explain.before", "explain.position", "explain.settlement")
+PANE = Pane(
+    "Explain",
+    {
+        "Contract": View(
+            partial(_pages, of_book=False), ("contract", "simulation", *_USES), _CONTROLS, slow=True, offers=_OFFERS
+        ),
+        "Book": View(
+            partial(_pages, of_book=True), ("book", *_USES), _CONTROLS, slow=True, of_book=True, offers=_OFFERS
+        ),
+    },
+)
