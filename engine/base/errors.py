@@ -4,12 +4,16 @@ from collections.abc import Mapping
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, the key or row, and the cause."""
+    """Bad input. The message names the file, the key or row, and the cause.
 
-    def __init__(self, cause: str, *, key: str = "") -> None:
+    `code` names the kind of fault, in snake case, where some caller treats it apart. No caller looks at the wording.
+    """
+
+    def __init__(self, cause: str, *, key: str = "", code: str = "") -> None:
         super().__init__(f"{key}: {cause}" if key else cause)
         self.cause = cause
         self.key = key
+        self.code = code
 
 
 class Ambiguous(InputError):

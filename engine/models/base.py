@@ -43,6 +43,11 @@ class Model(Inputs):
     kind: str
     label: ClassVar[str]
 
+    # What the pricers and the hedges ask of a model, in place of its class.
+    has_second_factor: ClassVar[bool] = True  # a state beside the fund; a Lévy model has none
+    has_random_variance: ClassVar[bool] = False  # that the index does not determine, as under Heston
+    depends_on_index_level: ClassVar[bool] = False  # its volatility does, as under local volatility
+
     @classmethod
     def example(cls) -> Self:
         """Typical parameters: an editor's first values and a calibration's first guess."""

@@ -18,6 +18,7 @@ _STEPS_A_YEAR = 32
 
 class Heston(Model):
     label = "Heston"
+    has_random_variance = True
     kind: Literal["heston"] = "heston"
     v0: Number = field("Variance v₀", "Variance today; 0.04 is 20%.", start=0.04, search=(1e-4, 2), ge=0, le=4)
     kappa: Number = field(

@@ -21,6 +21,8 @@ _SCORES = np.linspace(-6, 6, 4801)
 class LevyModel(Model):
     """Subclasses give `exponent` and `moments`. Prices, tails and a sampler follow from those."""
 
+    has_second_factor = False
+
     vol_curve: VolCurve | None = field(
         "Vol curve",
         "Years, and the volatility from today to then. It sets the level; the other parameters keep the shape.",

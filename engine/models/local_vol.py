@@ -28,6 +28,7 @@ def _like_heston(key: str) -> Any:
 
 class LocalVol(Model):
     label = "Local volatility"
+    depends_on_index_level = True
     kind: Literal["local-vol"] = "local-vol"
     surface: Literal["heston", "market"] = field(
         "Surface", "The vanillas to match: a Heston model's, or an SSVI fit to the chain.", start="heston"

@@ -37,6 +37,10 @@ class Setup:
         vols = model.period_vols(schedule.times) if isinstance(model, LevyModel) else None
         return cls(schedule=schedule, curve=curve, model=model, vols=vols)
 
+    @property
+    def has_second_factor(self) -> bool:
+        return self.model.has_second_factor
+
     @cached_property
     def times(self) -> Floats:
         """Today, then every date."""
