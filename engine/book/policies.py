@@ -1,12 +1,14 @@
 """A book's policies as the file states them, with an entry for each of its rows."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date, timedelta
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
 from engine.base.arrays import Dates, Flags, Floats, Ints, Texts
+from engine.base.notes import Note
 from engine.base.progress import checkpoint
 
 SECOND = "second_life."  # before a key of the second life
@@ -14,7 +16,8 @@ SECOND = "second_life."  # before a key of the second life
 
 def alike(count: int, *columns: np.ndarray) -> tuple[Ints, Ints]:
     """The first of each distinct row of some columns, and which of those each row is."""
-    codes, first = np.zeros(count, dtype=np.intp), np.zeros(min(count, 1), dtype=np.intp)
+    codes = np.zeros(count, dtype=np.intp)
+    first = np.zeros(min(count, 1), dtype=np.intp)
     for column in columns:
         checkpoint()
         if count and np.any(column != column[0]):
@@ -30,36 +33,60 @@ def groups(codes: Ints) -> list[Ints]:
     return np.split(order, 1 + np.flatnonzero(np.diff(codes[order]))) if len(codes) else []
 
 
+class SkipCause(IntEnum):
+    """Why a row of the in-force file is not valued."""
+
+    NONE = 0  # the row is valued
+    BAD_ROW = 1  # it cannot be read or valued, so a liability may be missing from the totals
+    NO_WITHDRAWAL_BENEFIT = 2  # another product, such as a GMDB
+    ENDED = 3  # its last withdrawal has been paid
+
+
 class RowNotes:
-    """What is said of each row. A skipped row keeps its first cause."""
+    """What is said of each row of the in-force file. A skipped row keeps its first cause."""
 
     def __init__(self, rows: int) -> None:
         self.skipped: Flags = np.zeros(rows, dtype=bool)
+        self.causes = np.full(rows, SkipCause.NONE, dtype=np.int8)
+        self.approximated: Flags = np.zeros(rows, dtype=bool)  # never true of a skipped row
         self.notes: Texts = np.zeros(rows, dtype=np.dtypes.StringDType())
 
     def copy(self) -> "RowNotes":
         other = RowNotes(0)
-        other.skipped, other.notes = self.skipped.copy(), self.notes.copy()
+        other.skipped = self.skipped.copy()
+        other.causes = self.causes.copy()
+        other.approximated = self.approximated.copy()
+        other.notes = self.notes.copy()
         return other
 
-    def _open(self, which: Flags | Ints) -> Ints:
-        rows = np.flatnonzero(which) if which.dtype == bool else which.astype(np.intp)
-        return rows[~self.skipped[rows]]
+    def count(self, cause: SkipCause) -> int:
+        """How many rows were skipped for this cause."""
+        return int(np.count_nonzero(self.causes == cause))
 
-    def skip(self, bad: Flags | Ints, cause: str, cells: Texts | None = None) -> None:
-        """`cells` are quoted after the cause."""
-        rows = self._open(bad)
+    def _not_skipped(self, rows: Flags | Ints) -> Ints:
+        positions = np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.intp)
+        return positions[~self.skipped[positions]]
+
+    def skip(
+        self, rows: Flags | Ints, text: str, cells: Texts | None = None, *, cause: SkipCause = SkipCause.BAD_ROW
+    ) -> None:
+        """Leave some rows out. `cells` has an entry for every row of the file, which is quoted after the text."""
+        rows = self._not_skipped(rows)
         self.skipped[rows] = True
-        self.notes[rows] = f"skipped: {cause}" if cells is None else f"skipped: {cause}, not '" + cells[rows] + "'"
+        self.causes[rows] = cause
+        self.approximated[rows] = False
+        self.notes[rows] = f"skipped: {text}" if cells is None else f"skipped: {text}, not '" + cells[rows] + "'"
 
-    def note(self, which: Flags | Ints, text: str) -> None:
-        rows = self._open(which)
+    def note(self, rows: Flags | Ints, text: str, *, approximated: bool = False) -> None:
+        """Add the text to the notes of some rows. `approximated` says that they are not valued on their own terms."""
+        rows = self._not_skipped(rows)
+        self.approximated[rows] |= approximated
         self.notes[rows] = np.strings.lstrip(self.notes[rows] + f"; {text}", "; ")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Policies:
-    """Keys are a contract's. `numbers` may also hold a `last_withdrawal` that differs from the others."""
+    """The in-force file, by the keys of a contract. `numbers` may also hold a `last_withdrawal` unlike the others."""
 
     ids: Texts
     lines: Ints
@@ -70,8 +97,7 @@ class Policies:
     counts: Floats
     remarks: RowNotes
     as_of: date | None = None  # where the file states it
-    without_benefit: int = 0
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[Note, ...] = ()
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -80,7 +106,13 @@ class Policies:
     def funds(self) -> Floats:
         return self.numbers["fund"]
 
+    @property
+    def without_benefit(self) -> int:
+        """How many rows are of products with no withdrawal benefit."""
+        return self.remarks.count(SkipCause.NO_WITHDRAWAL_BENEFIT)
+
     def column(self, key: str, rows: Ints, blank: float = np.nan) -> Floats:
+        """The numbers under a key in some rows, with `blank` where the file gives none."""
         values = self.numbers[key][rows] if key in self.numbers else np.full(len(rows), np.nan)
         return np.where(np.isnan(values), blank, values)
 

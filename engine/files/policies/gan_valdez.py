@@ -7,7 +7,7 @@ import numpy as np
 from engine.base.arrays import Dates, Floats
 from engine.base.errors import Ambiguous, InputError
 from engine.base.limits import MAX_AMOUNT, MAX_PERIODS
-from engine.book.policies import Policies
+from engine.book.policies import Policies, SkipCause
 from engine.files.policies.cells import PolicyCells, sex_in
 from engine.files.tabular.cells import about, mapped
 from engine.files.tabular.sheet import Sheet
@@ -88,7 +88,7 @@ def read_gan_valdez(cells: PolicyCells, file_name: str) -> Policies:
     )
     remarks.skip(~known, "productType must be one of Gan and Valdez's", kinds)
     without_benefit = (np.strings.find(kinds, "WB") < 0) & ~remarks.skipped
-    remarks.skip(without_benefit, "it has no withdrawal benefit")
+    remarks.skip(without_benefit, "it has no withdrawal benefit", cause=SkipCause.NO_WITHDRAWAL_BENEFIT)
 
     dates = _dates(sheet)
     for name, days in zip(_DATES, dates, strict=True):
@@ -130,12 +130,11 @@ def read_gan_valdez(cells: PolicyCells, file_name: str) -> Policies:
         counts=cells.number("count", 0, 1e9, blank=1.0),
         remarks=remarks,
         as_of=as_of.item(),
-        without_benefit=int(without_benefit.sum()),
         notes=about(file_name, sheet.notes),
     )
     remarks.skip((born > as_of) | (policies.numbers["age"] > 130), "birthDate must give an age from 0 to 130")
     for kind, reason in _APPROXIMATED.items():
-        remarks.note(kinds == kind, f"approximated: {kind} is read as WBRP: {reason}")
+        remarks.note(kinds == kind, f"approximated: {kind} is read as WBRP: {reason}", approximated=True)
     early = (to_use_up > periods) & (at_maturity > past) & (_anniversary(issued, at_maturity) != matures)
-    remarks.note(early, "approximated: what is left at matDate is paid on the anniversary before it")
+    remarks.note(early, "approximated: what is left at matDate is paid on the anniversary before it", approximated=True)
     return policies

@@ -189,15 +189,21 @@ def read_policies(path: Path, hints: Hints) -> Policies:
             cells.assume(key, unused & cells.chosen(key, {0, info.default}.__contains__), None)
             ignored = unused & cells.chosen(key, bool) & ("kind" not in sheet)
             cells.assume(key, ignored, None)
-        remarks.note(ignored, f"approximated: {key} does not go with its kind, and is not used")
+        remarks.note(ignored, f"approximated: {key} does not go with its kind, and is not used", approximated=True)
 
     dates, undated = sheet.dates("next_withdrawal"), sheet.texts("next_withdrawal") == ""
     remarks.skip(np.isnat(dates) & ~undated, "next_withdrawal must be a date", sheet.texts("next_withdrawal"))
     undated &= np.isnan(numbers.get("first_period", np.nan))
     checkpoint()
     counts, ids = cells.number("count", 0, 1e9, blank=1.0), sheet.texts("policy_id").copy()
-    remarks.note(undated, "approximated: no next_withdrawal, so it is taken as one whole period away")
-    remarks.note(np.full(len(sheet), "frequency" not in sheet), "approximated: no frequency, so it is taken as annual")
+    remarks.note(
+        undated, "approximated: no next_withdrawal, so it is taken as one whole period away", approximated=True
+    )
+    remarks.note(
+        np.full(len(sheet), "frequency" not in sheet),
+        "approximated: no frequency, so it is taken as annual",
+        approximated=True,
+    )
     remarks.note(_repeats(ids), "its policy_id is on an earlier line too")
     checkpoint()
     forms, form_of = cells.forms()
