@@ -1,7 +1,7 @@
 """Profit and loss under instant moves of the index, volatility and the curve."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from engine.hedging.liability.interface import ContractLiability
 from engine.hedging.liability.shock import Shock
 from engine.hedging.orders.plan import plan_order
 from engine.hedging.replication.target import COVERS
-from engine.market.curve import Curve
 from engine.market.state import Market
 from engine.pricing.greeks.moves import guarantee_after
 from engine.pricing.recursion.solve import solve
@@ -29,19 +28,7 @@ EARLY_FEES = "The strip leaves the rider fee up to its own expiry unhedged."
 _NUDGE = 0.005
 
 
-@dataclass(frozen=True, kw_only=True)
-class Shift:
-    short: float = 0.0  # volatility up to the next withdrawal
-    forward: float = 0.0  # and after it
-    rate: float = 0.0  # every zero rate
-    slope: float = 0.0  # the 10-year rate less the 2-year
-
-    def curve(self, curve: Curve) -> Curve:
-        return Shock(slope=self.slope).curve(curve.shifted(self.rate))
-
-    def applied(self, setup: Setup) -> Setup:
-        return replace(setup.shifted(short=self.short, forward=self.forward), curve=self.curve(setup.curve))
-
+Shift = Shock
 
 # The value under each of some shifts, a row each, when the index is multiplied by each of some factors.
 Revalued = Callable[[Sequence[Shift], Floats], Floats]
