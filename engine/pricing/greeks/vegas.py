@@ -64,6 +64,13 @@ def vega_curves(setup: Setup, grid: Grid, funds: Floats, cover: Cover = CLAIMS) 
     return {"short_vega": short, "forward_vega": vega, "forward_volga": volga, "net_volga": swaps - volga}
 
 
+def parallel_vega(setup: Setup, grid: Grid, funds: Floats, cover: Cover, bump: float) -> Floats:
+    """The vega at each fund when every period's volatility moves together, by a central difference of `bump`."""
+    up = nearby(setup, setup.shifted(short=bump, forward=bump), grid, cover)(funds)[:, 0]
+    down = nearby(setup, setup.shifted(short=-bump, forward=-bump), grid, cover)(funds)[:, 0]
+    return (up - down) / (2 * bump)
+
+
 def short_vega(setup: Setup, grid: Grid, funds: Floats, cover: Cover) -> Floats:
     """With independent returns the weights stand, and only the first period's puts are priced again."""
     bump = _BUMP * float(require_vols(setup)[0])

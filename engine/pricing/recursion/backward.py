@@ -52,12 +52,32 @@ class Cover:
 CLAIMS, FEES, NET = Cover(1, 0), Cover(0, 1), Cover(1, -1)
 
 
+def transition_for(setup: Setup, grid: Grid) -> Transition:
+    """The model's own expectation over one period."""
+    require_recursion(setup.model)
+    build = next(build for kind, build in _TRANSITIONS.items() if isinstance(setup.model, kind))
+    return build(setup, grid)
+
+
 class Recursion:
-    def __init__(self, setup: Setup, grid: Grid) -> None:
-        require_recursion(setup.model)
-        self.setup, self.grid = setup, grid
-        build = next(build for kind, build in _TRANSITIONS.items() if isinstance(setup.model, kind))
-        self.transition = build(setup, grid)
+    """One setup's recursion on one grid.
+
+    A `transition` takes the place of the model's own. `dates` take the place of the schedule's contract events, so
+    that the policyholder can keep the actions that were optimal in another setup.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        grid: Grid,
+        *,
+        transition: Transition | None = None,
+        dates: tuple[ContractEvent, ...] | None = None,
+    ) -> None:
+        self.setup = setup
+        self.grid = grid
+        self.transition = transition or transition_for(setup, grid)
+        self._given_dates = dates
 
     def states(self, cover: Cover = CLAIMS) -> Iterator[tuple[int, State]]:
         """Each period's number and U just after its end, from the last period to the first."""
@@ -119,7 +139,9 @@ class Recursion:
 
     @cached_property
     def dates(self) -> tuple[ContractEvent, ...]:
-        """The schedule's, with a worst-case holder's choices made."""
+        """The contract event at each date, with any optimal action chosen."""
+        if self._given_dates is not None:
+            return self._given_dates
         schedule = self.setup.schedule
         return _worst_case(self.setup, self.grid)[0] if schedule.worst_case else schedule.dates
 
