@@ -2,6 +2,10 @@
 
 from collections.abc import Mapping
 
+# The code of a question whose cause ends in an open condition, such as "If this is nominal after all". The way to
+# confirm it finishes that sentence.
+OPEN_CONDITION = "open_condition"
+
 
 class InputError(ValueError):
     """Bad input. The message names the file, the key or row, and the cause.
@@ -22,8 +26,8 @@ class Ambiguous(InputError):
     `hint` is the key that records the answer, and `choices` maps each answer's wording to its value.
     """
 
-    def __init__(self, cause: str, *, hint: str, choices: Mapping[str, object], key: str = "") -> None:
-        super().__init__(cause, key=key)
+    def __init__(self, cause: str, *, hint: str, choices: Mapping[str, object], key: str = "", code: str = "") -> None:
+        super().__init__(cause, key=key, code=code)
         self.hint = hint
         self.choices = dict(choices)
 

@@ -31,6 +31,7 @@ _TABLES = tuple(f"book.{key}.{sex}" for key in _LIFE_FILES for sex in ("male", "
 
 
 def policies_of(scenario: Scenario) -> Policies:
+    """The in-force file that the scenario names, as it was read."""
     source = source_of(scenario, "book.policies")
     if source is None:
         raise NotApplicable("No book is loaded. Import a policy file, or try the sample book.")
@@ -63,28 +64,31 @@ def _named_by_rows(scenario: Scenario, policies: Policies) -> Iterator[Source]:
 
 
 def book_of(scenario: Scenario) -> tuple[Book, Market]:
-    """Before any move of the index."""
+    """The scenario's book, before `book.index_move`, and the market on its valuation date."""
     policies = policies_of(scenario)
     market = market_of(scenario, policies.as_of)
     return book_from(scenario, policies, market.today), market
 
 
 def book_from(scenario: Scenario, policies: Policies, today: date) -> Book:
-    """Any policies under the scenario's assumptions."""
+    """The book of any `policies` on the date `today`, under the scenario's assumptions."""
     settings = scenario.book.model_copy(update={"index_move": 0.0})
     dated = settings.table_year is not None or bool(_life_keys(policies)["table_year"])
     if (settings.improvement.male or settings.improvement.female) and not dated:
         raise InputError("is required with an improvement scale", key="book.table_year")
-    sources = (*filter(None, (source_of(scenario, key) for key in _TABLES)), *_named_by_rows(scenario, policies))
+    named_by_scenario = filter(None, (source_of(scenario, key) for key in _TABLES))
+    sources = (*named_by_scenario, *_named_by_rows(scenario, policies))
     # Only the day counts, so that an edit of the curve sorts no policy again.
     return _book(policies, settings, _on_day(today), sources)
 
 
 @lru_cache(maxsize=4)
 def _on_day(today: date) -> Market:
+    """A market that has nothing but its date."""
     return market_of(Scenario.parse({"model": BlackScholes.example(), "market": {"valuation_date": today}}))
 
 
+# Not under the budget of memory: a book is too large to share it. Two are kept, for the two days of a P&L attribution.
 @lru_cache(maxsize=2)
 def _book(policies: Policies, settings: BookSettings, market: Market, sources: tuple[Source, ...]) -> Book:
     bare = Scenario(model=BlackScholes.example())

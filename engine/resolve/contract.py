@@ -19,8 +19,12 @@ from engine.market.state import Market
 from engine.resolve.sources import source_of
 from engine.scenario.scenario import Scenario
 
+_LONGEST_WAIT = 100  # years to the next date; more is a mistyped year
+
 
 class Resolved(NamedTuple):
+    """A contract's schedule, with what a reader should know of it."""
+
     schedule: Schedule
     notes: tuple[str, ...]
     warning: str | None  # to stand beside the value
@@ -28,23 +32,27 @@ class Resolved(NamedTuple):
 
 @dataclass(frozen=True)
 class _Covered:
+    """A covered life: its mortality table, after any improvement, and its age today."""
+
     table: LifeTable
     age: float
     notes: tuple[str, ...]
 
 
 def first_period(contract: Contract, market: Market) -> float:
-    """Years to the next date."""
+    """Years from the valuation date to the contract's next date."""
     if contract.next_withdrawal is not None:
         return market.years_to(contract.next_withdrawal)
     return contract.first_period or 1 / PERIODS_A_YEAR[contract.frequency]
 
 
 def resolve_contract(scenario: Scenario, contract: Contract, market: Market) -> Resolved:
+    """The contract's schedule on the market's date. `scenario` names its mortality files."""
     first = first_period(contract, market)
-    if contract.next_withdrawal is not None and not 0 < first <= 100:
+    if contract.next_withdrawal is not None and not 0 < first <= _LONGEST_WAIT:
         raise InputError(
-            f"must be after the valuation date, {market.today}, and within 100 years", key="contract.next_withdrawal"
+            f"must be after the valuation date, {market.today}, and within {_LONGEST_WAIT} years",
+            key="contract.next_withdrawal",
         )
     named = (("contract", contract), ("contract.second_life", contract.second_life))
     lives = (_covered(scenario, section, life, market.today.year) for section, life in named if life is not None)
@@ -57,7 +65,9 @@ def schedule_of(scenario: Scenario, contract: Contract, market: Market) -> Sched
 
 
 def _covered(scenario: Scenario, section: str, life: Life, year: int) -> _Covered | None:
-    rates, scale = (source_of(scenario, f"{section}.{key}") for key in ("mortality", "improvement"))
+    """The life at the scenario's key `section`, in the calendar `year`. None where it has no table or no age."""
+    rates = source_of(scenario, f"{section}.mortality")
+    scale = source_of(scenario, f"{section}.improvement")
     if rates is None or life.age is None:
         return None
     table = rates.read(read_life_table, life.sex)
@@ -78,7 +88,7 @@ def _covered(scenario: Scenario, section: str, life: Life, year: int) -> _Covere
 @lru_cache(maxsize=16)
 def _resolved(contract: Contract, first: float, lives: tuple[_Covered, ...]) -> Resolved:
     def survival(times: Floats) -> Floats:
-        """The lives are independent, and the contract runs until the last death."""
+        """Last-survivor probabilities: the lives are independent, and the contract runs until the last death."""
         if not lives:
             return np.array(contract.survival or (1.0,) * len(times))
         one, *others = (life.table.survival(life.age, times) for life in lives)
