@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from engine.base.arrays import Dates, Flags, Floats, Texts
+from engine.base.notes import Note
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,7 +30,7 @@ class Chain:
     is_grid: bool = False
     forwards: Floats | None = None
     unread: dict[str, int] = field(default_factory=dict)  # rows left out, by reason
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     def __post_init__(self) -> None:
         if not len(self.open_interest):

@@ -8,6 +8,7 @@ import numpy as np
 
 from engine.base.arrays import Dates, Floats, Ints
 from engine.base.errors import InputError
+from engine.base.notes import Note
 from engine.market.curve import Curve
 
 STALE_DAYS = 7  # a curve serves for this long
@@ -19,7 +20,7 @@ class History:
     dates: Dates  # rising
     closes: Floats
     dropped: dict[str, int] = field(default_factory=dict)  # rows left out, by reason
-    notes: tuple[str, ...] = ()  # what its reader assumed and dropped
+    notes: tuple[Note, ...] = ()  # what its reader assumed and dropped
     vix_named_by: str = ""  # such as "its heading"; blank unless the closes are the VIX's
 
     def latest(self, days: Dates) -> Ints:
@@ -32,7 +33,7 @@ class CurveHistory:
     name: str
     dates: Dates  # rising; empty where the file holds one curve and does not date it
     curve_at: Callable[[int], Curve]  # by position in `dates`
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     def latest(self, days: Dates) -> Ints:
         """The position of the last curve on or before each day."""

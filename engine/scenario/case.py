@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from engine.base.arrays import Floats
 from engine.base.errors import NotApplicable
+from engine.base.notes import Note
 from engine.contracts.schedule import Schedule
 from engine.market.curve import Curve
 from engine.market.state import Market
@@ -190,5 +191,5 @@ class Case:
     market: Market
     setup: Setup
     fund: float
-    notes: tuple[str, ...] = ()  # on the contract's terms and tables
+    notes: tuple[Note, ...] = ()  # on the contract's terms and tables
     warning: str | None = None  # to stand beside the value

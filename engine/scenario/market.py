@@ -9,9 +9,11 @@ from pydantic import BeforeValidator, Field, model_validator
 from engine.base.errors import InputError
 from engine.base.hints import ChainHints, CurveHints
 from engine.base.inputs import Day, Inputs, Number, field, percent_prompt
+from engine.base.notes import Note, warning
 
-_LOWEST, _HIGHEST = -0.2, 0.5
-_USUAL = (-0.03, 0.2)
+_LOWEST, _HIGHEST = -0.2, 0.5  # a rate outside these is refused: 3 was surely meant as 3%
+_USUAL = (-0.03, 0.2)  # a rate outside these is allowed, with a warning: 0.3 may have been meant as 0.3%
+_MID_USUAL = 0.08  # of many zero rates, only the farthest from this is reported
 
 
 def _not_percent(rate: object) -> object:
@@ -23,10 +25,10 @@ def _not_percent(rate: object) -> object:
 Rate = Annotated[Number, Field(ge=_LOWEST, le=_HIGHEST), BeforeValidator(_not_percent)]
 
 
-def rate_doubts(rates: Mapping[str, float | None]) -> list[str]:
-    """For rates, by key, that are allowed but look like percentages."""
+def rate_doubts(rates: Mapping[str, float | None]) -> list[Note]:
+    """Warnings for the rates, given by key, that are allowed but look like percentages."""
     return [
-        f"{key} of {percent_prompt(rate)}."
+        warning("looks_like_percent", f"{key} of {percent_prompt(rate)}.")
         for key, rate in rates.items()
         if rate is not None and not _USUAL[0] <= rate <= _USUAL[1]
     ]
@@ -48,8 +50,10 @@ class MarketInputs(Inputs):
     )
 
     @property
-    def doubts(self) -> list[str]:
-        farthest = max((rate for _, rate in self.zero_rates or ()), key=lambda rate: abs(rate - 0.08), default=None)
+    def doubts(self) -> list[Note]:
+        farthest = max(
+            (rate for _, rate in self.zero_rates or ()), key=lambda rate: abs(rate - _MID_USUAL), default=None
+        )
         rates = {"rate": self.rate, "zero_rates": farthest, "dividend_yield": self.dividend_yield}
         return rate_doubts({f"market.{key}": rate for key, rate in rates.items()})
 
