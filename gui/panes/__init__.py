@@ -16,9 +16,18 @@ FILES = {
     "Backtest": "backtest",
     "Book": "book",
     "Cash flows": "cash_flows",
-    "Explain": "attribution",
+    "Attribution": "attribution",
 }
 TITLES = tuple(FILES)
+
+# Saved scenarios and settings name a pane and a view by title, so a title that was ever released must keep working.
+_RENAMED_PANES: dict[str | None, str] = {"Explain": "Attribution"}
+_RENAMED_VIEWS: dict[str | None, str] = {"Risk left": "Residual risk"}
+
+
+def current_titles(pane: str | None, view: str | None) -> tuple[str | None, str | None]:
+    """Today's titles for a pane and a view that may have been saved under earlier ones."""
+    return _RENAMED_PANES.get(pane, pane), _RENAMED_VIEWS.get(view, view)
 
 
 def pane_called(title: str) -> Pane:

@@ -40,7 +40,7 @@ def _table(first: str, outcomes: dict[str, Outcome], result: Backtest) -> Export
     for name, outcome in outcomes.items():
         figures, left = (outcome.mean, outcome.std, outcome.cvar_99, outcome.mean_cost), result.risk_left(outcome)
         rows.append((name, *map(_rounded, figures), "" if left is None else f"{left:.2%}"))
-    return Export.of_rows((first, "Mean", "Standard deviation", "99% shortfall", "Costs", "Risk left"), rows)
+    return Export.of_rows((first, "Mean", "Standard deviation", "99% shortfall", "Costs", "Residual risk"), rows)
 
 
 def _notes(result: Backtest) -> list[str]:

@@ -84,7 +84,7 @@ def _gap_figures(ordered: Ordered) -> dict[str, str]:
     (part,) = ordered.plan.parts
     by_index = max(part.residual_std**2 - part.unexplained_std**2, 0) ** 0.5
     figures = {
-        "Index risk left": share(by_index, part.unhedged_std, "unhedged"),
+        "Residual index risk": share(by_index, part.unhedged_std, "unhedged"),
         "Worst gap": share(part.worst_gap, ordered.liability.fund, "fund"),
     }
     return figures | ({"Forward-volatility risk": amount(part.unexplained_std, 4)} if part.unexplained_std else {})
@@ -175,7 +175,7 @@ PANE = Pane(
     {
         "Listed order": View(listed_order, _USES, _CONTROLS, RARE_CONTROLS, glance=_glance),
         "Holding": View(holding, _USES, _CONTROLS, RARE_CONTROLS, glance=_glance),
-        "Risk left": View(risk, _USES, RISK_CONTROLS),
+        "Residual risk": View(risk, _USES, RISK_CONTROLS),
         "Put strip": View(put_strip, (*VALUATION, "hedge.buckets"), ("hedge.buckets",)),
     },
 )

@@ -19,16 +19,22 @@ ORDER_CONTROLS = tuple(f"hedge.{name}" for name in ("max_legs", "rates", "vega",
 RARE_CONTROLS = tuple(f"hedge.{name}" for name in ("root", "method", "whole_lots", "multiplier", "futures_multiplier"))
 RISK_CONTROLS = tuple(f"hedge.{name}" for name in ("rates", "vega", "level_move", "slope_move", "vol_move"))
 
-_RISK, _RISK_AXIS = "Risk left", Axis("Std. dev. (money)")
-_TOTAL, _COVERS, _COST, _TO_COME = "Total risk left", "Covers", "Cost at mid + spread", "…"
-_SOURCE_NAMES = {"cross": "Joint"}
-_JOINT = "Joint is what moving together adds, such as rho growing as the index falls. Squares sum to the total's."
+_RISK = "Residual risk"
+_RISK_AXIS = Axis("Std. dev. (money)")
+_TOTAL = "Total residual risk"
+_COVERS = "Covers"
+_COST = "Cost at mid + spread"
+_TO_COME = "…"
+_SOURCE_NAMES = {"cross": "Cross term"}
+_CROSS_TERM = (
+    "The cross term is what moving together adds, such as rho growing as the index falls. Squares sum to the total's."
+)
 _TIPS = {
     _TOTAL: "The standard deviation at expiry, with the index, rates, volatility and any basis moving together.",
     _COVERS: "The hedge's share of the guarantee's delta, rho and vega.",
     "Futures to trade": "The forward rows, as futures on the full-size index. Negative is a sale.",
     "Settlement day": "The risk from the open, when the options settle, to the close. It is in no other figure.",
-    "Index risk left": "The gap's standard deviation at expiry. It counts the index alone.",
+    "Residual index risk": "The gap's standard deviation at expiry. It counts the index alone.",
     "Worst gap": "The most that the hedge underpays, for an index from 50% to 150% of the forward.",
 }
 
@@ -69,7 +75,7 @@ def roll_figures(roll: Roll) -> dict[str, str]:
 
 
 def order_page(ordered: Ordered) -> Page:
-    """Every figure describes the trades. The first chart is the risk left, which `with_risk` fills in."""
+    """Every figure describes the trades. The first chart is the residual risk, which `with_risk` fills in."""
     plan, trades, first = ordered.plan, ordered.plan.trades, ordered.plan.parts[0]
     figures = {
         _TOTAL: _TO_COME,
@@ -144,7 +150,7 @@ def risk_page(ordered: Ordered) -> Page:
         table=Export(shown),
         side_digits=48,
         figures={name: text for name, text in page.figures.items() if name in (_TOTAL, _COVERS, "Settlement day")},
-        notes=[risk.statement, _JOINT, *ordered.remarks],
+        notes=[risk.statement, _CROSS_TERM, *ordered.remarks],
         downloads=[Download("Export CSV", f"risk-{risk.on}.csv", lambda: exact)],
     )
 

@@ -1,4 +1,4 @@
-"""Explain, for a day on which every cause moves."""
+"""P&L attribution, for a day on which every cause moves."""
 
 import tempfile
 import time
@@ -22,6 +22,6 @@ def explain():
         started = time.perf_counter()
         api.explain(folder / "book", later)
         return [
-            Row("Explain a 20-year guarantee and its hedge, from the files", shown(contract)),
-            Row("Explain 100,000 fixed-term policies and their hedge", shown(time.perf_counter() - started)),
+            Row("P&L attribution of a 20-year guarantee and its hedge, from the files", shown(contract)),
+            Row("P&L attribution of 100,000 fixed-term policies and their hedge", shown(time.perf_counter() - started)),
         ]

@@ -30,5 +30,5 @@ def orders():
         Row(f"Value and a strip of 12 legs on {name}, after a change of volatility", timed(strip)),
         Row("The same with swaps and long-dated options", timed(whole)),
         Row("The same as a roll, after a fall of 5%", roll),
-        within("Its risk left, which follows the order", seconds(lambda: ready.pop().risk, 5), 0.5),
+        within("Its residual risk, which follows the order", seconds(lambda: ready.pop().risk, 5), 0.5),
     ]

@@ -136,6 +136,6 @@ def riders():
         within("The same with quarterly dates", _cold(solution_at, quarterly), 0.1),
         within("Its fair fee, annual dates", _cold(fair_fee, annual), 0.3),
         within("Its fair fee, quarterly dates", _cold(fair_fee, quarterly), 0.3),
-        within("The worst-case holder", _cold(solution_at, worst), 0.1),
+        within("Optimal policyholder behaviour", _cold(solution_at, worst), 0.1),
         within("A new fund level for the quarterly rider", moved, 1e-3),
     ]

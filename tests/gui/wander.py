@@ -181,7 +181,7 @@ class Wanderer:
         self.give_up()
         self.window.menus.day.next()
         self._stay(lambda: not self.window.task_lane.busy and (pause(0.01) or not self.window.task_lane.busy))
-        self.window.go_to("Explain", "Book" if self.window.document.scenario.book.policies else "Contract")
+        self.window.go_to("Attribution", "Book" if self.window.document.scenario.book.policies else "Contract")
         self._stay(lambda: self.window.idle)
 
     def import_a_file(self):

@@ -5,7 +5,7 @@ from tests import cases
 from tests.backtest.trials import REAL_HISTORY, TREASURY
 from tests.tools.docs import fill, markdown_table
 
-_FIGURES = ("Strategy", "Mean", "Standard deviation", "99% shortfall", "Risk left")
+_FIGURES = ("Strategy", "Mean", "Standard deviation", "99% shortfall", "Residual risk")
 
 
 def _rows(settings, periods=20):
@@ -20,11 +20,11 @@ def _rows(settings, periods=20):
 
 def simulated():
     rows = []
-    for name, world in {"Black-Scholes": None, "Merton": cases.MERTON, "Heston": cases.HESTON}.items():
+    for name, generator in {"Black-Scholes": None, "Merton": cases.MERTON, "Heston": cases.HESTON}.items():
         for costs in ({}, {"futures_cost": 2e-4, "option_cost": 0.02}):
-            found = list(_rows({"paths": 10_000, "world": world} | costs))
+            found = list(_rows({"paths": 10_000, "world": generator} | costs))
             rows += [(name, "Yes" if costs else "No", *row) for row in found[bool(costs) :]]
-    return ("World", "Costs", *_FIGURES), rows
+    return ("Generator", "Costs", *_FIGURES), rows
 
 
 def replayed():

@@ -53,7 +53,7 @@ def main():
     shoot("choices", example=EXAMPLES / "rider-2-worst-case.toml")
     with tempfile.TemporaryDirectory() as folder:
         driver.load(desk.monday(Path(folder)))
-        shoot("explain", "Explain")
+        shoot("explain", "Attribution")
     theme.apply_theme(True)
     shoot("weights", "Weights", FIRST_EXAMPLE)
     driver.close()

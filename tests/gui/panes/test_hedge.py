@@ -22,7 +22,7 @@ def test_the_order_comes_before_its_risk_and_no_draft_can_be_exported():
     assert (draft.final_downloads, order.final_downloads) == (False, True)
     assert len(draft.table.columns["Symbol"]) < len(order.table.columns["Symbol"])
     assert order.charts[0].pending and not whole.charts[0].pending
-    assert (whole.charts[0].title, next(iter(whole.figures))) == ("Risk left", "Total risk left")
+    assert (whole.charts[0].title, next(iter(whole.figures))) == ("Residual risk", "Total residual risk")
     assert not whole.flagged
     assert list(listed_order(sample(), 0))[-1].flagged == ["Covers"]
 
@@ -40,5 +40,5 @@ def test_a_roll_shows_and_exports_the_trades_apart_from_the_holding(driver, user
     page = driver.go_to("Hedge", "Holding")
     assert float(page.figures["Futures held"]) == pytest.approx(result["holding"]["futures"], rel=1e-3)
     assert exported(driver, user, tmp_path / "holding.csv") == after
-    total = driver.go_to("Hedge", "Risk left").table.columns["Hedged"][0]
+    total = driver.go_to("Hedge", "Residual risk").table.columns["Hedged"][0]
     assert total == pytest.approx(result["risk"]["total"]["hedged"], rel=1e-3)
