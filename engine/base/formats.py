@@ -6,7 +6,7 @@ from functools import lru_cache
 
 @lru_cache(maxsize=4096)
 def amount(value: float, digits: int = 6) -> str:
-    """With thousands separators and about `digits` significant digits."""
+    """A number with thousands separators and about `digits` significant digits."""
     if not math.isfinite(value):
         return "–"
     if value == 0:
@@ -19,4 +19,5 @@ def amount(value: float, digits: int = 6) -> str:
 
 
 def counted(counts: dict[str, int]) -> str:
+    """Counts by reason, as in "3 expired, 1 no bid"."""
     return ", ".join(f"{count:,} {reason}" for reason, count in counts.items())

@@ -50,6 +50,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 
 def percent_prompt(rate: float) -> str:
+    """The question to ask of a rate that looks like a percentage without its sign."""
     return f"{rate:g} is {100 * rate:g}% a year: did you mean percent? {rate:g}% is written {rate / 100:g}"
 
 
@@ -87,12 +88,14 @@ class Inputs(BaseModel):
 
 
 def _first_cause(error: ValidationError) -> InputError:
+    """Pydantic's first complaint in plain words, with its key as a scenario file spells it."""
     first = error.errors()[0]
     path = [f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in first["loc"]]
     raised = first.get("ctx", {}).get("error")
     if isinstance(raised, InputError):
         cause = raised.cause
-        path += [f".{raised.key}"] if raised.key else []
+        if raised.key:
+            path.append(f".{raised.key}")
     elif first["type"] == "missing":
         cause = "is required"
     elif first["type"] == "too_short" and not first["input"]:

@@ -10,10 +10,10 @@ from engine.base.limits import MAX_PERIODS
 from engine.base.progress import checkpoint, each, stage
 from engine.book.kernel.inputs import CHARGES_TAKEN, CLAIMS_PAID, RIDER_FEES
 from engine.book.kernel.loading import loaded_kernel
+from engine.book.results import BookValue
 from engine.book.seriatim.batches import Horizon, MarketLane
 from engine.book.seriatim.measures import kernel_share
 from engine.book.seriatim.refinement import Valuer, accuracy_of, on_every_core
-from engine.book.valuation import BookValue
 from engine.pricing.cash_flows import exact_cash_flows, year_of
 from engine.pricing.recursion.backward import CLAIMS
 
@@ -49,7 +49,7 @@ def expected_cash_flows(book: BookValue) -> BookCashFlows:
 
     with stage(share, 1):
         list(each(np.flatnonzero(book.grids == 0).tolist(), add_alone))
-    years = 1 + int(year_of(terms.firsts + (terms.periods - 1) / terms.per_year).max())
+    years = 1 + int(year_of(terms.last_times).max())
     series = dict(zip(_SERIES, np.maximum(totals[:, :years], 0), strict=True))
     return BookCashFlows(years=np.arange(1, years + 1), **series)
 

@@ -12,13 +12,12 @@ from engine.book.ladder import INDEX, SENSITIVITIES, BookLadders
 from engine.book.seriatim.measures import Request
 from engine.hedging.liability.shock import Shock, probes
 from engine.hedging.replication.target import Target, contract_target
-from engine.hedging.risk.stress import Shift
-from engine.pricing.greeks.bumps import nearby
 from engine.pricing.greeks.key_rates import key_rates_of
 from engine.pricing.greeks.moves import guarantee_after
+from engine.pricing.greeks.vegas import parallel_vega
 from engine.pricing.grids.grid import Grid
 from engine.pricing.recursion.backward import CLAIMS, FEES, Cover
-from engine.pricing.recursion.solve import solve
+from engine.pricing.recursion.rough import rough_grid
 from engine.pricing.valuation import fee_value_of, value_of
 from engine.scenario.case import Setup
 from engine.scenario.studies import SimulationSettings
@@ -37,13 +36,13 @@ class Single:
     fund: float
     count: float
 
-    def under(self, shift: Shift | Shock) -> "Single":
-        return replace(self, setup=shift.applied(self.setup))
+    def under(self, shock: Shock) -> "Single":
+        return replace(self, setup=shock.applied(self.setup))
 
     @property
     def levels(self) -> Floats:
         """Of the index, at which its values are taken."""
-        return INDEX if self.setup.vols is not None else _LEVELS_WITH_SECOND_FACTOR
+        return _LEVELS_WITH_SECOND_FACTOR if self.setup.has_second_factor else INDEX
 
     def ladder(self, levels: Floats, values: Floats) -> Floats:
         """The row's part in a ladder, from one policy's values at some index levels."""
@@ -60,8 +59,7 @@ def add_figures(single: Single, request: Request, ladders: BookLadders) -> dict[
     setup, fund = single.setup, single.fund
     _add_values(single, request, ladders)
 
-    # Differences on one grid need far less accuracy than a value.
-    rough = solve(setup, np.array([fund]), tolerance=1e-4 if setup.vols else 1e-2).grid
+    rough = rough_grid(setup, np.array([fund]))
     _add_risks(single, request, rough, ladders)
     of_claims = _sensitivities(single, CLAIMS, rough)
     of_hedged = _sensitivities(single, request.cover, rough) if request.net else of_claims
@@ -124,5 +122,4 @@ def _sensitivities(single: Single, cover: Cover, rough: Grid) -> Floats:
     """A row for each of `SENSITIVITIES`, and a column for each of `_LEVELS_OF_RISK`."""
     setup = single.setup
     funds = single.fund * _LEVELS_OF_RISK**setup.schedule.index_beta
-    up, down = (nearby(setup, Shock(vol=vol).applied(setup), rough, cover)(funds) for vol in (_VOL_BUMP, -_VOL_BUMP))
-    return np.hstack([key_rates_of(setup, funds, cover), (up - down) / (2 * _VOL_BUMP)]).T
+    return np.vstack([key_rates_of(setup, funds, cover).T, parallel_vega(setup, rough, funds, cover, _VOL_BUMP)])

@@ -5,13 +5,13 @@ import pytest
 
 from engine import api
 from engine.base.errors import NotApplicable
-from engine.book import valuation
+from engine.book import in_force
 from engine.contracts.events import ContractEvent
 from engine.contracts.rules import Fee
 from engine.contracts.schedule import Schedule
 from engine.hedging.liability.interface import ContractLiability
-from engine.hedging.liability.shock import probes
-from engine.hedging.risk.stress import Shift
+from engine.hedging.liability.shock import Shock, probes
+from engine.hedging.replication.target import COVERS
 from engine.jobs.valuation import value as single
 from engine.jobs.valuation.book import book_liability, valued_book
 from engine.jobs.valuation.book_views import book_cash_flows, breakdowns
@@ -90,8 +90,8 @@ def test_a_second_factor_values_each_policy_singly_or_says_why_not(tmp_path, mod
     risks = api.hedge(own.with_values({"hedge.expiry": "2026-03-31"}))["risk"]
     for source in ("index", "rates", "volatility"):
         assert result["risk"][source]["unhedged"] == pytest.approx(2 * risks[source]["unhedged"], rel=0.01), source
-    assert "a mixed fund needs a model with independent returns" in book.remarks.notes[1]
-    monkeypatch.setattr(valuation, "MOST_SINGLY", 0)
+    assert "a fund beta or basis risk needs a Lévy model" in book.remarks.notes[1]
+    monkeypatch.setattr(in_force, "MOST_WITH_SECOND_FACTOR", 0)
     with pytest.raises(NotApplicable, match="takes seconds"):
         api.book(scenario.with_values({"hedge.target": "net"}))
 
@@ -130,9 +130,9 @@ def test_the_books_liability_is_the_sum_of_its_contracts(tmp_path, assumptions, 
     check(lambda each: np.sqrt(each.at_first_expiry().basis(index[:5])), 0.02)  # higher up the deltas net
     for shock in probes(whole.years_to(whole.first_expiry)):
         check(lambda each, shock=shock: each.change(shock)(index), 0.01)
-    shift = Shift(short=0.1, forward=-0.03, rate=0.01, slope=-0.005)
+    shift = Shock(short=0.1, forward=-0.03, rate=0.01, slope=-0.005)
     stressed = sum(
-        count * guarantee_after(shift.applied(part.setup), part.fund, index, part._cover)
+        count * guarantee_after(shift.applied(part.setup), part.fund, index, COVERS[target])
         for count, part in zip(book.policies.counts, parts, strict=True)
     )
     assert whole.stressed([shift], index)[0] == pytest.approx(stressed, abs=5e-4 * np.abs(stressed).max())

@@ -12,7 +12,7 @@ from engine.base.errors import Cancelled
 from engine.base.progress import watching
 from engine.book import valuation
 from engine.book.kernel import loading
-from engine.book.seriatim import refinement as seriatim
+from engine.book.seriatim import refinement
 from engine.files.exports.table import Export
 from engine.hedging.instruments.expiries import is_liquid, listed_series
 from engine.jobs.valuation import value as single
@@ -143,8 +143,7 @@ def test_cash_flows_are_the_sum_of_the_contracts_own(tmp_path, model):
 def test_a_policy_too_fine_for_the_kernel_goes_to_the_single_contract_pricer(tmp_path, monkeypatch):
     scenario = book_scenario(write_rows(tmp_path / "book.csv", [TERM, RIDER | {"age": 100}]), expiry="2026-03-31")
     direct = api.book(scenario, with_order=True)
-    monkeypatch.setattr(seriatim, "ACCURACY", 1e-14)
-    monkeypatch.setattr(valuation, "accuracy_of", lambda terms: np.full(len(terms), 1e-4))
+    monkeypatch.setattr(refinement, "ACCURACY", 1e-14)
     singly = api.book(scenario.with_values({"hedge.expiry": None, "hedge.expiries": ["2026-03-31"]}), with_order=True)
     assert (direct["valued_singly"], singly["valued_singly"]) == (0, 2)
     assert singly["value"] == pytest.approx(direct["value"], rel=1e-5)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.base.arrays import Flags, Floats, Ints
+from engine.base.caches import budgeted
 from engine.book.kernel.inputs import FUND, LANES, POLICY, Horizons, IndexLaw, Periods, PolicyBatch
 from engine.book.policies import alike, groups
 from engine.book.seriatim.events import events_of
@@ -65,8 +66,9 @@ def batches_of(terms: PolicyTerms, chosen: Ints) -> list[Ints]:
     return batches
 
 
-@lru_cache(maxsize=4)
+@budgeted
 def index_law(model: LevyModel) -> IndexLaw:
+    """The model's exponent and tails, tabulated."""
     exponents = model.martingale_exponent((_ROOT_STEP * np.arange(_ROOTS)) ** 2 + 0j)
     falls, rises = np.array([model.tails(clock, _NEGLIGIBLE) for clock in _CLOCKS.tolist()]).T
     return IndexLaw(exponents, _ROOT_STEP, _CLOCKS, falls.copy(), rises.copy())

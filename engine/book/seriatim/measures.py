@@ -1,6 +1,6 @@
 """What is asked of a book's policies: all figures for the order, the value alone, or the value under stress.
 
-Each is a choice of the kernel's lanes and ladders. A policy that the kernel cannot value goes to `singly.py`.
+Each is a choice of the kernel's lanes and ladders. A policy that the kernel cannot value goes to `single_pricer.py`.
 """
 
 from collections.abc import Sequence
@@ -16,11 +16,9 @@ from engine.book.ladder import SENSITIVITIES, BookLadders
 from engine.book.seriatim.batches import NO_LADDER, Horizon, MarketLane
 from engine.book.seriatim.refinement import LARGE_BOOK, KernelResults, SpotNodes, Valuer, accuracy_of, on_every_core
 from engine.book.terms import PolicyTerms
-from engine.hedging.liability.shock import probes
-from engine.hedging.risk.stress import Shift
+from engine.hedging.liability.shock import Shock, probes
 from engine.market.curve import KEY_YEARS, Curve
 from engine.models.base import Model
-from engine.models.levy import LevyModel
 from engine.pricing.recursion.backward import CLAIMS, FEES, NET, Cover
 
 RESULTS = ("value", "delta", "gamma", "fee_value", "error_estimate", *SENSITIVITIES)
@@ -50,10 +48,14 @@ class Request:
         """The last on or before each next date, or −1."""
         return np.searchsorted(self.expiries, firsts + 1e-9, side="right") - 1
 
+    def shocked_lane(self, shock: Shock) -> MarketLane:
+        """What is hedged, in the market after a shock."""
+        return MarketLane(self.cover, shock.curve(self.curve), shock.short, shock.forward)
+
     @cached_property
     def probe_lanes(self) -> list[MarketLane]:
         """The claims, the income, and then what is hedged under each probe."""
-        shocked = [MarketLane(self.cover, each.curve(self.curve), each.vol, each.vol) for each in probes(self.horizon)]
+        shocked = [self.shocked_lane(shock) for shock in probes(self.horizon)]
         return [MarketLane(CLAIMS, self.curve), MarketLane(FEES, self.curve), *shocked]
 
     def bump_lanes(self, cover: Cover) -> list[MarketLane]:
@@ -80,7 +82,7 @@ def _claims_and_income(found: KernelResults) -> Floats:
 
 def kernel_share(model: Model) -> float:
     """The kernel's share of a job's progress. The rest is the single-contract pricer's."""
-    return 0.9 if isinstance(model, LevyModel) else 0.0
+    return 0.0 if model.has_second_factor else 0.9
 
 
 class PolicyFigures(NamedTuple):
@@ -172,11 +174,11 @@ def total_values(terms: PolicyTerms, curve: Curve, model: Model) -> tuple[Floats
     return np.nansum(results, axis=1), np.isnan(results[0])
 
 
-def stressed_ladders(terms: PolicyTerms, request: Request, shifts: Sequence[Shift]) -> tuple[Floats, Flags]:
-    """What is hedged, today, under each of up to `LANES` shifts and at each of `INDEX`; and the policies left out."""
-    assert len(shifts) <= LANES
+def stressed_ladders(terms: PolicyTerms, request: Request, shocks: Sequence[Shock]) -> tuple[Floats, Flags]:
+    """What is hedged, today, under each of up to `LANES` shocks and at each of `INDEX`; and the policies left out."""
+    assert len(shocks) <= LANES
     nodes = SpotNodes(few=len(terms) > LARGE_BOOK)
-    lanes = [MarketLane(request.cover, shift.curve(request.curve), shift.short, shift.forward) for shift in shifts]
+    lanes = [request.shocked_lane(shock) for shock in shocks]
 
     def work(valuer: Valuer) -> tuple[Flags, Floats]:
         ladders = nodes.ladders(1)
@@ -187,4 +189,4 @@ def stressed_ladders(terms: PolicyTerms, request: Request, shifts: Sequence[Shif
     for policies, (accepted, own) in on_every_core(terms, np.full(len(terms), _STRESS_ACCURACY), request.model, work):
         left[policies] = ~accepted
         sums += own
-    return nodes.on_index(sums)[0, : len(shifts)], left
+    return nodes.on_index(sums)[0, : len(shocks)], left
