@@ -1,4 +1,4 @@
-"""A date: rules applied one after another, or the holder's choice among several such courses."""
+"""A contract event: rules applied one after another, or the policyholder's choice among several such actions."""
 
 import math
 from dataclasses import dataclass
@@ -25,17 +25,19 @@ class Plain(NamedTuple):
 @hashed_once
 @dataclass(frozen=True)
 class ContractEvent:
+    """All that happens on one date: the jump condition between two periods."""
+
     rules: tuple[Rule, ...]
-    name: str = ""  # of a course that the holder may choose
+    name: str = ""  # of a action that the policyholder may choose
 
     def apply(self, funds: Floats) -> Step:
-        """From funds just before the date, in an array of any shape."""
+        """The step that the rules make together, from funds just before the date in an array of any shape."""
         first, *others = self.rules
         return reduce(lambda step, rule: step.then(rule(step.fund)), others, first(funds))
 
     @cached_property
     def plain(self) -> Plain | None:
-        """Where the date is no more than the paper's, for which the pricers have a faster path."""
+        """The event as a withdrawal and a step-up, for which the pricers have a faster path. None if it is more."""
         match self.rules:
             case (Withdrawal(flow),):
                 return Plain(flow)
@@ -75,7 +77,7 @@ class ContractEvent:
         if self.plain:
             return self.plain.flow
         if self.choice:
-            return min(course.taken for course in self.choice.courses)
+            return min(action.taken for action in self.choice.actions)
         kinks = np.array((0.0, *self.kinks))
         return float(kinks[self.apply(kinks).fund <= _SAME * kinks].max(initial=0))
 
@@ -85,9 +87,9 @@ class ContractEvent:
         if self.plain:
             return self.plain.flow + self.plain.step_up
         if self.choice and self.choice.picks:
-            return max((self.choice.courses[self.choice.picks[-1]].cap, *self.choice.switches))
+            return max((self.choice.actions[self.choice.picks[-1]].cap, *self.choice.switches))
         if self.choice:
-            return max(course.cap for course in self.choice.courses)
+            return max(action.cap for action in self.choice.actions)
         last = max(self.kinks, default=0.0)
         step = self.apply((last or 1.0) * np.array([2.0, 3.0]))
         return last if step.fund[0] == step.fund[1] or not np.any(step.staying) else math.inf
@@ -96,7 +98,7 @@ class ContractEvent:
     def earns(self) -> bool:
         """Whether the guarantor has income at some fund."""
         if self.choice:
-            return any(course.earns for course in self.choice.courses)
+            return any(action.earns for action in self.choice.actions)
         edges = np.array((0.0, *self.kinks, 2 * max(self.kinks, default=1.0)))
         return not self.plain and bool(np.any(self.apply((edges[1:] + edges[:-1]) / 2).income))
 
@@ -104,38 +106,44 @@ class ContractEvent:
     def growth(self) -> float:
         """The most that the guarantee grows whatever the fund does."""
         if self.choice:
-            return max(course.growth for course in self.choice.courses)
+            return max(action.growth for action in self.choice.actions)
         return 1.0 if self.plain else float(np.max(self.apply(np.zeros(1)).scale))
 
 
 @dataclass(frozen=True)
 class Choice:
-    """The holder takes one of the `courses`: `picks[0]` below the fund `switches[0]`, then `picks[1]`, and so on.
+    """The policyholder takes the action `picks[0]` below the fund `switches[0]`, then `picks[1]`, and so on.
 
     A schedule leaves the picks open, because they depend on the model. The recursion makes them.
     """
 
-    courses: tuple[ContractEvent, ...]
+    actions: tuple[ContractEvent, ...]
     switches: tuple[float, ...] = ()
     picks: tuple[int, ...] = ()
 
+    @property
+    def courses(self) -> tuple[ContractEvent, ...]:
+        return self.actions
+
     def picked(self, funds: Floats) -> Ints:
+        """The index in `actions` of the action taken at each fund."""
         if not self.picks:
-            raise ValueError("the holder's choice is still open: take the dates from the recursion")
+            raise ValueError("the policyholder's choice is still open: take the dates from the recursion")
         return np.array(self.picks)[np.searchsorted(self.switches, funds, side="right")]
 
     @property
     def kinks(self) -> tuple[float, ...]:
         if not self.picks:
-            return tuple(kink for course in self.courses for kink in course.kinks)
+            return tuple(kink for action in self.actions for kink in action.kinks)
         stretches = zip(self.picks, pairwise((0.0, *self.switches, math.inf)), strict=True)
-        own = (kink for pick, (low, high) in stretches for kink in self.courses[pick].kinks if low < kink < high)
+        own = (kink for pick, (low, high) in stretches for kink in self.actions[pick].kinks if low < kink < high)
         return (*self.switches, *own)
 
     def __call__(self, funds: Floats) -> Step:
-        picked, parts = self.picked(funds), np.empty((len(Step._fields), *funds.shape))
+        picked = self.picked(funds)
+        parts = np.empty((len(Step._fields), *funds.shape))
         for pick in set(self.picks):
             taking = picked == pick
-            for part, values in zip(parts, self.courses[pick].apply(funds[taking]), strict=True):
+            for part, values in zip(parts, self.actions[pick].apply(funds[taking]), strict=True):
                 part[taking] = values
         return Step(*parts)

@@ -29,7 +29,7 @@ def lapse_field(key: str) -> Any:
         ),
         "surrender_charges": (
             "Surrender charges",
-            "The share of a leaver's fund that the guarantor keeps, in each year from today and then none.",
+            "The share of a surrendered fund that the guarantor keeps, in each year from today and then none.",
             (("Year", "row"), ("Charge", "percent")),
         ),
     }[key]

@@ -19,7 +19,10 @@ _DAYS_A_YEAR = 365
 
 @dataclass(frozen=True, kw_only=True)
 class Passed:
-    """For a holder who lives, stays and withdraws as scheduled. Only the dates change the fund."""
+    """The events between two days, for a policyholder who lives, stays and withdraws as scheduled.
+
+    Only those events change the fund.
+    """
 
     changes: dict[str, Any] | None  # by the contract's key; None once its last date has gone
     dates: tuple[date, ...]
@@ -29,14 +32,14 @@ class Passed:
 
 
 def months_after(day: date, months: int) -> date:
-    """A month's last day stays its last."""
+    """The same day of a later month. A month's last day stays its last."""
     year, month = divmod(12 * day.year + day.month - 1 + months, 12)
     last = calendar.monthrange(year, month + 1)[1]
     return date(year, month + 1, last if (day + timedelta(1)).day == 1 else min(day.day, last))
 
 
 def days_until(years: Floats | float) -> Floats:
-    """A time that is no whole number of days falls on the last day before it, on which a hedge would expire."""
+    """The whole days in `years`, and at least one. A part day is dropped, since a hedge must expire before it."""
     return np.maximum(np.floor(np.multiply(years, _DAYS_A_YEAR) + 1e-6), 1)
 
 
@@ -47,21 +50,28 @@ def _day_of(contract: Contract, schedule: Schedule, today: date, number: int) ->
 
 
 def _for_one_who_stays(due: ContractEvent) -> ContractEvent:
-    course = due.choice.courses[0] if due.choice else due
-    return ContractEvent(tuple(rule for rule in course.rules if not isinstance(rule, Lapse)))
+    """The event with the scheduled action and no lapses."""
+    action = due.choice.actions[0] if due.choice else due
+    return ContractEvent(tuple(rule for rule in action.rules if not isinstance(rule, Lapse)))
 
 
 def passed(contract: Contract, schedule: Schedule, today: date, day: date) -> Passed:
-    """From `today`, on which `schedule` starts, to the close of `day`."""
+    """Roll the contract forward from `today`, on which `schedule` starts, to the close of `day`."""
     days = (_day_of(contract, schedule, today, number) for number in range(len(schedule)))
     dates = tuple(takewhile(lambda due: due <= day, days))
-    fund, scale, claims, income, since = contract.fund, 1.0, 0.0, 0.0, today
+    fund = contract.fund  # over `scale`
+    scale = 1.0  # the guarantee's size over today's
+    claims = income = 0.0
+    since = today
     for number, due in enumerate(dates):
         step = _for_one_who_stays(schedule.dates[number]).apply(np.array([fund]))
         claims += scale * float(np.sum(step.claim))
         income += scale * (fund * schedule.income((due - since).days / _DAYS_A_YEAR) + float(np.sum(step.income)))
-        fund, scale, since = step.fund.item(), scale * float(np.sum(step.scale)), due
-    gone, years = len(dates), (day - today).days / _DAYS_A_YEAR
+        fund = step.fund.item()
+        scale *= float(np.sum(step.scale))
+        since = due
+    gone = len(dates)
+    years = (day - today).days / _DAYS_A_YEAR
     anniversaries = _anniversaries(contract, schedule, gone)
     if not any(flow > 0 and alive for flow, alive in zip(schedule.flows[gone:], schedule.alive[gone:], strict=True)):
         return Passed(changes=None, dates=dates, anniversaries=anniversaries, claims=claims, income=income)
@@ -81,7 +91,7 @@ def passed(contract: Contract, schedule: Schedule, today: date, day: date) -> Pa
 
 
 def _anniversaries(contract: Contract, schedule: Schedule, gone: int) -> int:
-    """A fixed term states none, so its years count back from its last date."""
+    """The anniversaries among the first `gone` dates. A fixed term's years count back from its last date."""
     if schedule.benefit is not None:
         return int(np.count_nonzero(schedule.benefit.anniversaries(gone)))
     return sum((len(schedule) - 1 - number) % PERIODS_A_YEAR[contract.frequency] == 0 for number in range(gone))
@@ -106,8 +116,9 @@ def _amounts_left(contract: Contract, gone: int, scale: float) -> dict[str, Any]
 
 
 def _years_left(contract: Contract, anniversaries: int) -> dict[str, Any]:
-    """The lists count whole years from today, so they can only move on a year at a time."""
-    rates, charges = contract.lapse_rates, contract.surrender_charges or ()
+    """The lapse rates and charges still to come. They count whole years, so they move on only at anniversaries."""
+    rates = contract.lapse_rates
+    charges = contract.surrender_charges or ()
     return {
         "lapse_rates": rates and (rates[anniversaries:] or rates[-1:]),
         "surrender_charges": charges[anniversaries:] or None,
@@ -115,6 +126,7 @@ def _years_left(contract: Contract, anniversaries: int) -> dict[str, Any]:
 
 
 def _lifetime_terms(contract: Contract, schedule: Schedule, gone: int, anniversaries: int) -> dict[str, Any]:
+    """A GLWB's counters and withdrawal rate after `gone` dates."""
     per_year = PERIODS_A_YEAR[contract.frequency]
     terms: dict[str, Any] = {
         "first_anniversary": _counted_down(contract.first_anniversary, per_year, gone),

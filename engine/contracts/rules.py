@@ -108,7 +108,7 @@ class StepUp:
 
 @dataclass(frozen=True)
 class Lapse:
-    """A share of the holders takes the fund, less a charge, and gives up the guarantee.
+    """A share of the policyholders takes the fund, less a charge, and gives up the guarantee.
 
     The share is `shares` at the funds `levels`, joined by straight lines, flat after the last and at most 1.
     """

@@ -14,17 +14,18 @@ from engine.contracts.events import Choice, ContractEvent
 from engine.contracts.rules import Bonus, Fee, Lapse, Rule, StepUp, Withdrawal
 
 WITHDRAW, WAIT, SURRENDER = ACTIONS = ("withdraw", "wait", "surrender")
+_OFTEN = 12  # preparing an event costs several applications of it, so a rarer one is applied afresh
 
 
 def fund_years(fee: Floats | float, years: Floats | float) -> Floats:
     """The value of a charge of 1.00 a year over `years`, for each unit of a fund that pays `fee` in all."""
-    fee = fee + 1e-100
+    fee = fee + 1e-100  # gives the limit, `years`, at a fee of zero
     return -np.expm1(-fee * years) / fee
 
 
 @dataclass(frozen=True, kw_only=True)
 class Benefit:
-    """A lifetime rider's base, and what it earns and pays."""
+    """A GLWB's benefit base, and what it earns and pays."""
 
     base: float
     per_year: int  # dates
@@ -34,7 +35,7 @@ class Benefit:
     bonus_years: int | None = None
     step_up_years: int | None = None
     first_step_up: int | None = None  # the number of that anniversary; by default `step_up_years`
-    worst_case: bool = False
+    worst_case: bool = False  # optimal policyholder behaviour
 
     def anniversaries(self, dates: int) -> Ints:
         """Which anniversary from today each of the first `dates` is. Zero for a date that is none."""
@@ -67,6 +68,8 @@ class Benefit:
 
 @dataclass(frozen=True, kw_only=True)
 class Lapses:
+    """Dynamic lapses: a rate for each year, times a multiplier that depends on the fund over the base."""
+
     rates: tuple[float, ...] = ()  # for each year from today; the last carries on
     curve: tuple[tuple[float, float], ...] = ((0.0, 0.0), (0.5, 1.0))  # fund over base, and the rate's multiplier
     charges: tuple[float, ...] = ()  # for each year from today, and then none
@@ -120,45 +123,48 @@ class Schedule:
             bonuses = self.benefit.bonus_dates(len(self)).tolist()
             step_ups = self.benefit.step_up_dates(len(self)).tolist()
             kinds = list(zip(self.flows, years, bonuses, step_ups, strict=True))
-            made = {kind: self._lifetime_date(self.benefit, *kind) for kind in set(kinds)}
+            made = {kind: self._lifetime_event(self.benefit, *kind) for kind in set(kinds)}
             return tuple(map(made.__getitem__, kinds))
         if self.rollup_rate is None and not self.lapses.rates:
-            plain = {flow: _date((Withdrawal(flow),)) for flow in set(self.flows)}
+            plain = {flow: _event((Withdrawal(flow),)) for flow in set(self.flows)}
             return tuple(map(plain.__getitem__, self.flows))
         years = self.lapses.years(self.times).tolist()
-        return tuple(map(self._fixed_term_date, range(len(self)), years, self.ratchet_bases().tolist()))
+        return tuple(map(self._fixed_term_event, range(len(self)), years, self.ratchet_bases().tolist()))
 
     @cached_property
     def recurring(self) -> frozenset[ContractEvent]:
         """The dates that come so often that a pricer may prepare for them."""
-        return frozenset(date for date, count in Counter(self.dates).items() if count >= 12)
+        return frozenset(date for date, count in Counter(self.dates).items() if count >= _OFTEN)
 
-    def _fixed_term_date(self, period: int, year: int, ratchet_base: float) -> ContractEvent:
-        time, flow = self.times[period], self.flows[period]
+    def _fixed_term_event(self, period: int, year: int, ratchet_base: float) -> ContractEvent:
+        time = self.times[period]
+        flow = self.flows[period]
         rules: list[Rule] = [Withdrawal(flow)]
         if ratchet_base < math.inf:
             rules.append(StepUp(flow * ratchet_base))
         if self.lapses.rates and period < len(self) - 1:
             period_years = round(self.times[period + 1] - time, 12)
             rules += self.lapses.rules(year, period_years, base=sum(self.flows[period + 1 :]))
-        return _date(tuple(rules))
+        return _event(tuple(rules))
 
-    def _lifetime_date(self, benefit: Benefit, flow: float, year: int, bonus: bool, step_up: bool) -> ContractEvent:
+    def _lifetime_event(self, benefit: Benefit, flow: float, year: int, bonus: bool, step_up: bool) -> ContractEvent:
         if not benefit.worst_case:
-            return _date(
+            return _event(
                 benefit.rules(flow, bonus, step_up) + self.lapses.rules(year, 1 / benefit.per_year, benefit.base)
             )
         everyone_leaves = Lapse((0.0,), (1.0,), self.lapses.charge(year))
-        courses = (
-            _date(benefit.rules(flow, bonus, step_up), WITHDRAW),
-            _date(benefit.rules(0.0, bonus, step_up), WAIT),
-            _date((*benefit.rules(flow, bonus=False, step_up=False), everyone_leaves), SURRENDER),
+        actions = (
+            _event(benefit.rules(flow, bonus, step_up), WITHDRAW),
+            _event(benefit.rules(0.0, bonus, step_up), WAIT),
+            _event((*benefit.rules(flow, bonus=False, step_up=False), everyone_leaves), SURRENDER),
         )
-        return _date((Choice(courses if flow else courses[1:]),))
+        if not flow:  # before the income age there is nothing to withdraw
+            return _event((Choice(actions[1:]),))
+        return _event((Choice(actions),))
 
     @property
     def fee(self) -> float:
-        """Taken from the fund all the time, in proportion to it."""
+        """The yearly rate of all fees that are taken continuously, in proportion to the fund."""
         return self.rider_fee + self.fund_fee
 
     @cached_property
@@ -167,16 +173,17 @@ class Schedule:
 
     @property
     def worst_case(self) -> bool:
+        """Whether the policyholder behaves optimally, and so costs the guarantor most."""
         return self.benefit is not None and self.benefit.worst_case
 
     @property
     def mixed(self) -> bool:
-        """The fund does not follow the index one for one."""
+        """Whether the fund has a beta other than 1, or basis risk."""
         return self.index_beta != 1 or self.basis_vol > 0
 
     @cached_property
     def plain(self) -> bool:
-        """Every date is the paper's. Only then is the value sure to be convex."""
+        """Whether every event is the paper's withdrawal and step-up. Only then is the value sure to be convex."""
         return self.benefit is None and all(date.plain for date in self.dates)
 
     @cached_property
@@ -200,4 +207,5 @@ class Schedule:
         return bases
 
 
-_date: Callable[..., ContractEvent] = lru_cache(maxsize=4096)(ContractEvent)
+# Like events are one object, so that the pricers' caches find them by identity.
+_event: Callable[..., ContractEvent] = lru_cache(maxsize=4096)(ContractEvent)

@@ -35,12 +35,14 @@ _KEYS_OF = {
 
 
 class Contract(Inputs):
-    """A withdrawal guarantee for a term or for life, or a put on a fund that receives regular contributions."""
+    """A variable annuity's guarantee: a GMWB, a GLWB, or a put on a fund that receives regular contributions."""
 
     kind: Literal["withdrawal", "lifetime", "contribution-put"] = field(
-        "Kind", "Withdrawals for a fixed term or for life, or a put on a multi-contribution fund.", "withdrawal"
+        "Kind",
+        "Withdrawals for a fixed term (GMWB) or for life (GLWB), or a put on a multi-contribution fund.",
+        "withdrawal",
     )
-    fund: Amount = field("Fund", "The fund's value today, after any payment due today.", unit="money")
+    fund: Amount = field("Fund", "The account value today, after any payment due today.", unit="money")
     withdrawal: Amount | None = field("Withdrawal", "The amount guaranteed each period.", None, unit="money")
     withdrawals: tuple[Amount, ...] | None = field(
         "Schedule",
@@ -51,7 +53,7 @@ class Contract(Inputs):
     contribution: Amount | None = field("Contribution", "Paid in at each date but the last.", None, unit="money")
     strike: Amount | None = field("Strike", "The fund value guaranteed at the end.", None, unit="money")
     benefit_base: Amount | None = field(
-        "Benefit base", "The amount on which a lifetime rider's withdrawals are reckoned, today.", None, unit="money"
+        "Benefit base", "The amount on which a GLWB's withdrawals are reckoned, today.", None, unit="money"
     )
     withdrawal_rate: WithdrawalRate | None = field(
         "Withdrawal rate", "Of the base, a year, for life.", None, unit="percent"
@@ -127,15 +129,16 @@ class Contract(Inputs):
     )
     behaviour: Literal["scheduled", "worst-case"] = field(
         "Behaviour",
-        "The holder withdraws as scheduled, or withdraws, waits or surrenders as costs the guarantor most.",
+        "The policyholder withdraws as scheduled, or behaves optimally: withdraws, waits or surrenders, whichever "
+        "costs the guarantor most.",
         "scheduled",
     )
     lapse_rates: tuple[Chance, ...] | None = lapse_field("lapse_rates")
     lapse_curve: tuple[tuple[Ratio, Ratio], ...] | None = lapse_field("lapse_curve")
     surrender_charges: tuple[Chance, ...] | None = lapse_field("surrender_charges")
-    index_beta: Number = field("Index beta", "The fund's log return for each unit of the index's.", 1.0, ge=0, le=3)
+    index_beta: Number = field("Fund beta", "The fund's log return for each unit of the index's.", 1.0, ge=0, le=3)
     basis_vol: Number = field(
-        "Basis vol", "The volatility of the fund's own moves, apart from the index.", 0.0, unit="percent", ge=0, le=1
+        "Basis vol", "Basis risk: the fund's volatility apart from the index.", 0.0, unit="percent", ge=0, le=1
     )
     survival: tuple[Chance, ...] | None = field(
         "Survival", "The chance of being alive at each date, instead of a table.", None, unit="percent"
@@ -181,6 +184,7 @@ class Contract(Inputs):
             raise InputError("a ratchet needs level withdrawals", key="ratchet")
         self._check_survival()
         check_lapse_curve(self.lapse_curve)
+        # The grid is spaced by the fund's volatility, so it needs some.
         if self.index_beta < 0.05 and self.basis_vol < 0.005:
             raise InputError("leaves the fund almost no risk: raise it to 0.05, or basis_vol to 0.5%", key="index_beta")
         return self
@@ -188,7 +192,7 @@ class Contract(Inputs):
     def _check_kind(self) -> None:
         for key, info in type(self).model_fields.items():
             if getattr(self, key) != info.default and not self.applies(key):
-                advice = ": a ratchet needs level withdrawals for a fixed term" * (key == "ratchet")
+                advice = ": a ratchet needs level withdrawals for a fixed term" if key == "ratchet" else ""
                 raise InputError(f"does not go with {_KIND_NAMES[self.kind]}{advice}", key=key)
 
     def _check_lifetime(self) -> None:
@@ -204,23 +208,30 @@ class Contract(Inputs):
         if not rising(self.withdrawal_rates or ()):
             raise InputError("needs ages that rise", key="withdrawal_rates")
         if self.behaviour == "worst-case":
-            for key, wrong, cause in (
-                ("frequency", self.frequency != "annual", "needs annual dates"),
-                ("withdrawal_rates", len(self.withdrawal_rates or ()) > 1, "needs one withdrawal rate"),
-                ("lapse_rates", any(self.lapse_rates or ()), "chooses when to surrender, so there are no other lapses"),
-                ("lapse_curve", self.lapse_curve, "chooses when to surrender, so there are no other lapses"),
-            ):
-                if wrong:
-                    raise InputError(f'the holder under behaviour = "worst-case" {cause}', key=key)
+            self._check_optimal_behaviour()
+
+    def _check_optimal_behaviour(self) -> None:
+        subject = 'the policyholder under behaviour = "worst-case"'
+        if self.frequency != "annual":
+            raise InputError(f"{subject} needs annual dates", key="frequency")
+        if len(self.withdrawal_rates or ()) > 1:
+            raise InputError(f"{subject} needs one withdrawal rate", key="withdrawal_rates")
+        has_lapse_rates = any(self.lapse_rates or ())
+        if has_lapse_rates or self.lapse_curve:
+            key = "lapse_rates" if has_lapse_rates else "lapse_curve"
+            raise InputError(f"{subject} chooses when to surrender, so there are no other lapses", key=key)
 
     def _check_amounts(self) -> None:
         needed: tuple[str, ...]
         if self.kind == "contribution-put":
-            needed, what = ("contribution", "strike", "periods"), "a contribution put"
+            needed = ("contribution", "strike", "periods")
+            what = "a contribution put"
         elif self.withdrawals is not None:
-            needed, what = ("withdrawals",), "a list of withdrawals"
+            needed = ("withdrawals",)
+            what = "a list of withdrawals"
         else:
-            needed, what = ("withdrawal", "periods"), "a withdrawal guarantee"
+            needed = ("withdrawal", "periods")
+            what = "a withdrawal guarantee"
         for key in ("withdrawal", "withdrawals", "contribution", "strike", "periods"):
             if key in needed and getattr(self, key) is None:
                 raise InputError(f"is required for {what}", key=key)

@@ -11,7 +11,7 @@ def normal_density(z: Floats) -> Floats:
 
 
 def black_put(strikes: Floats, deviation: Floats | float) -> Floats:
-    """`deviation` is the volatility times the root of the time."""
+    """Black's put, where `deviation` is the volatility times the root of the time."""
     d = np.log(strikes) / deviation + deviation / 2
     return strikes * ndtr(d) - ndtr(d - deviation)
 
@@ -28,7 +28,10 @@ def black_vega(strikes: Floats, deviation: Floats | float) -> Floats:
 
 
 def implied_vols(strikes: Floats, time_values: Floats, years: Floats | float) -> Floats:
-    """Volatilities from prices less their intrinsic value. NaN where no volatility gives the price."""
+    """Volatilities from prices less their intrinsic value. NaN where no volatility gives the price.
+
+    This is Newton's method on the log price with limited steps, which SciPy's does not offer for arrays.
+    """
     valid = (time_values > 1e-11) & (time_values < np.minimum(strikes, 1))
     target = np.log(np.where(valid, time_values, np.minimum(strikes, 1) / 2))
     # The log price is concave in the deviation, so Newton's method converges once it is below the root.

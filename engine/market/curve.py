@@ -13,7 +13,7 @@ KEY_YEARS = (2, 5, 10, 20, 30)
 
 
 class _KeyShifts(NamedTuple):
-    """Shifts of the zero rate at `KEY_YEARS`, made `age` years ago. They bend between pillars, so are kept apart."""
+    """Key-rate bumps at `KEY_YEARS`, made `age` years ago. They bend between pillars, so are kept apart."""
 
     shifts: tuple[float, ...]
     age: float = 0.0
@@ -73,11 +73,11 @@ class Curve:
         return -np.log(self.discount(years)) / np.asarray(years, dtype=float)
 
     def shifted(self, shift: float) -> "Curve":
-        """Every zero rate moved alike."""
+        """The curve after a parallel shift of its zero rates."""
         return replace(self, rates=tuple(rate + shift for rate in self.rates))
 
     def moved(self, shifts: ArrayLike) -> "Curve":
-        """The zero rates at `KEY_YEARS` moved by `shifts`: in straight lines between the keys, and flat outside."""
+        """The curve after key-rate bumps at `KEY_YEARS`, which are linear between the keys and flat outside."""
         added = _KeyShifts(tuple(np.broadcast_to(shifts, len(KEY_YEARS)).astype(float).tolist()))
         return replace(self, key_shifts=(*self.key_shifts, added)) if any(added.shifts) else self
 

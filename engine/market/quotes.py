@@ -15,6 +15,13 @@ from engine.market.roots import alike, settlement_day
 
 DAYS_A_YEAR = 365
 
+_FORWARD_STRIKES = 7  # nearest the money, where both quotes are tight; their median survives three bad ones
+# Parity's rate is a slope across strikes, divided by the time. It is noise unless both are wide enough.
+_RATE_BAND = 0.25  # of the forward, on each side; beyond it the in-the-money quote is wide or stale
+_RATE_LEAST_SPAN = 0.1  # of the forward
+_RATE_LEAST_PAIRS = 4
+_RATE_LEAST_YEARS = 0.1
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OptionSeries:
@@ -133,10 +140,11 @@ def clean_quotes(chain: Chain, *, today: date, curve: Curve, spot: float | None,
         same_day = usable & (chain.expiries == expiry)
         for root in sorted(set(chain.roots[same_day].tolist()), key=lambda name: (len(name), name)):
             rows = np.flatnonzero(same_day & (chain.roots == root))
+            rows = _without_repeats(chain, rows, dropped)
             years = (expiry.item() - today).days / DAYS_A_YEAR
             discount = float(curve.discount(years))
             carried = None if spot is None else spot * np.exp(-dividend_yield * years) / discount
-            series = _series(chain, _without_repeats(chain, rows, dropped), years, discount, carried, dropped)
+            series = _series(chain, rows, dropped, years=years, discount=discount, carried=carried)
             if series is not None:
                 found.append(series)
     return Quotes(series=tuple(found), listed=not chain.is_grid, dropped=dict(+dropped))
@@ -154,8 +162,12 @@ def _without_repeats(chain: Chain, rows: Ints, dropped: Counter[str]) -> Ints:
 
 
 def _series(
-    chain: Chain, rows: Ints, years: float, discount: float, carried: float | None, dropped: Counter[str]
+    chain: Chain, rows: Ints, dropped: Counter[str], *, years: float, discount: float, carried: float | None
 ) -> OptionSeries | None:
+    """The series in `rows`, less the quotes outside their no-arbitrage bounds, which are counted in `dropped`.
+
+    Its forward comes from put-call parity, or else from the file, or else is the spot `carried` to the expiry.
+    """
     if not len(rows):
         return None
     strikes, is_call, bids, asks = (chain.strikes[rows], chain.is_call[rows], chain.bids[rows], chain.asks[rows])
@@ -198,18 +210,18 @@ def _series(
 def _parity(
     strikes: Floats, is_call: Flags, bids: Floats, asks: Floats, years: float, discount: float
 ) -> tuple[float | None, float | None]:
-    """The forward from the strikes nearest the money, and the rate from a wider band. Medians resist bad quotes."""
+    """Put-call parity's forward and rate, where the quotes give them. Medians resist bad quotes."""
     mids = (bids + asks) / 2
     both, calls, puts = np.intersect1d(strikes[is_call], strikes[~is_call], return_indices=True)
     if not len(both):
         return None, None
     difference = mids[is_call][calls] - mids[~is_call][puts]
     nearest = np.argsort(np.abs(difference))
-    forward = float(np.median((both + difference / discount)[nearest[:7]]))
-    band = np.flatnonzero(np.abs(both / max(forward, 1e-300) - 1) < 0.25)
+    forward = float(np.median((both + difference / discount)[nearest[:_FORWARD_STRIKES]]))
+    band = np.flatnonzero(np.abs(both / max(forward, 1e-300) - 1) < _RATE_BAND)
     half = len(band) // 2
     rate = None
-    if half >= 4 and years > 0.1 and np.ptp(both[band]) > 0.1 * forward:
+    if half >= _RATE_LEAST_PAIRS and years > _RATE_LEAST_YEARS and np.ptp(both[band]) > _RATE_LEAST_SPAN * forward:
         low, high = band[:half], band[-half:]
         slope = np.median((difference[low] - difference[high]) / (both[high] - both[low]))
         rate = float(-np.log(slope) / years) if slope > 0 else None

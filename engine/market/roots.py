@@ -65,4 +65,4 @@ def at_close_for(name: str) -> str | None:
 def settlement_day(expiry: date) -> date:
     """Standard options that were listed before 2015 are dated on the Saturday after the Friday that settles them."""
     on_saturday = expiry.year <= 2015 and expiry.weekday() == 5 and 16 <= expiry.day <= 22
-    return expiry - timedelta(on_saturday)
+    return expiry - timedelta(days=1) if on_saturday else expiry

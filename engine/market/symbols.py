@@ -67,7 +67,7 @@ class OptionSymbol(NamedTuple):
 
 
 def parse_symbol(text: str) -> OptionSymbol | None:
-    """None for text that is no option's symbol."""
+    """The option that a symbol names, in any known spelling. None for text that is no option's symbol."""
     if not 9 <= len(text) <= 80:
         return None
     if (occ := _OCC.fullmatch(text)) and (expiry := _day(occ[2])):  # nearly every row of a large chain
@@ -101,7 +101,8 @@ def _symbol(parts: dict[str, str]) -> OptionSymbol | None:
         is_put = parts["type"][0] == "P"
         month = int(parts["month"]) if parts["month"].isdigit() else _MONTHS.index(parts["month"]) + 1
     year = int(parts["year"])
-    year += 0 if year > 99 else 2000 if year < 70 else 1900
+    if year <= 99:  # options have been listed since 1973
+        year += 2000 if year < 70 else 1900
     try:
         expiry = date(year, month, int(parts.get("day", 15)))
     except ValueError:

@@ -19,7 +19,7 @@ from engine.market.black import implied_vols
 
 
 class Vanilla(NamedTuple):
-    """The undiscounted put on a forward of 1, with its first and second slopes in the strike."""
+    """The undiscounted put on a forward of 1, with its first and second derivatives in the strike."""
 
     put: Floats
     cdf: Floats
@@ -67,8 +67,16 @@ class Model(Inputs):
         """A function that moves `paths` paths from one time to the next, starting from today."""
 
     def clock(self, years: ArrayLike) -> Floats:
-        """The model's own time, `years` from today. Every other method takes times on this clock."""
+        """The business time that passes in `years` from today. Every other method takes business times."""
         return np.asarray(years, dtype=float)
+
+    def period_vols(self, times: tuple[float, ...]) -> tuple[float, ...] | None:
+        """The volatility in each period up to `times`. None where a second factor decides it."""
+        return None
+
+    def density_peak(self, years: float) -> float:
+        """The log return near which the density may have a sharp peak."""
+        return 0.0
 
     def tails(self, years: float, chance: float) -> tuple[float, float]:
         """How far the log return falls and rises within `years`, but for `chance`. Both are positive."""
@@ -82,7 +90,7 @@ class Model(Inputs):
         return implied_vols(strikes, np.where(time_values > 1e-9, time_values, 0.0), years)
 
     def smile(self, strikes: Floats, years: float, clock: float) -> Floats:
-        """Implied volatilities as the market quotes them, for an expiry in `years` and `clock` of the model's time."""
+        """Implied volatilities as the market quotes them, for an expiry in `years` and `clock` of business time."""
         return self.implied_vols(strikes, clock) * math.sqrt(clock / years)
 
     def shifted(self, *, short: float, forward: float) -> Self:
@@ -91,5 +99,5 @@ class Model(Inputs):
 
 
 def chernoff(log_moments: Floats, powers: Floats, chance: float) -> float:
-    """The distance x at which the best of the bounds E[exp(power·X)]·exp(−power·x) equals `chance`."""
+    """Chernoff's bound: the x at which the best of the bounds E[exp(power·X)]·exp(−power·x) equals `chance`."""
     return float(((log_moments - math.log(chance)) / powers).min())

@@ -14,14 +14,17 @@ from engine.base.arrays import Complex, Floats
 from engine.base.errors import InputError
 from engine.models.base import Vanilla
 
-_ATTEMPTS = 8
+_ATTEMPTS = 8  # each doubles the nodes; parameters that need more are refused
+_NEGLIGIBLE = -30  # the log of an integrand that adds nothing: about 1e-13
+_COARSE_ERROR = 2e-6  # allowed at twice the spacing, which leaves about 4e-12
 _BLOCK = 1 << 20  # entries of the strikes-by-nodes matrix held at once
 
 
 @cache
 def contour(side: int, attempt: int) -> tuple[Complex, Complex]:
     """Nodes and trapezoid weights. Each attempt halves the bend and the spacing."""
-    angle, step = side * 0.36 / 2**attempt, 0.08 / 2**attempt
+    angle = side * 0.36 / 2**attempt  # under π/4, beyond which a Gaussian factor would grow
+    step = 0.08 / 2**attempt
     along = np.arange(0, 26, step) + 1j * angle
     nodes = 0.6 * np.sinh(along)
     weights = 0.6 * step / np.pi * np.cosh(along) / (nodes * nodes + 0.25)
@@ -45,6 +48,7 @@ def fourier_vanilla(log_cf: Callable[[Complex], Complex], strikes: Floats, drift
 
 
 def _integrals(log_cf: Callable[[Complex], Complex], distance: Floats, side: int) -> Floats:
+    """Lewis's integrals for the put, the distribution function and the density: a row for each log distance."""
     nearest = np.abs(distance).min()
     for attempt in range(_ATTEMPTS):
         nodes, weights = contour(side, attempt)
@@ -52,7 +56,7 @@ def _integrals(log_cf: Callable[[Complex], Complex], distance: Floats, side: int
             # Once the integrand has died away, what the bent contour meets further out is irrelevant.
             for tried in (nodes[: len(nodes) // 3], nodes):
                 exponent = log_cf(tried - 0.5j)
-                dead = exponent.real - nearest * np.abs(tried.imag) < -30
+                dead = exponent.real - nearest * np.abs(tried.imag) < _NEGLIGIBLE
                 if dead.any():
                     break
             count = int(dead.argmax()) + 1 if dead.any() else len(nodes)
@@ -61,9 +65,10 @@ def _integrals(log_cf: Callable[[Complex], Complex], distance: Floats, side: int
             columns = np.stack(
                 [weights, weights * (0.5 - 1j * nodes), weights * (nodes * nodes + 0.25), alternate], axis=1
             )
-            blocks = (distance[at : at + 1 + _BLOCK // count] for at in range(0, len(distance), 1 + _BLOCK // count))
+            rows = 1 + _BLOCK // count
+            blocks = (distance[at : at + rows] for at in range(0, len(distance), rows))
             sums = np.concatenate([(np.exp(np.outer(x, 1j * nodes) + exponent) @ columns).real for x in blocks])
         # The alternating sum is the error at twice the spacing; the error here is about its square.
-        if np.all(np.abs(sums[:, 3]) < 2e-6):
+        if np.all(np.abs(sums[:, 3]) < _COARSE_ERROR):
             return sums[:, :3]
     raise InputError("option prices do not converge for these parameters", key="model")

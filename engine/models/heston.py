@@ -12,8 +12,9 @@ from engine.base.progress import checkpoint
 from engine.models.base import Model, Move, Stepper, Vanilla, chernoff
 from engine.models.fourier import fourier_vanilla
 
-_POWERS = np.geomspace(1e-3, 2000, 80)
-_STEPS_A_YEAR = 32
+_POWERS = np.geomspace(1e-3, 2000, 80)  # the moments at which Chernoff's bound on a tail is tried
+_STEPS_A_YEAR = 32  # of the simulation, and more where the variance moves fast
+_CRITICAL_PSI = 1.5  # Andersen's switch from the quadratic law to the exponential one; any from 1 to 2 is valid
 
 
 class Heston(Model):
@@ -31,7 +32,7 @@ class Heston(Model):
     )
 
     def _riccati(self, u: Complex, years: float) -> tuple[Complex, Complex, Complex, Complex]:
-        """The parts of the solution: its rate of decay, the time over which that acts, its limit, and its damping."""
+        """The Riccati solution's rate of decay, the time over which that acts, its limit, and its damping."""
         q = u * (u + 1j)
         b = self.kappa - 1j * self.rho * self.xi * u
         d = np.sqrt(b * b + self.xi**2 * q)
@@ -80,7 +81,7 @@ class Heston(Model):
         return reach(-_POWERS), reach(1 + _POWERS)
 
     def explosion_time(self, powers: Floats) -> Floats:
-        """When each moment outside [0, 1] becomes infinite."""
+        """The time at which each moment outside [0, 1] becomes infinite, by Andersen and Piterbarg's formula."""
         b = self.rho * self.xi * powers - self.kappa
         square = b * b - self.xi**2 * powers * (powers - 1)
         root = np.sqrt(np.abs(square))
@@ -112,27 +113,29 @@ class Heston(Model):
     def _quadratic_exponential(self, rng: np.random.Generator, v: Floats, dt: float) -> tuple[Floats, Floats]:
         """Andersen's QE step with his martingale correction: the next variance and the log return."""
         kappa, xi, rho = self.kappa, self.xi, self.rho
-        gone = -math.expm1(-kappa * dt)
-        mean = v + (self.theta - v) * gone
+        reverted = -math.expm1(-kappa * dt)
+        mean = v + (self.theta - v) * reverted
         first, second = rng.standard_normal((2, len(v)))
-        if xi < 1e-5:
-            spread = self.theta * dt + (v - self.theta) * gone / kappa
-            return mean, np.sqrt(spread) * second - spread / 2
-        psi = xi**2 * gone / kappa * (v * (1 - gone) + self.theta * gone / 2) / mean**2
+        if xi < 1e-5:  # the variance is all but certain, and the scheme divides by xi
+            integrated = self.theta * dt + (v - self.theta) * reverted / kappa
+            return mean, np.sqrt(integrated) * second - integrated / 2
+        psi = xi**2 * reverted / kappa * (v * (1 - reverted) + self.theta * reverted / 2) / mean**2
         loading = rho / xi + 0.5 * dt * (kappa * rho / xi - 0.5)
-        apart = 0.5 * dt * (1 - rho**2)
-        tilt = loading + apart / 2
+        uncorrelated = 0.5 * dt * (1 - rho**2)
+        tilt = loading + uncorrelated / 2
 
-        inverse = 2 / np.minimum(psi, 1.5)
+        # The quadratic branch: a scaled square of a shifted normal.
+        inverse = 2 / np.minimum(psi, _CRITICAL_PSI)
         square = inverse - 1 + np.sqrt(inverse * (inverse - 1))
         scale = mean / (1 + square)
         later = scale * (np.sqrt(square) + first) ** 2
         room = np.maximum(1 - 2 * tilt * scale, 1e-9)
         log_mean = tilt * square * scale / room - 0.5 * np.log(room)
 
-        low = np.flatnonzero(psi > 1.5)
+        # The exponential branch, for a variance near zero: a mass at zero and an exponential tail.
+        low = np.flatnonzero(psi > _CRITICAL_PSI)
         positive = 2 / (psi[low] + 1)
         rate = positive / mean[low]
         later[low] = np.maximum(np.log(positive / ndtr(-first[low])), 0) / rate
         log_mean[low] = np.log1p(positive * tilt / np.maximum(rate - tilt, 1e-9))
-        return later, loading * later - log_mean - apart * v / 2 + np.sqrt(apart * (v + later)) * second
+        return later, loading * later - log_mean - uncorrelated * v / 2 + np.sqrt(uncorrelated * (v + later)) * second

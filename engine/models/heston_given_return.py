@@ -14,10 +14,13 @@ from scipy.special import gammaincinv, log1p, ndtr
 from engine.base.arrays import Complex, Flags, Floats
 from engine.models.heston import Heston
 
-_BEND, _STEP, _LENGTH = 0.36, 0.11, 18  # of the contour, a hyperbola as in `fourier`
-_SCORES = np.linspace(-5.5, 6.5, 33)
-_DECAYS = np.linspace(0.35, 2.1, 6)  # in deviations of the variance
-_RIDGE = 1e-7
+# The contour is a hyperbola, as in `fourier`.
+_BEND = 0.36  # radians from the real line
+_STEP = 0.11  # of the trapezoid rule, in the hyperbola's parameter
+_LENGTH = 18  # in that parameter; the integrand dies away before it
+_SCORES = np.linspace(-5.5, 6.5, 33)  # normal scores of the variances; the upper tail is the longer
+_DECAYS = np.linspace(0.35, 2.1, 6)  # of the exponentials that are matched, in deviations of the variance
+_RIDGE = 1e-7  # Tikhonov regularisation: those exponentials are nearly collinear
 
 
 def variance_given_return(model: Heston, years: float, logs: Floats) -> tuple[Floats, Floats]:
@@ -27,31 +30,33 @@ def variance_given_return(model: Heston, years: float, logs: Floats) -> tuple[Fl
     until the mean, the spread and several exponentials of the variance are all exact.
     """
     powers, shares = _contours(model, years, logs)
-    pulled, kept, scale = model.variance_law(-1j * powers, years)
+    from_theta, from_v0, scale = model.variance_law(-1j * powers, years)
 
     def expected(values: Complex) -> Floats:
         return np.einsum("rc,rc...->r...", shares, values).real
 
-    mean = expected(pulled + kept)[:, None]
-    spread = expected((pulled + kept - mean) ** 2 + scale * (pulled + 2 * kept))[:, None]
+    mean = expected(from_theta + from_v0)[:, None]
+    spread = expected((from_theta + from_v0 - mean) ** 2 + scale * (from_theta + 2 * from_v0))[:, None]
     shape = mean**2 / np.maximum(spread, 1e-4 * mean**2)
     width = mean / np.sqrt(shape)
     variances = gammaincinv(shape, ndtr(_SCORES)) * mean / shape
     prior = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 
     # A steeper exponential would move the saddle off the contour, so they follow the spread before the return is known.
-    loose = np.minimum(shape, ((pulled + kept) ** 2 / (scale * (pulled + 2 * kept)))[:, :1].real)
+    loose = np.minimum(shape, ((from_theta + from_v0) ** 2 / (scale * (from_theta + 2 * from_v0)))[:, :1].real)
     rates = (np.expm1(_DECAYS / np.sqrt(loose + 0.25)) * loose / mean)[:, None, :]
-    pulled, kept, grown = pulled[..., None], kept[..., None], scale[..., None] * rates
-    transforms = expected(np.exp(rates * (mean[..., None] - pulled * log1p(grown) / grown - kept / (1 + grown))))
-    apart = (variances - mean)[..., None]
-    tests = np.concatenate([(apart / width[..., None]) ** np.arange(3), np.exp(-rates * apart)], axis=2)
+    from_theta = from_theta[..., None]
+    from_v0 = from_v0[..., None]
+    grown = scale[..., None] * rates
+    transforms = expected(np.exp(rates * (mean[..., None] - from_theta * log1p(grown) / grown - from_v0 / (1 + grown))))
+    centred = (variances - mean)[..., None]
+    moments = np.concatenate([(centred / width[..., None]) ** np.arange(3), np.exp(-rates * centred)], axis=2)
     exact = np.hstack([np.ones_like(mean), np.zeros_like(mean), spread / width**2, transforms])
 
-    # The least change to the prior that passes the tests. A ridge keeps it smooth in the return.
-    sizes = np.sqrt(prior @ tests**2)
-    left, singular, right = np.linalg.svd(np.sqrt(prior)[:, None] * tests / sizes[:, None, :], full_matrices=False)
-    missed = np.matvec(right, (exact - prior @ tests) / sizes)
+    # The least change to the prior that matches the moments. A ridge keeps it smooth in the return.
+    sizes = np.sqrt(prior @ moments**2)
+    left, singular, right = np.linalg.svd(np.sqrt(prior)[:, None] * moments / sizes[:, None, :], full_matrices=False)
+    missed = np.matvec(right, (exact - prior @ moments) / sizes)
     weights = prior + np.sqrt(prior) * np.matvec(left, missed * singular / (singular**2 + _RIDGE**2))
     return variances, weights / weights.sum(axis=1, keepdims=True)
 
@@ -95,7 +100,11 @@ def _contours(model: Heston, years: float, logs: Floats) -> tuple[Complex, Compl
 
 
 def bisect(holds: Callable[[Floats], Flags], good: Floats, bad: Floats, unit: float, halvings: int) -> Floats:
-    """Where `holds` stops being true between `good` and `bad`. Far beyond `unit` it is the ratio that is halved."""
+    """Bisection for where `holds` stops being true between `good` and `bad`, for whole arrays at once.
+
+    Far beyond `unit` it is the ratio that is halved. SciPy's bracketing solvers need a continuous function, and
+    `holds` is only true or false.
+    """
     good, bad = np.arcsinh(good / unit), np.arcsinh(bad / unit)
     for _ in range(halvings):
         middle = (good + bad) / 2

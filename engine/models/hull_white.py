@@ -26,7 +26,7 @@ class HullWhite(Model):
         """A bond's rate sensitivity B, and the integrals of B and of B² up to `years`."""
         a = self.mean_reversion
         z = a * years
-        if z < 1e-3:
+        if z < 1e-3:  # Taylor series, where the closed forms lose their digits to cancellation
             return (
                 years * (1 - z / 2 + z * z / 6),
                 years**2 / 2 * (1 - z / 3 + z * z / 12),
@@ -47,11 +47,9 @@ class HullWhite(Model):
         return self.rate_vol
 
     def stepper(self, rng: np.random.Generator, paths: int) -> Stepper:
-        """Exact at any step. The draws do not depend on the parameters, so bumps share their noise."""
-        rate_vol, factor = (
-            self._rate_vols(),
-            np.zeros(paths),
-        )  # the short rate's random part, per unit of rate volatility
+        """An exact simulation at any step. The draws do not depend on the parameters, so bumps share their noise."""
+        rate_vol = self._rate_vols()
+        factor = np.zeros(paths)  # the short rate's random part, per unit of rate volatility
 
         def step(start: float, end: float) -> Move:
             years = end - start

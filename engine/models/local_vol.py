@@ -54,7 +54,7 @@ class LocalVol(Model):
 
     @property
     def source(self) -> Heston | Ssvi:
-        """Whose vanillas the model reprices."""
+        """The model or surface whose vanillas this one reprices."""
         if self.surface == "market":
             raise NotApplicable('surface = "market" needs an option chain to fit.', key="model.surface")
         return _heston(self)
@@ -72,7 +72,7 @@ class LocalVol(Model):
         return logs[int(np.sum(falls[:-1] > chance))], logs[int(np.sum(rises[:-1] > chance))]
 
     def local_variance(self, logs: Floats, start: float, end: float) -> Floats:
-        """Between two close times, at logs of the index over its forward."""
+        """Dupire's local variance between two close times, at logs of the index over its forward."""
         source = self.source
         if isinstance(source, Ssvi):
             return source.local_variance(logs, start, end)
@@ -89,8 +89,9 @@ class LocalVol(Model):
         return self.from_heston(source.shifted(short=short, forward=forward))
 
     def stepper(self, rng: np.random.Generator, paths: int) -> Stepper:
+        """A log-Euler simulation. Each step reads the local variance from a table, which crowds near the forward."""
         logs = np.zeros(paths)
-        along = np.linspace(-5, 5, 501)
+        along = np.linspace(-5, 5, 501)  # 50 cells to a unit, and the forward at cell 250
 
         def step(start: float, end: float) -> Move:
             before = logs.copy()
@@ -102,8 +103,8 @@ class LocalVol(Model):
                 table = self.local_variance(scale * np.sinh(along), early, late) * (late - early)
                 position = np.clip(50 * np.arcsinh(logs / scale) + 250, 0, 499.999)
                 cell = position.astype(np.intp)
-                spread = table[cell] + (position - cell) * np.diff(table)[cell]
-                logs[:] += np.sqrt(spread) * rng.standard_normal(paths) - spread / 2
+                variance = table[cell] + (position - cell) * np.diff(table)[cell]
+                logs[:] += np.sqrt(variance) * rng.standard_normal(paths) - variance / 2
             return Move(np.exp(logs - before))
 
         return step
@@ -132,8 +133,9 @@ def _dupire(heston: Heston, index: int) -> Floats:
     deviation = heston.deviation(years)
     strikes = np.exp(np.clip(_SCORES * deviation, -30, 30))
     later, earlier = heston.vanilla(strikes, 1.01 * years), heston.vanilla(strikes, 0.99 * years)
-    rise, bend = later.put - earlier.put, strikes**2 * (later.density + earlier.density) / 2
-    sound = (bend * deviation > 1e-7 * np.maximum(np.sqrt(strikes), strikes * 1e-3)) & (rise > 1e-10)
+    calendar = later.put - earlier.put
+    butterfly = strikes**2 * (later.density + earlier.density) / 2
+    sound = (butterfly * deviation > 1e-7 * np.maximum(np.sqrt(strikes), strikes * 1e-3)) & (calendar > 1e-10)
     if not sound.any():  # after so much variance the index has all but vanished, and only the mean is known
-        return np.full(len(_SCORES), heston.theta + (heston.v0 - heston.theta) * math.exp(-heston.kappa * years))
-    return np.interp(_SCORES, _SCORES[sound], rise[sound] / (0.01 * years * bend[sound]))
+        return np.full(len(_SCORES), heston.mean_variance(years))
+    return np.interp(_SCORES, _SCORES[sound], calendar[sound] / (0.01 * years * butterfly[sound]))

@@ -1,13 +1,13 @@
 """Local volatility's options as they will be priced on a later day, from the index level of that day."""
 
 import math
-from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from engine.base.arrays import Floats, crowded
+from engine.base.caches import budgeted
 from engine.base.errors import NotApplicable
 from engine.base.progress import checkpoint
 from engine.models.base import Model, Stepper, Vanilla
@@ -15,12 +15,15 @@ from engine.models.local_vol import LocalVol
 from engine.models.local_vol_puts import IMPLICIT
 
 _NODES = 100  # on each side of the forward
-_STEPS = 20
+_STEPS = 20  # even in the root of time, since the payoff is sharp at first
 _REACH = 30  # in deviations at the starting level: volatility is far higher in the wings
 
 
 class LocalVolAhead(Model):
-    """Its times count from `start`, and its strikes are fractions of that day's forward."""
+    """The law of the index from a later day, at one level. It prices options, and is never a contract's model.
+
+    Its times count from `start`, and its strikes are fractions of that day's forward.
+    """
 
     label = "Local volatility on a later day"
     kind: str = "local-vol-ahead"
@@ -48,15 +51,26 @@ class LocalVolAhead(Model):
         raise NotApplicable(f"{self.label} only prices options: its paths are those of the model that it comes from.")
 
 
-@lru_cache(maxsize=2048)
 def _puts(ahead: LocalVolAhead, years: float) -> Any:
-    """A spline in the strike, from Dupire's forward equation. In the strike itself parity holds on the grid."""
+    """Puts as a spline in the strike. Only its arrays are cached, because the budget cannot weigh SciPy's object."""
+    from scipy.interpolate import PPoly  # slow to import
+
+    return PPoly.construct_fast(*_put_spline(ahead, years))
+
+
+@budgeted
+def _put_spline(ahead: LocalVolAhead, years: float) -> tuple[Floats, Floats]:
+    """The spline's coefficients and strikes, from Dupire's forward equation by a two-stage SDIRK scheme.
+
+    The equation is solved in the strike itself, where put-call parity holds on the grid.
+    """
     from scipy.interpolate import CubicSpline  # slow to import
     from scipy.linalg import solve_banded
 
     checkpoint()
-    local, start = ahead.model.local_variance, ahead.start
-    deviation = math.sqrt(local(np.array([ahead.level]), start, start + years).item() * years)
+    local_variance = ahead.model.local_variance
+    start = ahead.start
+    deviation = math.sqrt(local_variance(np.array([ahead.level]), start, start + years).item() * years)
     deviation = min(max(deviation, 0.2 * ahead.model.deviation(years)), 2)
     reach = min(_REACH * deviation, 10)
     logs = crowded(-reach, reach, deviation / 2, 2 * _NODES + 1)
@@ -64,12 +78,13 @@ def _puts(ahead: LocalVolAhead, years: float) -> Any:
     widths = np.diff(strikes)
     puts = np.maximum(strikes - 1, 0)
     for early, late in pairwise(start + years * np.linspace(0, 1, _STEPS + 1) ** 2):
-        spread = IMPLICIT * (late - early) * local(ahead.level + logs, early, late) * strikes**2
-        pull = spread[1:-1] / (widths[1:] + widths[:-1])
+        variance = IMPLICIT * (late - early) * local_variance(ahead.level + logs, early, late) * strikes**2
+        diffusion = variance[1:-1] / (widths[1:] + widths[:-1])
         bands = np.zeros((3, len(strikes)))
-        bands[0, 2:], bands[2, :-2] = -pull / widths[1:], -pull / widths[:-1]
+        bands[0, 2:] = -diffusion / widths[1:]
+        bands[2, :-2] = -diffusion / widths[:-1]
         bands[1] = 1
         bands[1, 1:-1] -= bands[0, 2:] + bands[2, :-2]
         change = solve_banded((1, 1), bands, puts, check_finite=False) - puts
         puts = solve_banded((1, 1), bands, puts + (1 / IMPLICIT - 1) * change, check_finite=False)
-    return CubicSpline(strikes, puts)
+    return CubicSpline(strikes, puts).c, strikes

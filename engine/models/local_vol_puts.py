@@ -10,7 +10,7 @@ from engine.base.arrays import Floats, crowded
 from engine.base.progress import checkpoint
 from engine.models.local_vol import LocalVol
 
-IMPLICIT = 1 - 0.5**0.5  # the share of a step that each of its two stages solves for: second order and L-stable
+IMPLICIT = 1 - 0.5**0.5  # the diagonal of the two-stage SDIRK scheme that is second order and L-stable
 _NODES = 401
 _STEPS = 60
 _TOWARDS_TODAY = np.append(3.0 ** -np.arange(1, 8), 0)
@@ -37,17 +37,18 @@ def local_vol_puts(model: LocalVol, strikes: Floats, levels: Floats, start: floa
     logs = crowded(-fall, rise, 0.7 * model.deviation(end), _NODES)
     nodes = np.exp(logs)
     left, right = np.diff(nodes)[:-1], np.diff(nodes)[1:]
-    bend = np.stack([1 / left, -1 / left - 1 / right, 1 / right]) * nodes[1:-1] ** 2 / (left + right)
-    bend = np.pad(bend, ((0, 0), (1, 1)))
+    diffusion = np.stack([1 / left, -1 / left - 1 / right, 1 / right]) * nodes[1:-1] ** 2 / (left + right)
+    diffusion = np.pad(diffusion, ((0, 0), (1, 1)))
 
     # Averaging the payoff around each node keeps the error smooth wherever a strike falls between nodes.
-    width, money = np.gradient(nodes)[:, None], strikes - nodes[:, None]
+    width = np.gradient(nodes)[:, None]
+    money = strikes - nodes[:, None]
     values = np.where(abs(money) < width / 2, (money + width / 2) ** 2 / (2 * width), np.maximum(money, 0))
     # Steps are short near the expiry, where the payoff is sharp, and near today, where the surface is steep.
     shares = np.sin(np.linspace(math.pi / 2, 0, _STEPS + 1)) ** 2
     for late, early in steps_back(start + (end - start) * shares):
         checkpoint()
-        lower, middle, upper = bend * (-IMPLICIT * (late - early) * model.local_variance(logs, early, late))
+        lower, middle, upper = diffusion * (-IMPLICIT * (late - early) * model.local_variance(logs, early, late))
         factors = dgttrf(lower[1:], middle + 1, upper[:-1])[:-1]
         stage = dgttrs(*factors, values)[0]
         values = dgttrs(*factors, values + (1 / IMPLICIT - 1) * (stage - values))[0]

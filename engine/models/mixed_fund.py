@@ -1,4 +1,4 @@
-"""A fund that follows an index with independent returns only in part."""
+"""A fund with a beta to a Lévy index, and basis risk."""
 
 import math
 from functools import lru_cache
@@ -9,9 +9,9 @@ from engine.models.levy import LevyModel
 
 
 class MixedFund(LevyModel):
-    """Its log return is `beta` times the index's, plus a Brownian motion of its own."""
+    """The fund's log return is `beta` times the index's, plus an independent Brownian motion."""
 
-    label = "A mixed fund"
+    label = "A fund with beta and basis risk"
     kind: str = "mixed-fund"
     index: LevyModel
     beta: float
@@ -27,6 +27,7 @@ class MixedFund(LevyModel):
 
 @lru_cache(maxsize=64)
 def mixed_fund(index: LevyModel, beta: float, basis_vol: float) -> LevyModel:
+    """The fund's law. Where that is lognormal it is given as Black-Scholes, which has closed forms."""
     if isinstance(index, BlackScholes) or not beta:
         return BlackScholes.model_construct(sigma=math.hypot(beta * index.volatility, basis_vol))
     return MixedFund(index=index, beta=beta, basis_vol=basis_vol)

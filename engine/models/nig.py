@@ -1,4 +1,4 @@
-"""Normal inverse Gaussian."""
+"""Normal inverse Gaussian: Brownian motion with drift, in inverse Gaussian business time."""
 
 from typing import Literal, Self
 
@@ -39,5 +39,5 @@ class NormalInverseGaussian(LevyModel):
 
     def sample(self, rng: np.random.Generator, years: float, paths: int) -> Floats:
         scale = self.delta * years
-        clock = np.maximum(rng.wald(scale / self._gamma, scale**2, paths), 0)
-        return self.beta * clock + np.sqrt(clock) * rng.standard_normal(paths)
+        business_time = np.maximum(rng.wald(scale / self._gamma, scale**2, paths), 0)
+        return self.beta * business_time + np.sqrt(business_time) * rng.standard_normal(paths)

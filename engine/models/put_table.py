@@ -1,22 +1,23 @@
 """Puts at many strikes at once, interpolated from tables that are built once."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
 from engine.base.arrays import Floats, Ints
+from engine.base.caches import budgeted
 from engine.base.progress import checkpoint
 from engine.models.base import Model, Vanilla
 from engine.models.levy import log_strike_nodes
 
-_NODES = 300
+_NODES = 300  # strikes in a table; the error of cubic interpolation falls as their fourth power
 _APART = 100.0  # wider than any table's range of log strikes, so one sorted array holds them all
 _INSTANT = 1e-9  # years
 
 
-@lru_cache(maxsize=2048)
+@budgeted
 def _slice(model: Model, years: float) -> Floats:
+    """One table, in four rows: strikes, puts, distribution function and density."""
     checkpoint()
     if years < _INSTANT:
         strikes = np.exp(np.linspace(-1, 1, _NODES) * 1e-7)
@@ -33,10 +34,11 @@ class PutTables:
         self._keys = np.log(self._table[0]) + _APART * (np.arange(self._table.shape[1]) // _NODES)
 
     def __call__(self, strikes: Floats, which: Ints | int = 0) -> Vanilla:
-        """`which` names the slice for each strike."""
+        """Puts at `strikes` by cubic Hermite interpolation. `which` names the slice for each strike."""
         nodes, put, cdf, density = self._table
         first = which * _NODES
-        lowest, highest = nodes[first], nodes[first + _NODES - 1]
+        lowest = nodes[first]
+        highest = nodes[first + _NODES - 1]
         inside = np.clip(strikes, lowest, highest)
         after = np.searchsorted(self._keys, np.log(inside) + _APART * which)
         cell = np.clip(after - 1, first, first + _NODES - 2)

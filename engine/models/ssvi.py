@@ -12,7 +12,7 @@ from engine.models.base import Vanilla
 
 @dataclass(frozen=True, kw_only=True)
 class Ssvi:
-    """Free of static arbitrage when the variances rise, gamma ≤ 1/2 and eta²·(1 + |rho|) ≤ 4.
+    """The surface is free of static arbitrage when the variances rise, gamma ≤ 1/2 and eta²·(1 + |rho|) ≤ 4.
 
     After the last expiry the at-the-money volatility stays as it is.
     """
@@ -24,6 +24,7 @@ class Ssvi:
     gamma: float
 
     def level(self, years: float) -> float:
+        """The total variance at the forward, which the paper calls θ."""
         if years > self.years[-1]:
             return self.variances[-1] * years / self.years[-1]
         return float(np.interp(years, (0.0, *self.years), (0.0, *self.variances)))
@@ -37,7 +38,7 @@ class Ssvi:
         return replace(self, years=tuple(years[1:].tolist()), variances=tuple(np.cumsum(vols**2 * steps).tolist()))
 
     def total_variance(self, logs: Floats, level: Floats | float) -> Floats:
-        """At log strikes over the forward, for the expiry whose variance at the forward is `level`."""
+        """The total variance at log strikes over the forward, for the expiry that has `level` at the forward."""
         x = self._curvature(level) * logs
         return level / 2 * (1 + self.rho * x + np.sqrt((x + self.rho) ** 2 + 1 - self.rho**2))
 
@@ -45,13 +46,13 @@ class Ssvi:
         return self.eta / (level**self.gamma * (1 + level) ** (1 - self.gamma))
 
     def _shape(self, logs: Floats, level: float) -> tuple[Floats, Floats, Floats]:
-        """Total variance, its slope, and the density over that of a flat smile."""
+        """Total variance, its slope in the log strike, and Durrleman's g: the density over that of a flat smile."""
         phi = self._curvature(level)
         w = self.total_variance(logs, level)
         root = np.sqrt((phi * logs + self.rho) ** 2 + 1 - self.rho**2)
         slope = level * phi / 2 * (self.rho + (phi * logs + self.rho) / root)
-        bend = level * phi**2 / 2 * (1 - self.rho**2) / root**3
-        return w, slope, (1 - logs * slope / (2 * w)) ** 2 - slope**2 / 4 * (1 / w + 0.25) + bend / 2
+        convexity = level * phi**2 / 2 * (1 - self.rho**2) / root**3
+        return w, slope, (1 - logs * slope / (2 * w)) ** 2 - slope**2 / 4 * (1 / w + 0.25) + convexity / 2
 
     def vanilla(self, strikes: Floats, years: float) -> Vanilla:
         logs = np.log(strikes)

@@ -1,4 +1,4 @@
-"""Variance gamma: Brownian motion with drift on a gamma clock."""
+"""Variance gamma: Brownian motion with drift in gamma-distributed business time."""
 
 from typing import Literal, Self
 
@@ -17,13 +17,13 @@ class VarianceGamma(LevyModel):
     label = "Variance gamma"
     kind: Literal["variance-gamma"] = "variance-gamma"
     sigma: Volatility = field(
-        "Volatility σ", "Volatility on the gamma clock.", unit="percent", start=0.1213, search=(0.01, 1)
+        "Volatility σ", "Volatility in business time.", unit="percent", start=0.1213, search=(0.01, 1)
     )
     nu: Number = field(
-        "Clock variance ν", "Larger values fatten both tails.", start=0.1686, search=(0.01, 3), ge=1e-6, le=10
+        "Variance rate ν", "Larger values fatten both tails.", start=0.1686, search=(0.01, 3), ge=1e-6, le=10
     )
     theta: Number = field(
-        "Skew θ", "Drift on the gamma clock; negative skews down.", start=-0.1436, search=(-2, 0.2), ge=-5, le=5
+        "Skew θ", "Drift in business time; negative skews down.", start=-0.1436, search=(-2, 0.2), ge=-5, le=5
     )
 
     @model_validator(mode="after")
@@ -40,5 +40,5 @@ class VarianceGamma(LevyModel):
         return (-self.theta - root) / self.sigma**2, (-self.theta + root) / self.sigma**2
 
     def sample(self, rng: np.random.Generator, years: float, paths: int) -> Floats:
-        clock = rng.gamma(years / self.nu, self.nu, paths)
-        return self.theta * clock + self.sigma * np.sqrt(clock) * rng.standard_normal(paths)
+        business_time = rng.gamma(years / self.nu, self.nu, paths)
+        return self.theta * business_time + self.sigma * np.sqrt(business_time) * rng.standard_normal(paths)

@@ -14,7 +14,7 @@ from engine.base.inputs import Number
 Volatility = Annotated[Number, Field(ge=0.001, le=3)]
 Pillars = tuple[tuple[float, float], ...]  # years from today, and the volatility from today to then
 
-_QUIETEST = 1e-4  # a forward volatility of zero would stop the model's clock
+_QUIETEST = 1e-4  # a forward volatility of zero would stop business time
 
 
 def _checked(pillars: Pillars) -> Pillars:
@@ -40,6 +40,7 @@ VolCurve = Annotated[
 
 
 def total_variance(pillars: Pillars, years: ArrayLike) -> Floats:
+    """The variance of the log return from today to each of `years`."""
     times, vols = np.array([(0.0, 0.0), *pillars]).T
     slopes = np.maximum(np.diff(vols**2 * times) / np.diff(times), _QUIETEST**2)
     variances = np.append(0, np.cumsum(slopes * np.diff(times)))

@@ -27,7 +27,7 @@ class BookScales(Inputs):
 
 
 class BookSettings(Inputs):
-    policies: str | None = field("Policies", "The policy file.", None, unit="file")
+    policies: str | None = field("Policies", "The in-force file: a row for each policy.", None, unit="file")
     policies_hints: Hints = Hints()
     index_move: Number = field(
         "Index move",
@@ -45,7 +45,7 @@ class BookSettings(Inputs):
     surrender_charges: tuple[Chance, ...] | None = lapse_field("surrender_charges")
     withdrawal_rates: tuple[tuple[Age, WithdrawalRate], ...] | None = field(
         "Age bands",
-        "Ages and withdrawal rates, for the lifetime riders that state no rate of their own.",
+        "Ages and withdrawal rates, for the GLWBs that state no rate of their own.",
         None,
         unit="percent",
         columns=(("From age", ""), ("Rate", "percent")),
@@ -61,20 +61,40 @@ class BookSettings(Inputs):
 
     def applied(self, contract: dict[str, Any]) -> dict[str, Any]:
         """A policy's keys, with these assumptions wherever they apply and it states none of its own."""
-        keys = {"contribution-put": (), "lifetime": (*LAPSE_KEYS, "withdrawal_rates")}.get(
-            contract.get("kind", ""), LAPSE_KEYS
-        )
-        without = {"withdrawal_rates"} if "withdrawal_rate" in contract else set()
-        if contract.get("behaviour") == "worst-case":
-            without |= {"lapse_rates", "lapse_curve"}
-        assumed = {key: getattr(self, key) for key in keys if key not in without and getattr(self, key) is not None}
-        second = {"second_life": self._life(contract["second_life"])} if "second_life" in contract else {}
-        return assumed | self._life(contract) | second
+        assumed = {key: getattr(self, key) for key in _assumable_keys(contract) if getattr(self, key) is not None}
+        terms = assumed | self._with_tables(contract)
+        if "second_life" in contract:
+            terms["second_life"] = self._with_tables(contract["second_life"])
+        return terms
 
-    def _life(self, life: dict[str, Any]) -> dict[str, Any]:
-        life, sex = dict(life), life.get("sex", "")
-        for key, tables in (("mortality", self.mortality), ("improvement", self.improvement)):
-            path = getattr(tables, sex, None)
-            if path and key not in life and "age" in life and (key == "mortality" or "mortality" in life):
-                life |= {key: path, f"{key}_hints": getattr(tables, f"{sex}_hints")}
-        return ({"table_year": self.table_year} if "improvement" in life else {}) | life
+    def _with_tables(self, life: dict[str, Any]) -> dict[str, Any]:
+        """A life's keys, with the book's mortality table and improvement scale for its sex where it has none."""
+        life = dict(life)
+        if "age" in life:
+            life |= _missing_file("mortality", self.mortality, life)
+            if "mortality" in life:
+                life |= _missing_file("improvement", self.improvement, life)
+        if "improvement" in life:
+            life.setdefault("table_year", self.table_year)
+        return life
+
+
+def _assumable_keys(contract: dict[str, Any]) -> list[str]:
+    """The book's assumptions that go with a policy's kind and behaviour."""
+    kind = contract.get("kind")
+    if kind == "contribution-put":
+        return []
+    # Optimal behaviour decides its own surrenders, so it takes the charges and no lapses.
+    keys = ["surrender_charges"] if contract.get("behaviour") == "worst-case" else list(LAPSE_KEYS)
+    if kind == "lifetime" and "withdrawal_rate" not in contract:
+        keys.append("withdrawal_rates")
+    return keys
+
+
+def _missing_file(key: str, files: BookTables | BookScales, life: dict[str, Any]) -> dict[str, Any]:
+    """The file for the life's sex and its hints, as contract keys. Empty where the life has its own."""
+    sex = life.get("sex", "")
+    path = getattr(files, sex, None)
+    if not path or key in life:
+        return {}
+    return {key: path, f"{key}_hints": getattr(files, f"{sex}_hints")}

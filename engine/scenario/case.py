@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,23 +24,31 @@ MIN_VOLATILITY = 0.01  # a downward shift stops here
 
 @dataclass(frozen=True, kw_only=True)
 class Setup:
-    """Everything but the fund. The weights depend on this alone, so it is the key of their cache."""
+    """A contract's schedule, curve and model: all that a pricer needs but the fund, and so the key of its caches.
+
+    A Lévy model runs on business time, the `clock`: a period of twice the variance lasts twice as long. That gives a
+    term structure of volatility with one law of returns. For other models business time is calendar time.
+    """
 
     schedule: Schedule
     curve: Curve
     model: Model
-    vols: tuple[float, ...] | None  # of each period, where returns are independent
+    vols: tuple[float, ...] | None  # of each period, under a Lévy model; otherwise None
     later_shift: float = 0.0  # of the volatility after the last date, beyond any shift of the last period's
 
     @classmethod
     def of(cls, schedule: Schedule, curve: Curve, model: Model) -> Self:
         _check_model(schedule, model)
-        vols = model.period_vols(schedule.times) if isinstance(model, LevyModel) else None
-        return cls(schedule=schedule, curve=curve, model=model, vols=vols)
+        return cls(schedule=schedule, curve=curve, model=model, vols=model.period_vols(schedule.times))
 
     @property
     def has_second_factor(self) -> bool:
         return self.model.has_second_factor
+
+    @property
+    def _levy(self) -> LevyModel:
+        """The model, where it has no second factor."""
+        return cast(LevyModel, self.model)
 
     @cached_property
     def times(self) -> Floats:
@@ -49,30 +57,30 @@ class Setup:
 
     @cached_property
     def lengths(self) -> Floats:
-        """Of each period, in years."""
+        """Each period's length, in years."""
         return self.times[1:] - self.times[:-1]
 
     @cached_property
     def discounts(self) -> Floats:
-        """To each of `times`."""
+        """The discount factor to each of `times`."""
         return self.curve.discount(self.times)
 
     @cached_property
     def alive(self) -> Floats:
-        """At each of `times`."""
+        """The chance of being alive at each of `times`."""
         return np.array((1.0, *self.schedule.alive))
 
     @cached_property
     def log_growth(self) -> Floats:
-        """Of the fund's forward in each period: interest less fees."""
+        """The log growth of the fund's forward in each period: interest less fees."""
         return np.log(self.discounts[:-1] / self.discounts[1:]) - self.schedule.fee * self.lengths
 
     @cached_property
     def speeds(self) -> Floats:
-        """How fast the model's clock runs in each period. A change of volatility is a change of speed."""
-        if isinstance(self.model, LevyModel) and self.vols is not None:
-            return (np.array(self.vols) / self.model.volatility) ** 2
-        return np.ones(len(self.schedule))
+        """The business time that passes in a year, in each period. A change of volatility is a change of speed."""
+        if self.has_second_factor:
+            return np.ones(len(self.schedule))
+        return (np.array(self.vols) / self._levy.volatility) ** 2
 
     @cached_property
     def flows(self) -> Floats:
@@ -80,12 +88,12 @@ class Setup:
 
     @cached_property
     def steps(self) -> Floats:
-        """Each period's length on the model's clock."""
+        """Each period's length in business time."""
         return self.speeds * self.lengths
 
     @cached_property
     def clock(self) -> Floats:
-        """The model's own time at each of `times`."""
+        """The business time at each of `times`."""
         return np.concatenate([[0.0], self.steps.cumsum()])
 
     @cached_property
@@ -95,55 +103,62 @@ class Setup:
 
     @cached_property
     def contributions(self) -> float:
-        """Their value today. Fees can take no more than this and the fund."""
+        """The contributions' value today. Fees can take no more than this and the fund."""
         return float(np.maximum(-self.flows, 0) @ self.discounts[1:])
 
     def clock_at(self, years: float) -> float:
         return float(self.clocks_at(years))
 
     def clocks_at(self, years: ArrayLike) -> Floats:
-        """The model's own time at any times: inside a period, and after the last date too."""
+        """The business time at any times: inside a period, and after the last date too."""
         times, clock, last_speed = self._pace
         years = np.asarray(years, dtype=float)
         return np.interp(years, times, clock) + last_speed * np.maximum(years - times[-1], 0)
 
     @cached_property
     def _pace(self) -> tuple[Floats, Floats, float]:
-        """The times at which the clock may change speed, its readings then, and its speed after the last."""
-        model, end = self.model, self.times[-1]
-        if self.vols is None or not isinstance(model, LevyModel):
+        """The times at which business time may change speed, its readings then, and its speed after the last."""
+        if self.has_second_factor:
             return self.times, self.clock, 1.0
+        model = self._levy
+        end = self.times[-1]
         pillars = np.array([years for years, _ in model.vol_curve or ()])
+
         # Within a period the curve says when its variance comes, and `vols` how much there is.
         inside = np.union1d(self.times, pillars[pillars < end])
         clock = np.interp(model.clock(inside), model.clock(self.times), self.clock)
+
+        # After the last date the curve's forward volatilities hold, moved as far as the last period's has been.
         after = np.array([self.times[-2], end, *pillars[pillars > end + 1e-6], pillars.max(initial=end) + 1])
-        last, *later = model.volatility * np.sqrt(np.diff(model.clock(after)) / np.diff(after))
-        speeds = (moved_vols(np.array(later), self.vols[-1] - last + self.later_shift) / model.volatility) ** 2
+        last_vol, *later_vols = model.volatility * np.sqrt(np.diff(model.clock(after)) / np.diff(after))
+        shift = np.array(self.vols)[-1] - last_vol + self.later_shift
+        speeds = (moved_vols(np.array(later_vols), shift) / model.volatility) ** 2
         clock = np.append(clock, clock[-1] + np.cumsum(speeds * np.diff(after[1:])))
         return np.append(inside, after[2:]), clock, float(speeds[-1])
 
     def fund_model(self, speed: float = math.inf) -> Model:
-        """The fund's law on the model's clock, while that runs at `speed`. By default without its own moves."""
+        """The fund's law in business time, while that runs at `speed`. By default without its basis risk."""
         schedule = self.schedule
-        if not (schedule.mixed and isinstance(self.model, LevyModel)):
+        if not schedule.mixed or self.has_second_factor:
             return self.model
-        return mixed_fund(self.model, schedule.index_beta, schedule.basis_vol / speed**0.5)
+        return mixed_fund(self._levy, schedule.index_beta, schedule.basis_vol / speed**0.5)
 
     def fund_law(self, clock: float, years: float) -> tuple[Model, float]:
-        """A model and a time for the fund's return, over `clock` of the index's time and `years` of its own moves."""
-        if not (self.schedule.basis_vol and years > 0 and isinstance(self.model, LevyModel)):
+        """A model and a time for the fund's return, over `clock` of business time and `years` of basis risk."""
+        has_basis_risk = self.schedule.basis_vol > 0 and years > 0
+        if not has_basis_risk or self.has_second_factor:
             return self.fund_model(), clock
-        if clock < 1e-9:
-            return mixed_fund(self.model, 0.0, self.schedule.basis_vol), years
-        return self.fund_model(round(clock / years, 14)), clock
+        if clock < 1e-9:  # the index has no time to move
+            return mixed_fund(self._levy, 0.0, self.schedule.basis_vol), years
+        speed = round(clock / years, 14)  # so that like periods share one cached model
+        return self.fund_model(speed), clock
 
     def fund_growth(self, index: Floats, clock: float) -> Floats:
-        """The fund's mean over its forward, given the index over its own after `clock` of the model's time."""
+        """The fund's mean over its forward, given the index over its own after `clock` of business time."""
         beta = self.schedule.index_beta
-        if beta == 1 or not isinstance(self.model, LevyModel):
+        if beta == 1 or self.has_second_factor:
             return index
-        return index**beta * math.exp(-clock * self.model.martingale_exponent(np.array([-1j * beta])).real.item())
+        return index**beta * math.exp(-clock * self._levy.martingale_exponent(np.array([-1j * beta])).real.item())
 
     def growth_to(self, years: float) -> float:
         """The fund's forward over today's fund, before any withdrawal."""
@@ -157,32 +172,38 @@ class Setup:
         setup = replace(self, curve=self.curve.shifted(rate))
         if not short and not forward:
             return setup
-        if self.vols is None:
+        if self.has_second_factor:
             return replace(setup, model=self.model.shifted(short=short, forward=forward))
-        vols = moved_vols(np.array(self.vols), np.append(short, np.full(len(self.vols) - 1, forward)))
-        later = self.later_shift + (forward - short if len(vols) == 1 else 0)
-        return replace(setup.with_vols(vols), later_shift=later)
+        shifts = np.append(short, np.full(len(self.schedule) - 1, forward))
+        later_shift = self.later_shift
+        if len(self.schedule) == 1:  # the last period took the short shift, and what follows it takes the forward one
+            later_shift += forward - short
+        return replace(setup.with_vols(moved_vols(np.array(self.vols), shifts)), later_shift=later_shift)
 
 
 def moved_vols(vols: Floats, shifts: Floats | float) -> Floats:
+    """Volatilities plus shifts. A fall stops at `MIN_VOLATILITY`, or at half of a volatility that is near it."""
     return np.maximum(vols + shifts, np.minimum(vols / 2, MIN_VOLATILITY))
 
 
 def _check_model(schedule: Schedule, model: Model) -> None:
-    if isinstance(model, LevyModel):
-        if schedule.index_beta >= model.moments()[1]:
+    """Refuse a contract that the model cannot value."""
+    if not model.has_second_factor:
+        highest_moment = cast(LevyModel, model).moments()[1]
+        if schedule.index_beta >= highest_moment:
             raise NotApplicable(
                 f"leaves the fund no finite mean under this {model.label} model: it must be below "
-                f"{model.moments()[1]:.3g}.",
+                f"{highest_moment:.3g}.",
                 key="contract.index_beta",
             )
         return
-    advice = f"needs a model with independent returns, such as Black-Scholes or Merton, not {model.label}."
-    if schedule.mixed:
-        key = "index_beta" if schedule.index_beta != 1 else "basis_vol"
-        raise NotApplicable(f"a mixed fund {advice}", key=f"contract.{key}")
+    advice = f"needs a Lévy model (one with independent returns), such as Black-Scholes or Merton, not {model.label}."
+    if schedule.index_beta != 1:
+        raise NotApplicable(f"a fund beta other than 1 {advice}", key="contract.index_beta")
+    if schedule.basis_vol > 0:
+        raise NotApplicable(f"basis risk {advice}", key="contract.basis_vol")
     if schedule.worst_case:
-        raise NotApplicable(f"the worst-case holder {advice}", key="contract.behaviour")
+        raise NotApplicable(f"optimal policyholder behaviour {advice}", key="contract.behaviour")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

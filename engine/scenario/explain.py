@@ -1,4 +1,4 @@
-"""The earlier day that today's is explained from."""
+"""Settings of the P&L attribution: the earlier day, and what was held since."""
 
 from engine.base.hints import Hints
 from engine.base.inputs import Inputs, Number, field

@@ -22,14 +22,14 @@ class HedgeSettings(Inputs):
     )
     whole_lots: Flag = field("Whole lots", "Round the options to whole lots.", True)
     method: Literal["least-squares", "super-replicate"] = field(
-        "Method", "Leave the least risk, or never pay less than the liability.", "least-squares"
+        "Method", "Leave the least residual risk, or never pay less than the liability.", "least-squares"
     )
     target: Literal["claims", "net"] = field("Target", "The claims alone, or claims net of rider fees.", "claims")
     rates: Flag = field("Swaps", "Add par swaps, so that the whole order matches the key rates.", False)
     vega: Flag = field("Long options", "Add long-dated options that offset a move of all volatility.", False)
     level_move: Number = field(
         "Level move",
-        "For the risk left: a year's standard deviation of all rates.",
+        "For the residual risk: a year's standard deviation of all rates.",
         0.01,
         unit="percent",
         ge=0,

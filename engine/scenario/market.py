@@ -51,9 +51,8 @@ class MarketInputs(Inputs):
 
     @property
     def doubts(self) -> list[Note]:
-        farthest = max(
-            (rate for _, rate in self.zero_rates or ()), key=lambda rate: abs(rate - _MID_USUAL), default=None
-        )
+        zero_rates = [rate for _, rate in self.zero_rates or ()]
+        farthest = max(zero_rates, key=lambda rate: abs(rate - _MID_USUAL), default=None)
         rates = {"rate": self.rate, "zero_rates": farthest, "dividend_yield": self.dividend_yield}
         return rate_doubts({f"market.{key}": rate for key, rate in rates.items()})
 

@@ -1,4 +1,4 @@
-"""Settings of the trials of a hedge: stress and the backtest."""
+"""Settings of the tests of a hedge: the stress grid and the backtest."""
 
 from typing import Literal
 
@@ -25,7 +25,9 @@ class StressSettings(Inputs):
 
 
 class BacktestSettings(Inputs):
-    world: AnyModel | None = field("World", "The model that moves the market. By default the hedger's.", None)
+    world: AnyModel | None = field(
+        "Scenario generator", "The model that moves the market. By default the hedger's.", None
+    )
     paths: Count = field("Paths", "Simulated paths.", 2000, ge=2, le=MAX_BACKTEST_PATHS)
     path: Count = field("Path", "The path shown in detail.", 1, ge=1)
     years: Number | None = field(

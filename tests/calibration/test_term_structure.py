@@ -4,9 +4,10 @@ from itertools import cycle
 
 import numpy as np
 import pytest
+from scipy.optimize import least_squares
 
 from engine import api
-from engine.calibration import search, surface
+from engine.base.notes import Severity
 from engine.jobs.studies.market import volatilities
 from engine.jobs.valuation.calibration import calibrated
 from engine.models import MODELS
@@ -73,9 +74,12 @@ def test_a_degenerate_fit_is_flagged_and_stays_so():
 
 
 def test_a_search_that_stops_early_says_so(monkeypatch):
-    for module in (search, surface):
-        monkeypatch.setattr(module, "_MOST_TRIALS", 2)
-    assert search.UNSETTLED in calibrated(on_chain(cases.HESTON)).warnings
+    def after_two_trials(*arguments, **options):
+        return least_squares(*arguments, **options | {"max_nfev": 2})
+
+    monkeypatch.setattr("scipy.optimize.least_squares", after_two_trials)
+    warnings = calibrated(on_chain(cases.HESTON)).warnings
+    assert ("fit_not_converged", Severity.WARNING) in [(note.code, note.severity) for note in warnings]
     assert "did not converge" in case_of(on_chain(SURFACE, width=2.4321)).warning
 
 

@@ -57,7 +57,7 @@ def test_a_term_of_another_kind_is_refused(contract):
 @pytest.mark.parametrize("model", [cases.HESTON, cases.LOCAL_VOL, cases.HULL_WHITE], ids=lambda model: model["kind"])
 @pytest.mark.parametrize("terms", [{"index_beta": 0.5}, {"basis_vol": 0.02}, {"behaviour": "worst-case"}])
 def test_what_needs_independent_returns_says_so(model, terms):
-    with pytest.raises(api.InputError, match=f"{next(iter(terms))}: .* independent returns"):
+    with pytest.raises(api.InputError, match=f"{next(iter(terms))}: .* Lévy model"):
         api.price(lifetime(model, **terms))
 
 
