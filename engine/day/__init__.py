@@ -1,1 +1,1 @@
-"""From one day to another: why the guarantee and the hedge moved, and a scenario carried forward."""
+"""From one day to another: the P&L attribution of the guarantee and the hedge, and a scenario carried forward."""

@@ -1,17 +1,18 @@
 """A book between two days. Its policies are matched by their identifiers."""
 
-import os
 from collections import Counter
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from engine.base.arrays import Floats, Ints, Texts
+from engine.base.notes import Note, remark, warning
 from engine.base.progress import each
-from engine.book.policies import Policies
+from engine.book.in_force import Book, valuable
+from engine.book.policies import Policies, SkipCause
 from engine.book.seriatim.measures import total_values
-from engine.book.valuation import Book, valuable
 from engine.day.guarantee import SAME_DATE, Guarantee, GuaranteeValue, Paid, Side, valued_alone
 from engine.day.policies import BookCarry, Carried, with_index_move
 from engine.market.curve import Curve
@@ -23,7 +24,7 @@ from engine.scenario.scenario import Scenario
 
 
 def book_side(scenario: Scenario) -> Side[Book]:
-    """With its funds after `book.index_move`."""
+    """One day of a book, with its funds after `book.index_move`."""
     book, market = book_of(scenario)
     if move := scenario.book.index_move:
         book = book_from(scenario, with_index_move(book, 1 + move), market.today)
@@ -37,7 +38,8 @@ def _matched(first: Texts, second: Texts) -> Ints:
         return np.arange(len(first))
 
     def keys(ids: Texts) -> list[tuple[str, int]]:
-        seen, found = Counter[str](), []
+        seen = Counter[str]()
+        found = []
         for name in ids.tolist():
             found.append((name, seen[name]))
             seen[name] += 1
@@ -48,6 +50,8 @@ def _matched(first: Texts, second: Texts) -> Ints:
 
 
 class BookGuarantee(Guarantee[Book]):
+    """A book's guarantees on two days, valued seriatim."""
+
     def __init__(self, before: Side[Book], after: Side[Book]) -> None:
         self.before, self.after = before, after
         self._passage = BookCarry(before.terms, before.scenario.book, before.market.today, after.market.today)
@@ -71,9 +75,11 @@ class BookGuarantee(Guarantee[Book]):
 
     def carried(self, move: float) -> tuple[Book, Paid]:
         if move not in self._carried:
-            carried, day = self._passage.carried(move), self.after.market.today
+            carried = self._passage.carried(move)
+            day = self.after.market.today
             rows, later = self._in_both(self._passage.due)
             stated = self.after.terms.policies.days_to_next(day, later)
+            # A next date close to the one that the later file states is that date, so it is no change of contract.
             near = np.abs(carried.policies.days_to_next(day, rows) - stated) <= SAME_DATE
             carried.policies.next_withdrawals[rows[near]] = np.datetime64(day) + stated[near].astype("timedelta64[D]")
             self._carried[move] = self._book(carried.policies), carried
@@ -81,7 +87,8 @@ class BookGuarantee(Guarantee[Book]):
         return book, carried.paid
 
     def with_later_funds(self, terms: Book) -> Book:
-        policies, (rows, later) = terms.policies, self._in_both(terms.terms.rows)
+        policies = terms.policies
+        rows, later = self._in_both(terms.terms.rows)
         funds = policies.funds.copy()
         funds[rows] = self.after.terms.policies.funds[later]
         if np.array_equal(funds, policies.funds, equal_nan=True):
@@ -95,38 +102,59 @@ class BookGuarantee(Guarantee[Book]):
         return self._values[key]
 
     def _value(self, book: Book, curve: Curve, model: Model) -> GuaranteeValue:
+        """The seriatim engine's totals, plus the policies that it leaves to be valued one at a time."""
         totals, left = total_values(book.terms, curve, model)
 
         def alone(policy: int) -> Floats:
             single = book.single(policy, curve, model)
             found = valued_alone(single.setup, single.fund, self.after.scenario.simulation, net=self.net)
-            return single.count * np.array(found[:3])
+            return single.count * np.array([found.claims, found.income, found.error])
 
         claims, income, error = sum(each(np.flatnonzero(left).tolist(), alone), totals).tolist()
         return GuaranteeValue(claims, income, error)
 
-    def notes(self, terms: Book) -> tuple[list[str], list[str]]:
-        early, late, rows = self.before.terms, self.after.terms, terms.terms.rows
-        kept, gone = self._in_both(rows)[0], int(np.sum(self._later_rows[rows] < 0))
-        new, ended = len(late.terms) - len(kept), next(iter(self._carried.values()))[1].ended
-        remarks = [f"Contract: {new:,} policies are new and {gone:,} are no longer in the file; {len(kept):,} go on."]
+    def notes(self, terms: Book) -> tuple[list[Note], list[Note]]:
+        rows = terms.terms.rows
+        return self._warnings(rows), self._remarks(rows)
+
+    def _remarks(self, rows: Ints) -> list[Note]:
+        """What became of the policies. `rows` are those of the earlier file that are still in force."""
+        kept = len(self._in_both(rows)[0])
+        gone = int(np.sum(self._later_rows[rows] < 0))
+        new = len(self.after.terms.terms) - kept
+        text = f"Contract: {new:,} policies are new and {gone:,} are no longer in the file; {kept:,} go on."
+        remarks = [remark("policies_matched", text)]
         if due := len(self._passage.due):
-            remarks.append(
-                f"Time: {due:,} policies passed a date and {ended:,} ended, with holders who lived, stayed and "
-                "withdrew as scheduled. Index moves their funds before that."
+            _, carried = next(iter(self._carried.values()))
+            text = (
+                f"Time: {due:,} policies passed a date and {carried.ended:,} ended, with policyholders who lived, "
+                "stayed and withdrew as scheduled. Index moves their funds before that."
             )
-        warnings, files = [], [side.scenario.book.policies or "" for side in (self.before, self.after)]
-        listed = self._later_rows[rows][self._later_rows[rows] >= 0]
-        if len(lost := listed[late.remarks.skipped[listed]]):
-            warnings.append(
+            remarks.append(remark("dates_passed", text))
+        return remarks
+
+    def _warnings(self, rows: Ints) -> list[Note]:
+        """Faults of the two files that put a change under the wrong step. `rows` are as for `_remarks`."""
+        early, late = self.before.terms, self.after.terms
+        warnings = []
+        later_rows = self._later_rows[rows]
+        listed = later_rows[later_rows >= 0]
+        lost = listed[late.remarks.skipped[listed]]
+        if len(lost):
+            text = (
                 f"{len(lost):,} policies are skipped on the later day only, so contract takes them as ended. "
                 f"Line {late.policies.lines[lost[0]]} is {late.remarks.notes[lost[0]]}."
             )
-        faults = [int(book.remarks.skipped.sum()) - book.policies.without_benefit for book in (early, late)]
-        if faults[0] or faults[1] > len(lost):
-            warnings.append(f"Bad rows are left out: {faults[0]:,} on the earlier day and {faults[1]:,} on the later.")
+            warnings.append(warning("skipped_later", text))
+        bad_early, bad_late = (book.remarks.count(SkipCause.BAD_ROW) for book in (early, late))
+        if bad_early or bad_late > len(lost):
+            text = f"Bad rows are left out: {bad_early:,} on the earlier day and {bad_late:,} on the later."
+            warnings.append(warning("bad_rows", text))
         if len(rows) and len(late.terms) and not len(listed):
-            warnings.append("No policy_id is on both days, so the funds' own moves are in contract, not in fund.")
-        if os.path.samefile(*files) and self.before.market.today != self.after.market.today:  # noqa: PTH121
-            warnings.append("Both days read the same policy file, so fund and contract undo what the others did to it.")
-        return warnings, remarks
+            text = "No policy_id is on both days, so the funds' own moves are in contract, not in fund."
+            warnings.append(warning("no_policy_matched", text))
+        first, second = (Path(side.scenario.book.policies or "") for side in (self.before, self.after))
+        if first.samefile(second) and self.before.market.today != self.after.market.today:
+            text = "Both days read the same policy file, so fund and contract undo what the others did to it."
+            warnings.append(warning("same_policy_file", text))
+        return warnings

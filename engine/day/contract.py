@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from engine.base.errors import NotApplicable
+from engine.base.notes import Note, remark, warning
 from engine.contracts.passing import Passed, passed
 from engine.contracts.terms import Contract
 from engine.day.guarantee import SAME_DATE, Guarantee, GuaranteeValue, Paid, Side, valued_alone, with_periods
@@ -17,39 +18,46 @@ from engine.resolve.market import market_of
 from engine.scenario.case import Setup
 from engine.scenario.scenario import Scenario
 
-_TOLD_APART = ("fund", "next_withdrawal", "first_period")
-_MOST_DATES = 4
+_TOLD_APART = ("fund", "next_withdrawal", "first_period")  # the fund has its own step; the dates are compared in years
+_MOST_DATES = 4  # that a sentence lists
 
 
 def contract_side(scenario: Scenario) -> Side[Scenario]:
-    """A contract's terms are its scenario, which names its tables. One that has ended has no contract."""
+    """One day of a contract. Its terms are its scenario, which names its tables, and has no contract once it ends."""
     if scenario.contract is not None:
-        case_of(scenario)
+        case_of(scenario)  # refuses one that cannot be priced
     market = market_of(scenario)
     return Side(scenario, market, ready_model(scenario.model, scenario, market), scenario)
 
 
 def _with(scenario: Scenario, changes: dict[str, Any] | None) -> Scenario:
+    """The scenario with `changes` to its contract. None ends the contract."""
     contract = None if changes is None or scenario.contract is None else scenario.contract.changed(**changes)
     return scenario.model_copy(update={"contract": contract})
 
 
 def dates_text(dates: tuple[date, ...]) -> str:
+    """Contract dates as a sentence names them, after "its"."""
     if len(dates) > _MOST_DATES:
         return f"{len(dates)} dates from {dates[0]} to {dates[-1]}"
-    return f"date{'s' * (len(dates) > 1)} of {', '.join(map(str, dates))}"
+    noun = "dates" if len(dates) > 1 else "date"
+    return f"{noun} of {', '.join(map(str, dates))}"
 
 
 class ContractGuarantee(Guarantee[Scenario]):
+    """One contract's guarantee on two days."""
+
     def __init__(self, before: Side[Scenario], after: Side[Scenario]) -> None:
         if before.scenario.contract is None:
-            raise NotApplicable("The earlier day has no contract. Explain its book, or choose another day.")
+            raise NotApplicable("The earlier day has no contract. Attribute its book's P&L, or choose another day.")
         if after.scenario.contract is None and after.scenario.book.policies is not None:
-            raise NotApplicable("The later day has only a book, so there is no contract to explain.")
-        self.before, self.after, self._contract = before, after, before.scenario.contract
+            raise NotApplicable("The later day has only a book, so there is no contract whose P&L to attribute.")
+        self.before, self.after = before, after
+        self._contract = before.scenario.contract
         self._schedule = schedule_of(before.scenario, self._contract, before.market)
 
     def _passed(self, move: float) -> tuple[Contract, Passed]:
+        """The earlier contract after the index is multiplied by `move`, and what its dates then do to it."""
         moved = self._contract.changed(fund=self._contract.fund * move**self._contract.index_beta)
         return moved, passed(moved, self._schedule, self.before.market.today, self.after.market.today)
 
@@ -65,7 +73,8 @@ class ContractGuarantee(Guarantee[Scenario]):
     def carried(self, move: float) -> tuple[Scenario, Paid]:
         moved, since = self._passed(move)
         terms = _with(self.before.scenario, None if since.changes is None else {"fund": moved.fund} | since.changes)
-        expected, stated, market = terms.contract, self.after.scenario.contract, self.after.market
+        expected, stated = terms.contract, self.after.scenario.contract
+        market = self.after.market
         if since.dates and expected and stated:
             gap = abs(first_period(expected, market) - first_period(stated, market))
             if gap * DAYS_A_YEAR <= SAME_DATE:
@@ -87,35 +96,49 @@ class ContractGuarantee(Guarantee[Scenario]):
             return GuaranteeValue()
         return valued_alone(self.setup(terms, market, model), terms.contract.fund, terms.simulation, net=self.net)
 
-    def notes(self, terms: Scenario) -> tuple[list[str], list[str]]:
-        sides = (side.scenario for side in (self.before, self.after) if side.scenario.contract)
-        warnings, remarks = [warning for scenario in sides if (warning := case_of(scenario).warning)], []
+    def notes(self, terms: Scenario) -> tuple[list[Note], list[Note]]:
+        warnings, remarks = [], []
+        for side in (self.before, self.after):
+            if side.scenario.contract and (doubt := case_of(side.scenario).warning):
+                warnings.append(warning("doubtful_value", doubt))
         if self._dates:
-            remarks.append(
-                f"Time includes the contract's {dates_text(self._dates)}, for a holder who lived, stayed and withdrew "
-                "as scheduled. Index moves the fund before that."
+            text = (
+                f"Time includes the contract's {dates_text(self._dates)}, for a policyholder who lived, stayed and "
+                "withdrew as scheduled. Index moves the fund before that."
             )
+            remarks.append(remark("dates_passed", text))
         expected, stated = terms.contract, self.after.scenario.contract
         if expected is None:
-            remarks.append("The contract ended on its last date." + " Today's is a new one." * (stated is not None))
+            text = "The contract ended on its last date."
+            if stated is not None:
+                text += " Today's is a new one."
+            remarks.append(remark("contract_ended", text))
         elif stated is None:
-            warnings.append("The later day has no contract, so the guarantee is taken to have ended early.")
+            text = "The later day has no contract, so the guarantee is taken to have ended early."
+            warnings.append(warning("ended_early", text))
         elif keys := self._differences(terms, expected, stated):
-            remarks.append(f"Contract: these are not as the earlier day's would now stand: {', '.join(keys)}.")
+            text = f"Contract: these are not as the earlier day's would now stand: {', '.join(keys)}."
+            remarks.append(remark("terms_differ", text))
         return warnings, remarks
 
     def _differences(self, terms: Scenario, expected: Contract, stated: Contract) -> list[str]:
-        """A saved day's tables are copies, so a file counts only if it changes the chances of survival."""
+        """The keys in which the later day's contract differs from the one expected.
+
+        A saved day's tables are copies, so a file counts only if it changes the chances of survival.
+        """
         market = self.after.market
         one, other = (
             _comparable(each) | {"next date": round(first_period(each, market), 9)} for each in (expected, stated)
         )
         keys = [key for key in one if one[key] != other[key] and key not in _TOLD_APART]
         alive = schedule_of(terms, expected, market).alive, schedule_of(self.after.scenario, stated, market).alive
-        return keys or ["mortality"] * any(abs(first - second) > 1e-9 for first, second in zip(*alive, strict=False))
+        if not keys and any(abs(first - second) > 1e-9 for first, second in zip(*alive, strict=False)):
+            return ["mortality"]
+        return keys
 
 
 def _comparable(contract: Contract) -> dict[str, Any]:
+    """A contract's terms without its files, and without the last digits, which rounding decides."""
     files = ("mortality", "improvement", "second_life")
     return {
         key: float(f"{value:.10g}") if isinstance(value, float) else value

@@ -1,9 +1,10 @@
-"""What the steps of an explanation need to know of a liability. A contract and a book each supply one."""
+"""What the steps of a P&L attribution need to know of a liability. A contract and a book each supply one."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
+from engine.base.notes import Note
 from engine.contracts.schedule import Schedule
 from engine.market.state import Market
 from engine.models.base import Model
@@ -18,6 +19,8 @@ _A_YEAR = Schedule(times=(1.0,), flows=(1.0,), alive=(1.0,))
 
 
 class GuaranteeValue(NamedTuple):
+    """Present values, with an estimate of the error in the claims."""
+
     claims: float = 0.0
     income: float = 0.0  # counted only for the net liability
     error: float = 0.0
@@ -25,6 +28,8 @@ class GuaranteeValue(NamedTuple):
 
 
 class Paid(NamedTuple):
+    """What the guarantor paid and received between the two days."""
+
     claims: float
     income: float
 
@@ -40,16 +45,19 @@ class Side(Generic[Terms]):
 
 
 class Guarantee(ABC, Generic[Terms]):
+    """A liability on two days. `Terms` is what describes it on one day: a scenario with a contract, or a book."""
+
     before: Side[Terms]
     after: Side[Terms]
 
     @property
     def net(self) -> bool:
+        """Whether the liability is the claims less the income, and not the claims alone."""
         return self.after.scenario.hedge.target == "net"
 
     @property
     def aged_model(self) -> Model:
-        """The earlier day's, as it is stated on the later one."""
+        """The earlier day's model, as it is stated on the later one."""
         return self.before.model
 
     @abstractmethod
@@ -57,27 +65,33 @@ class Guarantee(ABC, Generic[Terms]):
         """The earlier terms on the later day, had the index been multiplied by `move` at the start."""
 
     @abstractmethod
-    def with_later_funds(self, terms: Terms) -> Terms: ...
+    def with_later_funds(self, terms: Terms) -> Terms:
+        """`terms` with the funds that the later day states."""
 
     @abstractmethod
     def value(self, terms: Terms, market: Market, model: Model) -> GuaranteeValue:
-        """Of `market` only the date and the curve count."""
+        """The value of the guarantee on `terms`. Of `market` only the date and the curve count."""
 
     @abstractmethod
-    def notes(self, terms: Terms) -> tuple[list[str], list[str]]:
+    def notes(self, terms: Terms) -> tuple[list[Note], list[Note]]:
         """Warnings and remarks on what passed, and on how `terms` differ from the later day's."""
 
     def setup(self, terms: Terms, market: Market, model: Model) -> Setup:
-        """Its model, clock and curve price the options that have no quote."""
+        """A setup whose model, business time and curve price the options that have no quote."""
         return Setup.of(_A_YEAR, market.curve, with_periods(model, 1))
 
 
 def valued_alone(setup: Setup, fund: float, simulation: SimulationSettings, *, net: bool) -> GuaranteeValue:
-    found, income = value_of(setup, fund, simulation), fee_value_of(setup, fund, simulation) if net else 0.0
+    """One contract's value. Its income is valued only for the `net` liability."""
+    found = value_of(setup, fund, simulation)
+    income = fee_value_of(setup, fund, simulation) if net else 0.0
     return GuaranteeValue(found.value, income, found.error_estimate, found.warning)
 
 
 def with_periods(model: Model, count: int, *, gone: int = 0) -> Model:
-    """With any list of `forward_vols` cut or extended to `count` periods, after the first `gone`."""
+    """The model with any list of `forward_vols` cut or extended to `count` periods, after the first `gone`."""
     vols = getattr(model, "forward_vols", None)
-    return model.changed(forward_vols=(*vols, *vols[-1:] * (count + gone))[gone : gone + count]) if vols else model
+    if not vols:
+        return model
+    extended = (*vols, *[vols[-1]] * (count + gone))
+    return model.changed(forward_vols=extended[gone : gone + count])

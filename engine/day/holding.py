@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 
+from engine.base.notes import Note, remark, warning
 from engine.hedging.instruments.legs import Leg, Legs, leg_values, payoff_of
 from engine.hedging.instruments.position import marked, market_value, quote_of
 from engine.hedging.instruments.swaps import swap_value
@@ -16,22 +17,25 @@ from engine.scenario.case import Setup
 
 
 class HeldHedge:
+    """A position held unchanged, and revalued between its marks at sticky-strike implied volatilities."""
+
     def __init__(self, position: Legs, market: Market, setup: Setup) -> None:
         """`market` and `setup` are the earlier day's."""
-        self.market, self.legs = market, marked(position, market, setup)
+        self.market = market
+        self.legs = marked(position, market, setup)
         self.start = market_value(self.legs, market, setup)
         self.gross = sum(abs(leg.size) * max(leg.strike or 0, 1) for leg in self.legs)
         self._stale = sum(leg.expiry <= market.today for leg in position)
         self._quoted = {leg: _volatility(leg, market) for leg in self.legs if leg.is_option and quote_of(leg, market)}
 
     def paid(self, day: date, index: float) -> float:
-        """Up to `day`, without interest. What expires settles at `index`."""
+        """What the position pays up to `day`, without interest. What expires settles at `index`."""
         expired = [leg for leg in self.legs if leg.expiry <= day and leg.instrument != "swap"]
         swaps = (leg for leg in self.legs if leg.instrument == "swap")
         return payoff_of(expired, np.array([index])).item() + sum(_accrued(leg, self.market, day) for leg in swaps)
 
     def between(self, market: Market, setup: Setup, dividends: Market) -> float:
-        """On the date, spot and curve of `market`, with the dividend yield that `dividends` has to each expiry."""
+        """The position's value on the date, spot and curve of `market`, with the dividend yields of `dividends`."""
         total = 0.0
         for expiry in sorted({leg.expiry for leg in self.legs if leg.expiry > market.today}):
             plain = replace(market, quotes=None, dividend_yield=_dividend_yield(dividends, expiry))
@@ -44,56 +48,72 @@ class HeldHedge:
         return float(total)
 
     def at_marks(self, market: Market, setup: Setup) -> float:
+        """The position's value at a day's own quotes, and at the model's prices where it has none."""
         return market_value(self.legs, market, setup)
 
-    def notes(self, later: Market, settlement: float | None) -> tuple[list[str], list[str]]:
-        """Warnings and remarks."""
+    def notes(self, later: Market, settlement: float | None) -> tuple[list[Note], list[Note]]:
+        """Warnings and remarks on how the position was settled and marked."""
         warnings, remarks = [], []
         if self._stale:
-            warnings.append(f"{self._stale} of the position's rows had expired by {self.market.today}: left out.")
+            text = f"{self._stale} of the position's rows had expired by {self.market.today}: left out."
+            warnings.append(warning("expired_rows", text))
         expired = {leg.expiry for leg in self.legs if leg.expiry <= later.today and leg.instrument != "swap"}
         if expired:
-            text = f"What expired on {', '.join(map(str, sorted(expired)))} is settled at"
+            settled = f"What expired on {', '.join(map(str, sorted(expired)))} is settled at"
             if settlement is None:
-                warnings.append(f"{text} the later day's spot, {later.spot:,.2f}. Give the settlement if it differs.")
+                text = f"{settled} the later day's spot, {later.spot:,.2f}. Give the settlement if it differs."
+                warnings.append(warning("settled_at_spot", text))
             else:
-                remarks.append(f"{text} {settlement:,.2f}.")
-            remarks.append("Time has the payoff of what expired at the earlier day's spot, and index the rest.")
+                remarks.append(remark("settlement", f"{settled} {settlement:,.2f}."))
+            text = "Time has the payoff of what expired at the earlier day's spot, and index the rest."
+            remarks.append(remark("payoff_by_step", text))
+        return warnings + self._doubts_on_marks(later), remarks + self._basis_of_marks()
+
+    def _doubts_on_marks(self, later: Market) -> list[Note]:
+        warnings = []
         held = {leg.expiry for leg in self.legs}
         for market in (self.market, later):  # a stale spot puts a move of the index under rates
             doubts = [doubt for each in market.forward_series if each.expiry in held for doubt in market.doubts(each)]
-            warnings += [f"On {market.today}: {doubt}" for doubt in doubts[:1]]
+            if doubts:
+                warnings.append(warning("doubtful_forward", f"On {market.today}: {doubts[0]}"))
         live = [leg for leg in self.legs if leg.is_option and leg.expiry > later.today]
         if switched := sum((leg in self._quoted) != bool(quote_of(leg, later)) for leg in live):
-            warnings.append(
+            text = (
                 f"{switched} of {len(live)} options are quoted on only one of the days and at the model's price on "
                 "the other. That jump is in the hedge's volatility step."
             )
-        if options := [leg for leg in self.legs if leg.is_option]:
-            remarks.append(
-                "Options are at the model's prices where they have no quote."
-                if not self._quoted
-                else "Options are at their mids, and keep their implied volatility until the volatility step."
-                + f" {len(options) - len(self._quoted)} without a quote are at the model's prices."
-                * (len(self._quoted) < len(options))
-            )
-        return warnings, remarks
+            warnings.append(warning("quoted_on_one_day", text))
+        return warnings
+
+    def _basis_of_marks(self) -> list[Note]:
+        options = sum(leg.is_option for leg in self.legs)
+        if not options:
+            return []
+        if not self._quoted:
+            return [remark("marks", "Options are at the model's prices where they have no quote.")]
+        text = "Options are at their mids, and keep their implied volatility until the volatility step."
+        if len(self._quoted) < options:
+            text += f" {options - len(self._quoted)} without a quote are at the model's prices."
+        return [remark("marks", text)]
 
 
 def _accrued(swap: Leg, market: Market, day: date) -> float:
-    """A swap's value leaves out what has accrued. That is what it sheds if the forward rates come true."""
-    years, rate = market.years_to(swap.expiry), swap.strike or 0.0
+    """What a swap has accrued by `day`, which its value leaves out: what it sheds if the forward rates come true."""
+    years = market.years_to(swap.expiry)
+    rate = swap.strike or 0.0
     gone = min(market.years_to(day), years)
     left = swap_value(market.curve.seen_from(gone), years - gone, rate) if gone < years else 0.0
     return swap.size * (swap_value(market.curve, years, rate, after=gone) - left) if gone else 0.0
 
 
 def _dividend_yield(market: Market, expiry: date) -> float:
+    """The continuous yield that the market's forward implies."""
     years = market.years_to(expiry)
     return math.log(market.spot / (market.forward(years) * float(market.curve.discount(years)))) / years
 
 
 def _black(leg: Leg, market: Market, vol: float) -> float:
+    """An option's price by Black's formula."""
     years = market.years_to(leg.expiry)
     forward = market.forward(years)
     strikes = np.array([leg.strike]) / forward
@@ -104,6 +124,7 @@ def _black(leg: Leg, market: Market, vol: float) -> float:
 
 
 def _volatility(leg: Leg, market: Market) -> float:
+    """The implied volatility of an option's price. It is 0 where there is no time value."""
     years = market.years_to(leg.expiry)
     forward = market.forward(years)
     time_value = (leg.price - _black(leg, market, 0.0)) / (forward * float(market.curve.discount(years)))

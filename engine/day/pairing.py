@@ -1,18 +1,21 @@
 """Whether two days can be compared, and what a reader should know about the pair."""
 
 import math
-import os
+from pathlib import Path
 from typing import Any
 
 from engine.base.errors import InputError
+from engine.base.notes import Note, warning
 from engine.day.guarantee import Side
 from engine.market.roots import ROOTS, alike
+from engine.resolve.market import STALE_CHAIN
 
-_LARGE_MOVE = math.log(1.25)
+_LARGE_MOVE = math.log(1.25)  # just past the crash of October 1987, so a larger move suggests a wrong input
 _OTHER_INDEX = math.log(2)  # beyond this, and 100% volatility over the time between, two spots are not one index's
 
 
 def _root(side: Side[Any]) -> str:
+    """The root of the options that give the day's forwards. It is empty where there are none."""
     series = side.market.following(side.scenario.hedge.root).forward_series
     return series[0].root if series else ""
 
@@ -22,14 +25,14 @@ def _has_spot(side: Side[Any]) -> bool:
 
 
 def _same_points(first: str, second: str) -> bool:
-    """A weekly root that is not in the table adds letters to its standard one."""
+    """Whether two roots quote one index in the same points. An unknown weekly root adds letters to its standard."""
     if first in ROOTS and second in ROOTS:
         return alike(first, second)
     return first.startswith(second) or second.startswith(first)
 
 
-def check_pair(before: Side[Any], after: Side[Any]) -> list[str]:
-    """Refuses days in the wrong order or on different indices. Gives warnings."""
+def check_pair(before: Side[Any], after: Side[Any]) -> list[Note]:
+    """Refuse days that are in the wrong order or on different indices, and return warnings on any other pair."""
     early, late = before.market, after.market
     if late.today < early.today:
         raise InputError(
@@ -55,25 +58,31 @@ def check_pair(before: Side[Any], after: Side[Any]) -> list[str]:
     return _doubts(before, after, move)
 
 
-def _doubts(before: Side[Any], after: Side[Any], move: float) -> list[str]:
+def _doubts(before: Side[Any], after: Side[Any], move: float) -> list[Note]:
+    """Warnings on a pair of days. `move` is the size of the index's log return between them."""
     early, late = before.market, after.market
-    chains = before.scenario.market.chain, after.scenario.market.chain
-    one_chain = chains[0] is not None and chains[1] is not None and os.path.samefile(chains[0], chains[1])  # noqa: PTH121
-    doubts = {
-        f"The index moved by {late.spot / early.spot - 1:+.0%}: check that both days are on the same one.": (
-            move > _LARGE_MOVE
-        ),
-        "Neither day gives a chain or a spot, so the index stands still and the fund's whole move is under fund.": (
-            not _has_spot(before) and not _has_spot(after)
-        ),
-        "Both days read the same chain file. If a download replaced it, the earlier quotes are lost: "
-        "Save the day keeps a copy.": one_chain,
-        f"Both days are dated {late.today}, so no time has passed.": early.today == late.today,
-    }
-    stale = [
-        f"{note} So the hedge's marks on {market.today} are stale."
-        for market in (early, late)
-        for note in market.notes
-        if note.startswith("The chain was quoted on")
-    ]
-    return [doubt for doubt, holds in doubts.items() if holds] + stale
+    doubts = []
+    if move > _LARGE_MOVE:
+        text = f"The index moved by {late.spot / early.spot - 1:+.0%}: check that both days are on the same one."
+        doubts.append(warning("large_index_move", text))
+    if not _has_spot(before) and not _has_spot(after):
+        text = "Neither day gives a chain or a spot, so the index stands still and the fund's whole move is under fund."
+        doubts.append(warning("no_spot", text))
+    if _share_a_chain(before, after):
+        text = (
+            "Both days read the same chain file. If a download replaced it, the earlier quotes are lost: "
+            "Save the day keeps a copy."
+        )
+        doubts.append(warning("same_chain", text))
+    if early.today == late.today:
+        doubts.append(warning("same_date", f"Both days are dated {late.today}, so no time has passed."))
+    for market in (early, late):
+        for note in market.notes:
+            if isinstance(note, Note) and note.code == STALE_CHAIN:
+                doubts.append(warning("stale_marks", f"{note} So the hedge's marks on {market.today} are stale."))
+    return doubts
+
+
+def _share_a_chain(before: Side[Any], after: Side[Any]) -> bool:
+    first, second = before.scenario.market.chain, after.scenario.market.chain
+    return first is not None and second is not None and Path(first).samefile(second)

@@ -1,10 +1,15 @@
-"""The change between two days, by cause. Each step revalues in full, so the steps sum to the change."""
+"""P&L attribution by sequential full revaluation: the change between two days, by cause.
+
+Each of `STEPS` moves one input from the earlier day to the later and keeps the moves before it, so the steps sum to
+the change. A cross term falls to the later of its two steps.
+"""
 
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
 
+from engine.base.notes import Note, warning
 from engine.base.progress import each
 from engine.day.guarantee import Guarantee, GuaranteeValue, Paid, Terms
 from engine.day.holding import HeldHedge
@@ -13,22 +18,24 @@ from engine.market.state import Market
 from engine.models.base import Model
 
 STEPS = ("time", "index", "rates", "volatility", "fund", "contract")
-_ROUNDING = 1e-13  # of the position's size
+_ROUNDING = 1e-13  # of the position's size: some hundreds of roundings, and far below any real gain
 
 
 class Pair(NamedTuple):
-    """A perfect hedge makes them equal."""
+    """An amount for the guarantee and one for the hedge. A perfect hedge makes their changes equal."""
 
     guarantee: float  # the liability, or its rise
     hedge: float  # the position's value, or its gain
 
     @property
     def left(self) -> float:
-        """Of a change: the desk's profit."""
+        """The desk's profit, where the pair is a change."""
         return self.hedge - self.guarantee
 
 
 class DayMarks(NamedTuple):
+    """The guarantee and the hedge as they are marked on one day."""
+
     day: date
     spot: float
     values: Pair
@@ -36,7 +43,7 @@ class DayMarks(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Attribution:
-    """`total` is `after` less `before`, plus `cash`."""
+    """A P&L attribution. `total` is `after` less `before`, plus `cash`."""
 
     before: DayMarks
     after: DayMarks
@@ -53,40 +60,54 @@ class Attribution:
 
 
 def attribution_of(guarantee: Guarantee[Terms], position: Legs, settlement: float | None) -> Attribution:
+    """The attribution with `position` held. What expires settles at `settlement`, or else at the later day's spot."""
     before, after = guarantee.before, guarantee.after
     early, late = (side.market.following(side.scenario.hedge.root) for side in (before, after))
-    aged, model = replace(early, today=late.today), guarantee.aged_model
-    (waited, paid_still), (moved, paid) = guarantee.carried(1.0), guarantee.carried(late.spot / early.spot)
+    aged = replace(early, today=late.today)
+    model = guarantee.aged_model
+    waited, paid_if_still = guarantee.carried(1.0)
+    moved, paid = guarantee.carried(late.spot / early.spot)
     funded = guarantee.with_later_funds(moved)
     states: list[tuple[Terms, Market, Model]] = [
-        (before.terms, early, before.model),
-        (waited, aged, model),
-        (moved, replace(aged, spot=late.spot), model),
-        (moved, late, model),
-        (moved, late, after.model),
-        (funded, late, after.model),
-        (after.terms, late, after.model),
+        (before.terms, early, before.model),  # the earlier day
+        (waited, aged, model),  # time
+        (moved, replace(aged, spot=late.spot), model),  # index
+        (moved, late, model),  # rates
+        (moved, late, after.model),  # volatility
+        (funded, late, after.model),  # fund
+        (after.terms, late, after.model),  # contract
     ]
     held = HeldHedge(position, early, guarantee.setup(*states[0]))
     closing = held.at_marks(late, guarantee.setup(*states[-1]))
     values = list(each(states, lambda state: guarantee.value(*state)))
 
     def owed(amounts: GuaranteeValue | Paid) -> float:
-        return amounts.claims - guarantee.net * amounts.income
+        return amounts.claims - amounts.income if guarantee.net else amounts.claims
 
     def worth(step: int, dividends: Market) -> float:
+        """The hedge's value after a step, before its options take the later day's volatilities."""
         return held.between(states[step][1], guarantee.setup(*states[step]), dividends)
 
     cash = Pair(owed(paid), held.paid(late.today, settlement or late.spot))
-    liabilities = [owed(values[0]), owed(values[1]) + owed(paid_still), *(owed(v) + cash.guarantee for v in values[2:])]
-    hedges = [held.start, worth(1, early) + held.paid(late.today, early.spot)]
-    hedges += [value + cash.hedge for value in (worth(2, early), worth(3, late), closing, closing, closing)]
+    # In each of the states: the value, and the cash that has changed hands on the way to it.
+    liabilities = [owed(values[0]), owed(values[1]) + owed(paid_if_still)]
+    liabilities += [owed(value) + cash.guarantee for value in values[2:]]
+    hedges = [
+        held.start,
+        worth(1, early) + held.paid(late.today, early.spot),
+        worth(2, early) + cash.hedge,
+        worth(3, late) + cash.hedge,
+        *[closing + cash.hedge] * 3,  # the fund and the contract do not move the hedge
+    ]
     for step in range(1, len(hedges)):  # a step with no cause shows zero, not the rounding between two ways to mark
         if abs(hedges[step] - hedges[step - 1]) <= _ROUNDING * held.gross:
             hedges[step] = hedges[step - 1]
     rises = pairwise(map(Pair, liabilities, hedges))
-    warnings, remarks = zip(guarantee.notes(funded), held.notes(late, settlement), strict=True)
-    rough = [value.warning for value in values if value.warning]
+    guarantee_warnings, guarantee_remarks = guarantee.notes(funded)
+    hedge_warnings, hedge_remarks = held.notes(late, settlement)
+    warnings: list[Note] = [*guarantee_warnings, *hedge_warnings]
+    if rough := next((value.warning for value in values if value.warning), None):
+        warnings.append(warning("rough_value", rough))
     return Attribution(
         before=DayMarks(early.today, early.spot, Pair(owed(values[0]), held.start)),
         after=DayMarks(late.today, late.spot, Pair(owed(values[-1]), closing)),
@@ -97,6 +118,6 @@ def attribution_of(guarantee: Guarantee[Terms], position: Legs, settlement: floa
         },
         net=guarantee.net,
         error_estimate=values[0].error + values[-1].error,
-        warnings=tuple(dict.fromkeys([*warnings[0], *warnings[1], *rough[:1]])),
-        remarks=(*remarks[0], *remarks[1]),
+        warnings=tuple(dict.fromkeys(warnings)),
+        remarks=(*guarantee_remarks, *hedge_remarks),
     )
