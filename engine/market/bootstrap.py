@@ -42,7 +42,7 @@ def _from_forwards(
     spans = np.diff(years, prepend=0)
     if instantaneous:
         at_pillars = _continuous(values, np.full(len(spans), 1e-9), compoundings)
-        forwards = (at_pillars + np.append(at_pillars[0], at_pillars[:-1])) / 2  # the trapezoid rule
+        forwards: Floats = (at_pillars + np.append(at_pillars[0], at_pillars[:-1])) / 2  # the trapezoid rule
     else:
         forwards = _continuous(values, spans, compoundings)
     ahead = years > 0

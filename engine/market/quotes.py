@@ -139,8 +139,7 @@ def clean_quotes(chain: Chain, *, today: date, curve: Curve, spot: float | None,
     for expiry in np.unique(chain.expiries[usable]):
         same_day = usable & (chain.expiries == expiry)
         for root in sorted(set(chain.roots[same_day].tolist()), key=lambda name: (len(name), name)):
-            rows = np.flatnonzero(same_day & (chain.roots == root))
-            rows = _without_repeats(chain, rows, dropped)
+            rows = _without_repeats(chain, np.flatnonzero(same_day & (chain.roots == root)), dropped)
             years = (expiry.item() - today).days / DAYS_A_YEAR
             discount = float(curve.discount(years))
             carried = None if spot is None else spot * np.exp(-dividend_yield * years) / discount
