@@ -7,7 +7,7 @@ import pytest
 from engine import api
 from engine.jobs.valuation.book import policy_inputs, valued_book
 from tests import cases
-from tests.day.test_explain import MARKET, MONDAY, STEPS, moved
+from tests.day.test_attribution import MARKET, MONDAY, STEPS, moved
 
 HEADINGS = (
     "policy_id,kind,fund,count,frequency,next_withdrawal,withdrawal,periods,ratchet,rider_fee,benefit_base,"

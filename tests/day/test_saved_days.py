@@ -90,7 +90,7 @@ def test_a_day_is_written_whole_or_not_at_all(desk, folder):
     assert set(folder.rglob("*")) == before
 
 
-def test_explain_reads_a_saved_days_holding_after_a_download_has_replaced_the_chain(desk, folder):
+def test_the_attribution_reads_a_saved_days_holding_after_a_download_has_replaced_the_chain(desk, folder):
     api.save_day(desk, "friday")
     chain = folder / "downloads/file.csv"
     chain.write_text(chain.read_text().replace("2026-01-02", "2026-01-06"))
@@ -113,7 +113,7 @@ def test_explain_reads_a_saved_days_holding_after_a_download_has_replaced_the_ch
     assert "fills.csv, is not the saved day's holding" in notes
 
 
-def test_explain_says_when_the_chain_has_not_been_replaced(desk):
+def test_the_attribution_says_when_the_chain_has_not_been_replaced(desk):
     api.save_day(desk, "friday")
     api.next_day("friday", "monday.toml")
     assert any("marks on 2026-01-05 are stale" in note for note in api.explain("friday", "monday.toml")["notes"])

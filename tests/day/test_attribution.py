@@ -89,7 +89,7 @@ def test_one_cause_moves_one_step(step, changes):
     assert (result["steps"][step]["hedge"] == 0) == (step in ("fund", "contract"))
 
 
-def test_a_mixed_fund_follows_the_index_by_its_beta():
+def test_a_fund_follows_the_index_by_its_beta():
     before = monday(index_beta=0.6, basis_vol=0.04)
     after = before.with_values({"market.spot": 4000.0, "contract.fund": 1.2e7 * 0.8**0.6})
     assert moved(api.explain(before, after)) == {"index"}
