@@ -1,4 +1,4 @@
-"""The markets that a backtest runs in. Here: what every world offers, and a model's simulated paths."""
+"""Scenario generators, which give a backtest its market paths: their interface, and Monte Carlo under a model."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -10,10 +10,10 @@ import numpy as np
 
 from engine.base.arrays import Dates, Flags, Floats
 from engine.base.errors import NotApplicable
+from engine.base.notes import Note, remark
 from engine.base.progress import checkpoint
 from engine.hedging.replication.factors import factor_of
 from engine.market.curve import Curve
-from engine.models.heston import Heston
 from engine.pricing.recursion.backward import has_recursion
 from engine.scenario.case import Setup
 
@@ -21,7 +21,7 @@ TRADING_DAYS = 252
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Stretch:
+class PeriodPaths:
     """One period of some paths. Arrays have a row for each path, and a column for each of `times`."""
 
     times: Floats  # years, from the period's start to its end
@@ -35,10 +35,13 @@ class Stretch:
 
 
 class ScenarioGenerator(ABC):
+    """A source of market paths over the first `periods` periods of the contract in `setup`."""
+
     paths: int
     spots: Floats  # of each path
     dividend_yield: float
-    notes: tuple[str, ...]
+    assumptions: Note  # what moves the market, and at what prices options trade
+    notes: tuple[Note, ...] = ()  # on its settings and its data
     starts: Dates | None = None  # of each path, in a replay
     has_curves = False  # each path has rates of its own
     has_variances = False
@@ -46,20 +49,23 @@ class ScenarioGenerator(ABC):
     variance_years = 0.0  # the variances are expected means over this long
 
     def __init__(self, setup: Setup, periods: int, seed: int) -> None:
-        self.setup, self.periods, self.seed = setup, periods, seed
+        self.setup = setup
+        self.periods = periods
+        self.seed = seed
 
     @abstractmethod
-    def stretches(self, paths: range) -> Iterator[Stretch]:
-        """One for each period. The same paths always give the same."""
+    def by_period(self, paths: range) -> Iterator[PeriodPaths]:
+        """The market on these paths, period by period. The same range always gives the same paths."""
 
     def curves(self, paths: range, date: int) -> list[Curve] | None:
         """Each path's curve on a date, where 0 is the start. None where the scenario's forward rates come true."""
         return None
 
     def _fund(self, index: Floats, times: Floats, rng: np.random.Generator, clocks: Floats | None = None) -> Floats:
-        """A mixed fund is a power of the index, given the `clocks` of independent returns.
+        """The fund's paths from the index's, with its beta and any basis risk.
 
-        Elsewhere no known drift makes a power fair, so it holds a constant share, which is the same but for jumps.
+        Under a Lévy model, whose business times are `clocks`, the fund is a power of the index. Elsewhere no known
+        drift makes a power a martingale, so the fund is a constant mix, which is the same but for jumps.
         """
         beta, basis_vol = self.setup.schedule.index_beta, self.setup.schedule.basis_vol
         if beta == 1:
@@ -82,34 +88,41 @@ def grown(growths: Floats) -> Floats:
 
 
 class Simulated(ScenarioGenerator):
-    """`setup` has the world's model."""
+    """Risk-neutral Monte Carlo in daily steps. The model in `setup` moves the market, and may not be the hedger's."""
 
     def __init__(self, setup: Setup, periods: int, *, paths: int, seed: int, spot: float, dividend_yield: float):
         if not has_recursion(setup.model):
             raise NotApplicable(
-                f"{setup.model.label} cannot be the world, because its rates are random. Choose any other model, "
-                "or replay a curve history to see rates move."
+                f"{setup.model.label} cannot be the scenario generator, because its rates are random. "
+                "Choose any other model, or replay a curve history to see rates move."
             )
         super().__init__(setup, periods, seed)
-        self.paths, self.spots, self.dividend_yield = paths, np.broadcast_to(spot, paths), dividend_yield
-        self._factor = factor_of(setup.model)
-        self._variance = setup.model.v0 if isinstance(setup.model, Heston) else None
-        self.has_variances = self._variance is not None
-        self.moves_volatility = setup.vols is None
-        self.notes = (f"The world is {setup.model.label}, and options are bought at its prices.",)
+        model = setup.model
+        self.paths = paths
+        self.spots = np.broadcast_to(spot, paths)
+        self.dividend_yield = dividend_yield
+        self.has_variances = model.has_random_variance
+        self.moves_volatility = model.has_second_factor
+        self.assumptions = remark(
+            "generator", f"The scenario generator is {model.label}, and options are bought at its prices."
+        )
+        self._factor = factor_of(model)
 
     @cached_property
     def _days(self) -> list[tuple[Floats, Floats]]:
-        """Each period's trading days, in years and on the model's clock."""
+        """Each period's trading days, in years and in the model's business time."""
         ends = pairwise(self.setup.times[: self.periods + 1].tolist())
         days = (np.linspace(start, end, max(round((end - start) * TRADING_DAYS), 1) + 1) for start, end in ends)
         return [(times, np.array([self.setup.clock_at(time) for time in times.tolist()])) for times in days]
 
-    def stretches(self, paths: range) -> Iterator[Stretch]:
-        setup, count = self.setup, len(paths)
+    def by_period(self, paths: range) -> Iterator[PeriodPaths]:
+        setup = self.setup
+        count = len(paths)
+        is_levy = not setup.model.has_second_factor
         index_rng, basis_rng = (np.random.default_rng([self.seed, paths.start, stream]) for stream in range(2))
-        step, levels = setup.model.stepper(index_rng, count), np.zeros(count)
-        variance = None if self._variance is None else np.full(count, self._variance)
+        step = setup.model.stepper(index_rng, count)
+        levels = np.zeros(count)
+        variance = np.full(count, dict(setup.model)["v0"]) if self.has_variances else None
         for times, clocks in self._days:
             checkpoint()
             moves = [step(start, end) for start, end in pairwise(clocks.tolist())]
@@ -117,13 +130,14 @@ class Simulated(ScenarioGenerator):
             variances = None if variance is None else np.array([variance, *(move.variance for move in moves)]).T
             known = self._factor.seen(clocks[:1], levels, variance)
             discounts = setup.curve.discount(times)
-            yield Stretch(
+            yield PeriodPaths(
                 times=times,
                 index=index,
-                fund=self._fund(index, times, basis_rng, clocks if setup.vols else None),
+                fund=self._fund(index, times, basis_rng, clocks if is_levy else None),
                 levels=levels,
                 discounts=discounts[None] / discounts[0],
                 puts=partial(self._factor.puts, values=known, start=float(clocks[0]), end=float(clocks[-1])),
                 variances=variances,
             )
-            levels, variance = levels + np.log(index[:, -1]), None if variances is None else variances[:, -1]
+            levels = levels + np.log(index[:, -1])
+            variance = None if variances is None else variances[:, -1]

@@ -20,27 +20,38 @@ from engine.pricing.recursion.value_function import ValueFunction, value_functio
 from engine.pricing.strip.weights import detail_grid
 from engine.scenario.case import Setup
 
+# The table of deltas. Its funds crowd around each kink, out to about 3.4 deviations of the period's return.
+_NEAR_A_KINK = np.sinh(np.linspace(-4, 4, 81)) / 8
+_TIMES_TABLED = 16  # in a period
+_TIMES_TABLED_WITH_A_FACTOR = 5  # fewer, since each then costs a step in two dimensions
+
 
 def hedging_grid(setup: Setup) -> Grid:
-    """It resolves every period. A second factor makes each refinement dear, and its hedges gain nothing past two."""
+    """A grid that resolves every period. With a second factor, refining is dear and gains nothing past level two."""
     grid = detail_grid(setup)
-    return grid if setup.vols else grid_for(setup, min(grid.level, 2))
+    return grid_for(setup, min(grid.level, 2)) if setup.model.has_second_factor else grid
 
 
 class Hedger:
+    """The hedger's model of one contract. `tables(period)` answers for a period, and is worked out once."""
+
     def __init__(self, setup: Setup, grid: Grid, *, fund: float, cover: Cover, method: str) -> None:
-        self.setup, self.fund, self.cover, self.method = setup, fund, cover, method
+        self.setup = setup
+        self.fund = fund
+        self.cover = cover
+        self.method = method
         self.recursion = Recursion(setup, grid)
         self.factor = factor_of(setup.model)
         self.outlooks = Outlooks(self.factor, self.recursion.transition)
-        self.plan = lru_cache(maxsize=None)(self._plan)
+        self.tables = lru_cache(maxsize=None)(self._tables)
 
     @cached_property
     def _after(self) -> list[State]:
+        """For each period, the value just after the event at its end."""
         return [state for _, state in self.recursion.states(self.cover)][::-1]
 
-    def _plan(self, period: int) -> "PeriodTables":
-        """The one that all paths share, while the scenario's forward rates come true."""
+    def _tables(self, period: int) -> "PeriodTables":
+        """The tables that all paths share, while the scenario's forward rates come true."""
         discount = self.setup.discounts[period + 1] / self.setup.discounts[period]
         return PeriodTables(self, self.recursion, period, self._after[period], np.array([discount]))
 
@@ -54,28 +65,37 @@ class PeriodTables:
 
     def __init__(self, hedger: Hedger, recursion: Recursion, period: int, after: State, discounts: Floats) -> None:
         setup = hedger.setup
-        self.hedger, self.period, self.discounts = hedger, period, discounts
+        self.hedger = hedger
+        self.period = period
+        self.discounts = discounts
         self.start, self.end = setup.times[period : period + 2].tolist()
-        self._recursion, self._payoff = recursion, recursion.payoff(period, after)
+        self._recursion = recursion
+        self._payoff = recursion.payoff(period, after)
         self._fits = StripFits(hedger.recursion, hedger.outlooks, period, after, hedger.method)
 
     def forwards(self, funds: Floats) -> Floats:
-        """From funds at the period's start."""
+        """The forwards to the period's end of funds at the period's start."""
         return funds * math.exp(-self.hedger.setup.schedule.fee * (self.end - self.start)) / self.discounts
 
     def _blocks(self, paths: int) -> Ints:
+        """Each path's block of columns."""
         return np.arange(paths) % len(self.discounts)
 
-    def _profile(self, time: float) -> ValueFunction:
+    def _value_function(self, time: float) -> ValueFunction:
         checkpoint()
         return value_function_of(
             self._recursion, self._payoff, period=self.period, start=time, fees=self.hedger.cover.fees
         )
 
     def value(self, forwards: Floats, factors: Floats) -> Floats:
-        """At the period's start, carried to its end."""
-        hedger, profile, paths = self.hedger, self._profile(self.start), len(forwards)
-        values = profile(forwards / profile.growth).reshape(paths, len(self.discounts), -1) / profile.discount
+        """The liability on each path at the period's start, carried to its end."""
+        hedger = self.hedger
+        value_function = self._value_function(self.start)
+        paths = len(forwards)
+        values = (
+            value_function(forwards / value_function.growth).reshape(paths, len(self.discounts), -1)
+            / value_function.discount
+        )
         weights = hedger.factor.weights(hedger.recursion.transition, factors)
         return np.vecdot(values[np.arange(paths), self._blocks(paths)], weights)
 
@@ -85,35 +105,42 @@ class PeriodTables:
 
         Times crowd towards the date and funds around its kinks, where the delta changes fastest.
         """
-        setup, factor, transition = self.hedger.setup, self.hedger.factor, self.hedger.recursion.transition
+        setup = self.hedger.setup
+        factor = self.hedger.factor
+        transition = self.hedger.recursion.transition
         deviation = setup.model.deviation(float(setup.steps[self.period]))
-        near = deviation * np.sinh(np.linspace(-4, 4, 81)) / 8
+        near = deviation * _NEAR_A_KINK
         kinks = (math.log(strike) + near for strike, _ in self._payoff.kinks())
         logs = np.unique(np.concatenate([np.log(self._recursion.grid.trusted), *kinks]))
-        count = 16 if transition.columns == 1 else 5
+        count = _TIMES_TABLED if transition.columns == 1 else _TIMES_TABLED_WITH_A_FACTOR
         times = self.end - (self.end - self.start) * (1 - np.arange(count) / count) ** 2
-        values, funds = factor.tabled(transition), np.exp(logs)
+        values = factor.tabled(transition)
+        funds = np.exp(logs)
         weights = factor.weights(transition, values)
         table = np.empty((count, len(self.discounts), len(values), len(logs)), dtype=np.float32)
         for row, time in zip(table, times.tolist(), strict=True):
-            profile = self._profile(time)
-            deltas = profile(funds, 1) * setup.schedule.index_beta
+            value_function = self._value_function(time)
+            deltas = value_function(funds, 1) * setup.schedule.index_beta
             if factor.follows_index:
-                worth = profile(funds).reshape(len(logs), -1, len(values))
+                worth = value_function(funds).reshape(len(logs), -1, len(values))
                 by_level = np.reshape(np.gradient(worth, values, axis=2), deltas.shape)
-                deltas += by_level / np.maximum(funds, self._tiny)[:, None]
+                deltas += by_level / np.maximum(funds, self._least_fund)[:, None]
             row[:] = (deltas.reshape(len(logs), len(self.discounts), -1) @ weights.T).transpose(1, 2, 0)
         return times, values, logs, table
 
     @property
-    def _tiny(self) -> float:
+    def _least_fund(self) -> float:
         """Below this fund the value's change with the factor is lost in its error."""
         return 1e-2 * self.hedger.setup.schedule.guaranteed / len(self.hedger.setup.schedule)
 
     def deltas(self, times: Floats, forwards: Floats, factors: Floats) -> Floats:
-        """For each unit of fund, when the index moves. A row for each path, and a column for each of `times`."""
+        """The delta to the index for each unit of fund, by multilinear interpolation in the table.
+
+        There is a row for each path, and a column for each of `times`.
+        """
         tabled_times, values, logs, table = self._deltas
-        flat, (per_time, per_block, per_factor, _) = table.ravel(), np.array(table.strides) // table.itemsize
+        flat = table.ravel()
+        per_time, per_block, per_factor, _ = np.array(table.strides) // table.itemsize
         # On any curve, a path's delta is that of the fund which has its forward on the scenario's.
         setup = self.hedger.setup
         discounts = setup.discounts[self.period + 1] / setup.curve.discount(times)
@@ -135,6 +162,7 @@ class PeriodTables:
         return _between(by_time(cells), by_time(cells + per_factor), higher)
 
     def strips(self, forwards: Floats, factors: Floats, legs: int) -> Strips:
+        """Each path's static hedge for the period, of at most `legs` options."""
         # The first strip is fitted at today's own fund, as the order is, and so is each of a path with its own curve.
         shared = self.hedger.fund * math.exp(self.hedger.setup.log_growth[0]) if self.period == 0 else 1.0
         anchors = forwards if len(self.discounts) > 1 else np.full(len(forwards), shared)
@@ -149,6 +177,7 @@ def _cells(values: Floats, nodes: Floats) -> tuple[Ints, Floats]:
 
 
 def _between(first: Floats, second: Floats, share: Floats) -> Floats:
+    """Linear interpolation. It overwrites `second`, which saves two arrays of paths by days."""
     second -= first
     second *= share
     second += first

@@ -31,7 +31,7 @@ class Outcome:
 
     @property
     def cvar_99(self) -> float:
-        """The mean loss on the worst 1% of paths. Positive is a loss."""
+        """Expected shortfall: the mean loss on the worst 1% of paths. Positive is a loss."""
         return float(-np.sort(self.profits)[: math.ceil(len(self.profits) / 100)].mean())
 
     @property
@@ -41,7 +41,7 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PathBatch:
-    """Some of the paths."""
+    """The results of some of the paths. `by_legs` has the strip's outcome under each limit on its legs."""
 
     premiums: Floats
     strategies: dict[str, Outcome]  # unhedged, delta, strip; with a curve history also delta_swaps, strip_swaps
@@ -50,7 +50,7 @@ class PathBatch:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Backtest(PathBatch):
-    """The paths so far."""
+    """The results of all the paths run so far."""
 
     wanted: int  # paths in all
     years: float
@@ -65,16 +65,18 @@ class Backtest(PathBatch):
 
     @property
     def premium(self) -> float:
-        """With a curve history each path has its own, and this is their mean."""
+        """The hedger's value at the start. With a curve history each path has its own, and this is their mean."""
         return float(self.premiums.mean() if np.ptp(self.premiums) else self.premiums[0])
 
     def risk_left(self, outcome: Outcome) -> float | None:
-        """Its standard deviation over that without a hedge. None where there is no risk to compare with."""
+        """Residual risk: an outcome's standard deviation over the unhedged one. None where that is only rounding."""
         unhedged = self.strategies["unhedged"]
         return outcome.std / unhedged.std if unhedged.std > 1e-12 * abs(self.premium) else None
 
 
 class Trade(NamedTuple):
+    """One row of a path's trade log."""
+
     years: float
     strategy: str
     instrument: str

@@ -1,4 +1,4 @@
-"""A backtest in which each path has its own curve: the hedger's plan on those curves, and its swaps."""
+"""A backtest in which each path has its own curve: the hedger's tables on those curves, and its swaps."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,17 +7,17 @@ import numpy as np
 
 from engine.backtest.hedger import Hedger, PeriodTables, hedging_grid
 from engine.base.arrays import Complex, Floats
+from engine.market import swaps
 from engine.market.curve import KEY_YEARS, Curve
 from engine.pricing.grids.grid import Grid, grid_over
 from engine.pricing.recursion.backward import Recursion
 from engine.pricing.transitions.levy import Transition
 from engine.scenario.case import Setup
 
-_BUMP = 1e-4
+_BUMP = 1e-4  # one basis point, for a forward difference
 _RATE_ROOM = 0.15  # how far a path's rates may be from the scenario's
 _PAYMENTS = np.arange(1.0, KEY_YEARS[-1] + 1)  # years; a swap's fixed leg pays once a year
-_MATURITIES = np.array(KEY_YEARS, dtype=float)[:, None]
-_PAYS, _REPAYS = _PAYMENTS <= _MATURITIES, _PAYMENTS == _MATURITIES  # a row for each swap
+_ACCRUALS = np.less_equal(_PAYMENTS, np.array(KEY_YEARS)[:, None]).astype(float)  # a row for each swap
 
 
 class _StackedCurves(Transition):
@@ -29,10 +29,14 @@ class _StackedCurves(Transition):
 
     def __init__(self, inner: Transition, ratios: Floats) -> None:
         super().__init__(inner.setup, inner.grid)
-        self._inner, self._ratios, self.columns = inner, ratios, inner.columns * len(ratios)
+        self._inner = inner
+        self._ratios = ratios
+        self.columns = inner.columns * len(ratios)
 
     def expect(self, spectrum: Complex, start: float, end: float) -> Complex:
-        inner, ratios = self._inner, self._ratios[:, np.abs(self.setup.clock[1:] - end).argmin()]
+        inner = self._inner
+        period = np.abs(self.setup.clock[1:] - end).argmin()
+        ratios = self._ratios[:, period]
         if inner.columns == 1:
             spectrum = inner.expect(spectrum, start, end)
         else:
@@ -43,9 +47,10 @@ class _StackedCurves(Transition):
 
 
 def grid_for_any_curve(setup: Setup) -> Grid:
-    """With room for other rates. It is coarser than for one curve, since the recursion runs again at every date."""
+    """A grid with room for other rates. It is coarser than for one curve, since the recursion runs at every date."""
     grid = hedging_grid(setup)
-    span, room = grid.span, _RATE_ROOM * float(setup.lengths.max())
+    span = grid.span
+    room = _RATE_ROOM * float(setup.lengths.max())
     drain = (setup.schedule.fee + 0.01) * float(setup.times[-1])  # the fund's fall at a rate of −1%
     wider = replace(
         span,
@@ -58,22 +63,24 @@ def grid_for_any_curve(setup: Setup) -> Grid:
 
 
 def _years_ahead(setup: Setup, period: int) -> Floats:
-    """From the period's start to itself and to every later date."""
+    """The years from the period's start to itself and to every later date."""
     return setup.times[period:] - setup.times[period]
 
 
-def plan_on(hedger: Hedger, period: int, curves: list[Curve]) -> PeriodTables:
+def tables_on(hedger: Hedger, period: int, curves: list[Curve]) -> PeriodTables:
+    """The hedger's tables for a period, where each path has its own of `curves` at the period's start."""
     years = _years_ahead(hedger.setup, period)
-    return _plan(hedger, period, np.array([curve.discount(years) for curve in curves]))
+    return _tables(hedger, period, np.array([curve.discount(years) for curve in curves]))
 
 
-def _plan(hedger: Hedger, period: int, discounts: Floats) -> PeriodTables:
-    """A plan is stated in forwards to the period's end, so only the later periods' rates enter its recursion."""
+def _tables(hedger: Hedger, period: int, discounts: Floats) -> PeriodTables:
+    """The tables are stated in forwards to the period's end, so only the later periods' rates enter the recursion."""
     setup = hedger.setup
-    steps, ratios = discounts[:, 1:] / discounts[:, :-1], np.ones((len(discounts), len(setup.schedule)))
+    steps = discounts[:, 1:] / discounts[:, :-1]
+    ratios = np.ones((len(discounts), len(setup.schedule)))
     ratios[:, period + 1 :] = steps[:, 1:] * setup.discounts[period + 1 : -1] / setup.discounts[period + 2 :]
-    recursion = Recursion(setup, hedger.recursion.grid)
-    recursion.transition = _StackedCurves(hedger.recursion.transition, ratios)
+    transition = _StackedCurves(hedger.recursion.transition, ratios)
+    recursion = Recursion(setup, hedger.recursion.grid, transition=transition)
     after = next(state for number, state in recursion.states(hedger.cover) if number == period)
     return PeriodTables(hedger, recursion, period, after, steps[:, 0])
 
@@ -83,20 +90,21 @@ def _key_moves(years: Floats) -> Floats:
     return np.log([Curve.flat(0.0).moved(shifts).discount(years) for shifts in np.eye(len(KEY_YEARS))])
 
 
-def key_rates_left(plan: PeriodTables, curves: list[Curve], forwards: Floats, factors: Floats) -> Floats:
+def key_rates_left(tables: PeriodTables, curves: list[Curve], forwards: Floats, factors: Floats) -> Floats:
     """A row for each path: the guarantee's key rates less the strip's, which covers the rate up to its expiry."""
-    years = _years_ahead(plan.hedger.setup, plan.period)
-    discounts, value = np.array([curve.discount(years) for curve in curves]), plan.value(forwards, factors)
+    years = _years_ahead(tables.hedger.setup, tables.period)
+    discounts = np.array([curve.discount(years) for curve in curves])
+    value = tables.value(forwards, factors)
     rates = np.zeros((len(curves), len(KEY_YEARS)))
     for key, move in enumerate(_key_moves(years)):
-        if np.ptp(move[1:]) > 1e-12:
-            bumped = _plan(plan.hedger, plan.period, discounts * np.exp(_BUMP * move))
-            rates[:, key] = plan.discounts * (bumped.value(forwards, factors) - value) / _BUMP
+        if np.ptp(move[1:]) > 1e-12:  # else this key rate moves no forward rate after the period
+            bumped = _tables(tables.hedger, tables.period, discounts * np.exp(_BUMP * move))
+            rates[:, key] = tables.discounts * (bumped.value(forwards, factors) - value) / _BUMP
     return rates
 
 
 class Swaps(NamedTuple):
-    """A row for each path, and a column for each of `KEY_YEARS`. Money is that of the day on which they start."""
+    """Par swaps: a row for each path, and a column for each of `KEY_YEARS`. Money is that of their first day."""
 
     rates: Floats  # fixed, at par
     notionals: Floats  # positive receives fixed
@@ -104,19 +112,18 @@ class Swaps(NamedTuple):
 
     @classmethod
     def matching(cls, key_rates: Floats, curves: list[Curve]) -> "Swaps":
+        """The swaps whose key-rate sensitivities are `key_rates`, on each path's curve."""
         discounts = np.array([curve.discount(_PAYMENTS) for curve in curves])
-        annuities = discounts @ _PAYS.T
-        rates = (1 - discounts @ _REPAYS.T) / annuities
-        own = np.einsum("pst,pt,kt->pks", _flows(rates), discounts, _key_moves(_PAYMENTS))
+        annuities = swaps.annuity(_ACCRUALS, discounts[:, None, :])
+        rates = swaps.par_rate(_ACCRUALS, discounts[:, None, :])
+        # Each swap's own key rates. The axes are path, swap, time of payment and key rate.
+        own = np.einsum("pst,pt,kt->pks", swaps.fixed_flows(rates, _ACCRUALS), discounts, _key_moves(_PAYMENTS))
         return cls(rates, np.linalg.solve(own, key_rates[..., None])[..., 0], annuities)
 
     def gains(self, curves: list[Curve], years: float, later: list[Curve]) -> Floats:
-        """When they are closed after `years`, on the `later` curves. The floating leg has earned what cash does."""
-        paid, ahead = np.minimum(_PAYMENTS, years), np.maximum(_PAYMENTS - years, 0)
+        """Each path's gain on closing after `years`, on the `later` curves. The floating leg earns what cash does."""
+        paid = np.minimum(_PAYMENTS, years)
+        ahead = np.maximum(_PAYMENTS - years, 0)
         discounts = [first.discount(paid) * then.discount(ahead) for first, then in zip(curves, later, strict=True)]
-        return np.vecdot(self.notionals, np.matvec(_flows(self.rates), np.array(discounts)) - 1)
-
-
-def _flows(rates: Floats) -> Floats:
-    """By path, swap and payment: the fixed leg with its notional."""
-    return rates[..., None] * _PAYS + _REPAYS
+        values = swaps.receiver_value(self.rates, _ACCRUALS, np.array(discounts)[:, None, :])
+        return np.vecdot(self.notionals, values)

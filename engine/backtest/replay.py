@@ -1,4 +1,4 @@
-"""History as a backtest's world. Each path is one start date."""
+"""Historical simulation: the scenario generator that replays history. Each path is one start date."""
 
 import math
 from collections.abc import Iterator
@@ -7,9 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from engine.backtest.generators import ScenarioGenerator, Stretch
+from engine.backtest.generators import PeriodPaths, ScenarioGenerator
 from engine.base.arrays import Dates, Floats
 from engine.base.errors import InputError
+from engine.base.notes import Note, remark, warning
 from engine.base.progress import checkpoint
 from engine.market.black import black_put
 from engine.market.curve import Curve
@@ -21,11 +22,16 @@ from engine.scenario.trials import BacktestSettings
 
 # The VIX prices the whole smile, so it stands above the money: 27.75 against 25.4 on 2022-06-10.
 VIX_ATM_RATIO = 0.92
-_LONG_GAP = 5  # days
+_LONG_GAP = 5  # days; a weekend with two holidays is no longer
+_BETWEEN_STARTS = 0.1  # years; starts are a month apart, so longer runs overlap
+_DATES_LISTED = 3  # in a note
 
 
 class Replay(ScenarioGenerator):
-    """A day without a close keeps the last one. Cash earns each period's rate as it stood at the period's start."""
+    """Paths from histories of an index, its implied volatility and, if given, the curve.
+
+    A day without a close keeps the last one. Cash earns each period's rate as it stood at the period's start.
+    """
 
     has_variances = moves_volatility = True
     variance_years = 30 / DAYS_A_YEAR  # the VIX's
@@ -42,26 +48,39 @@ class Replay(ScenarioGenerator):
         seed: int,
     ) -> None:
         super().__init__(setup, periods, seed)
-        self._index, self._vols, self._curves, self._skew = index, vols, curves, settings.skew
+        self._index = index
+        self._vols = vols
+        self._curves = curves
+        self._skew = settings.skew
         self._ratio, level = _at_the_money(vols, settings)
         if curves is not None and len(curves.dates) < 2:
             raise InputError(f"{curves.name} holds one curve, not a history of them", key="backtest.curve_history")
         years = float(setup.times[periods])
         files = [each.dates for each in (index, vols, curves) if each is not None]
         self._starts = self.starts = _start_dates(files, years, settings, lifetime=setup.schedule.benefit is not None)
-        self.paths, self.has_curves = len(self._starts), curves is not None
-        self.spots, self.dividend_yield = index.closes[index.latest(self._starts)], settings.dividend_yield
+        self.paths = len(self._starts)
+        self.has_curves = curves is not None
+        self.spots = index.closes[index.latest(self._starts)]
+        self.dividend_yield = settings.dividend_yield
         rates = "the scenario's curve from each start" if settings.rate is None else f"a flat {settings.rate:.2%}"
-        self.notes = (
+        self.assumptions = remark(
+            "generator",
             f"Assumed: options trade at {level}, plus {100 * settings.skew:g} volatility points for each 10% lower "
             f"strike; dividends are {settings.dividend_yield:.2%}; rates follow {curves.name if curves else rates}; "
             "the hedger keeps the scenario's model throughout.",
-            *["backtest.world is not used, since history moves the market."] * (settings.world is not None),
-            *rate_doubts({"backtest.rate": settings.rate, "backtest.dividend_yield": settings.dividend_yield}),
-            *(["Start dates overlap, so the paths are not independent."] if self.paths > 1 and years > 0.1 else []),
-            *_data_notes(index, vols, self._starts[0], self._starts[-1] + _days(years)),
-            *(f"{each.name}: {note}" for each in (index, vols, curves) if each is not None for note in each.notes),
         )
+        self.notes = tuple(self._notes(settings, years))
+
+    def _notes(self, settings: BacktestSettings, years: float) -> Iterator[Note]:
+        if settings.world is not None:
+            yield remark("unused_setting", "backtest.world is not used, since history moves the market.")
+        yield from rate_doubts({"backtest.rate": settings.rate, "backtest.dividend_yield": settings.dividend_yield})
+        if self.paths > 1 and years > _BETWEEN_STARTS:
+            yield remark("overlapping_paths", "Start dates overlap, so the paths are not independent.")
+        yield from _data_notes(self._index, self._vols, self._starts[0], self._starts[-1] + _days(years))
+        for history in (self._index, self._vols, self._curves):
+            if history is not None:
+                yield from (note.reworded(f"{history.name}: {note}") for note in history.notes)
 
     def curves(self, paths: range, date: int) -> list[Curve] | None:
         if self._curves is None:
@@ -70,10 +89,11 @@ class Replay(ScenarioGenerator):
         try:
             return [self._curves.on(day) for day in (self._starts[paths] + _days(self.setup.times[date])).tolist()]
         except InputError as error:
-            raise InputError(error.cause, key="backtest.curve_history") from error
+            raise InputError(error.cause, key="backtest.curve_history", code=error.code) from error
 
-    def stretches(self, paths: range) -> Iterator[Stretch]:
-        rng, levels = np.random.default_rng([self.seed, paths.start]), np.zeros(len(paths))
+    def by_period(self, paths: range) -> Iterator[PeriodPaths]:
+        rng = np.random.default_rng([self.seed, paths.start])
+        levels = np.zeros(len(paths))
         for period, (start, end) in enumerate(pairwise(self.setup.times[: self.periods + 1].tolist())):
             first, last = _days(start), _days(end)
             between = np.arange(first + 1, last)
@@ -83,10 +103,11 @@ class Replay(ScenarioGenerator):
                 discounts = self.setup.curve.discount(times)[None] / self.setup.discounts[period]
             else:
                 discounts = np.array([curve.discount(times - start) for curve in curves])
-            rows, vols = self._index.latest(days), self._vols.closes[self._vols.latest(days)]
+            rows = self._index.latest(days)
+            vols = self._vols.closes[self._vols.latest(days)]
             prices = self._index.closes[rows]
             index = prices / prices[:, :1] * discounts * np.exp(self.dividend_yield * (times - start))
-            yield Stretch(
+            yield PeriodPaths(
                 times=times,
                 index=index,
                 fund=self._fund(index, times, rng),
@@ -99,6 +120,7 @@ class Replay(ScenarioGenerator):
             levels = levels + np.log(index[:, -1])
 
     def _puts(self, at_the_money: Floats, years: float, strikes: Floats) -> Floats:
+        """Black's prices on a skew that is linear in the strike. A floor keeps far calls' volatility above zero."""
         vols = np.maximum(at_the_money + self._skew * (1 - strikes) / 0.1, at_the_money / 2)
         return black_put(strikes, vols * math.sqrt(years))
 
@@ -108,19 +130,27 @@ def _at_the_money(vols: History, settings: BacktestSettings) -> tuple[float, str
     if settings.atm_ratio is not None:
         return settings.atm_ratio, f"{100 * settings.atm_ratio:g}% of the volatility file's close at the money"
     if vols.vix_named_by:
-        ratio, reason = VIX_ATM_RATIO, f"{vols.vix_named_by} says VIX, which stands above the money"
+        ratio = VIX_ATM_RATIO
+        reason = f"{vols.vix_named_by} says VIX, which stands above the money"
     else:
-        ratio, reason = 1.0, f"for the VIX, set backtest.atm_ratio to about {VIX_ATM_RATIO:.0%}"
+        ratio = 1.0
+        reason = f"for the VIX, set backtest.atm_ratio to about {VIX_ATM_RATIO:.0%}"
     return ratio, f"{ratio:.0%} of the volatility file's close at the money ({reason})"
 
 
 def _days(years: float) -> np.timedelta64:
+    """The whole days in `years`. Rounding in the years does not lose one."""
     return np.timedelta64(math.floor(years * DAYS_A_YEAR + 1e-6), "D")
 
 
 def _start_dates(files: list[Dates], years: float, settings: BacktestSettings, *, lifetime: bool) -> Dates:
-    """`files` has the dates of each, with the index first."""
-    first, end, term = max(dates[0] for dates in files), min(dates[-1] for dates in files), _days(years)
+    """The start that the settings name, or the first trading day of each month from which a run of `years` fits.
+
+    `files` has the dates of each history, with the index first.
+    """
+    first = max(dates[0] for dates in files)
+    end = min(dates[-1] for dates in files)
+    term = _days(years)
     covered = f"the files share {first} to {end}" if first <= end else "the files share no dates"
     if lifetime and settings.years is None and first <= end < first + term:
         raise InputError(
@@ -131,7 +161,9 @@ def _start_dates(files: list[Dates], years: float, settings: BacktestSettings, *
         start = np.datetime64(settings.start)
         if not first <= start <= end - term:
             cause = f"a {years:.3g}-year contract from {start} does not fit: {covered}"
-            raise InputError(cause + sooner * bool(first <= start < end), key="backtest.start")
+            if first <= start < end:
+                cause += sooner
+            raise InputError(cause, key="backtest.start")
         return np.array([start])
     days = files[0][(files[0] >= first) & (files[0] <= end - term)]
     if not len(days):
@@ -139,21 +171,21 @@ def _start_dates(files: list[Dates], years: float, settings: BacktestSettings, *
     return days[np.unique(days.astype("datetime64[M]"), return_index=True)[1]]
 
 
-def _data_notes(index: History, vols: History, first: np.datetime64, last: np.datetime64) -> list[str]:
+def _data_notes(index: History, vols: History, first: np.datetime64, last: np.datetime64) -> list[Note]:
+    """Warnings on the dates that either history lacks between `first` and `last`."""
     notes = []
     used = [history.dates[(history.dates >= first) & (history.dates <= last)] for history in (index, vols)]
     for history, own, other in zip((index, vols), used, used[::-1], strict=True):
         missing = np.setdiff1d(other, own)
         if len(missing):
-            listed = ", ".join(map(str, missing[:3])) + (", …" if len(missing) > 3 else "")
-            notes.append(
-                f"{history.name} lacks {len(missing)} of the other file's dates ({listed}): its last close is kept."
-            )
+            listed = ", ".join(map(str, missing[:_DATES_LISTED])) + (", …" if len(missing) > _DATES_LISTED else "")
+            text = f"{history.name} lacks {len(missing)} of the other file's dates ({listed}): its last close is kept."
+            notes.append(warning("missing_dates", text))
         around = history.dates[history.latest(np.array([first]))[0] : history.latest(np.array([last]))[0] + 2]
         gaps = [(late - early, early, late) for early, late in pairwise(around) if late - early > _LONG_GAP]
         if gaps:
             _, early, late = max(gaps)
-            notes.append(
-                f"{history.name} has {len(gaps)} gap(s) of over {_LONG_GAP} days, the longest from {early} to {late}."
-            )
+            longest = f"the longest from {early} to {late}"
+            text = f"{history.name} has {len(gaps)} gap(s) of over {_LONG_GAP} days, {longest}."
+            notes.append(warning("long_gaps", text))
     return notes

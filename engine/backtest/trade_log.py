@@ -1,61 +1,74 @@
-"""One path of a backtest, written down as it runs: from the accounts' money to index levels and lots."""
+"""The trade log of one path of a backtest. It converts the accounts' money to index levels and lots."""
 
 import numpy as np
 
-from engine.backtest.generators import ScenarioGenerator, Stretch
+from engine.backtest.generators import PeriodPaths, ScenarioGenerator
 from engine.backtest.outcomes import Outcome, PathRecord, Trade
 from engine.base.arrays import Floats
 from engine.market.curve import KEY_YEARS
 
+_LEAST_TRADE = 1e-10  # of the guaranteed amount; less is rounding
+
 
 class TradeLog:
-    """Its methods take the whole batch's arrays, with a row for each path, and amounts in the money of the start."""
+    """Records one path as its batch runs: for each period `open`, then the trades, then `close`.
 
-    def __init__(self, world: ScenarioGenerator, path: int, batch: range, multiplier: float) -> None:
-        self._world, self._path, self._row, self._multiplier = world, path, batch.index(path), multiplier
-        self._prices = np.array([world.spots[path]])
+    The methods take the whole batch's arrays, with a row for each path, and amounts in the money of the start.
+    """
+
+    def __init__(self, generator: ScenarioGenerator, path: int, batch: range, multiplier: float) -> None:
+        self._generator = generator
+        self._path = path
+        self._row = batch.index(path)
+        self._multiplier = multiplier
+        self._prices = np.array([generator.spots[path]])
         self._days: list[Floats] = []
         self._marks: dict[float, dict[str, float]] = {}
         self._trades: list[Trade] = []
 
     def mark(self, years: float, strategies: dict[str, Outcome]) -> None:
+        """Record each strategy's profit so far."""
         self._marks[years] = {name: float(outcome.profits[self._row]) for name, outcome in strategies.items()}
 
-    def open(self, stretch: Stretch, strategies: dict[str, Outcome], discounts: Floats) -> None:
+    def open(self, market: PeriodPaths, strategies: dict[str, Outcome], discounts: Floats) -> None:
         """Begin a period. `discounts` run to its start."""
-        self._times, self._discount = stretch.times, float(discounts[self._row])
-        self._within = stretch.discounts[self._row % len(stretch.discounts)]
-        self._dividends = np.exp(self._world.dividend_yield * (stretch.times - stretch.times[0]))
-        self._prices = self._prices[-1] * stretch.index[self._row] / self._within / self._dividends
-        self.mark(float(stretch.times[0]), strategies)
+        self._times = market.times
+        self._discount = float(discounts[self._row])
+        self._within = market.discounts[self._row % len(market.discounts)]
+        self._dividends = np.exp(self._generator.dividend_yield * (market.times - market.times[0]))
+        self._prices = self._prices[-1] * market.index[self._row] / self._within / self._dividends
+        self.mark(float(market.times[0]), strategies)
 
     def futures(self, traded: Floats) -> None:
-        """At each time, in units of the total-return index as it stood at the period's start."""
+        """Record the futures traded at each time, given in units of the total-return index at the period's start."""
         units = traded[self._row] * self._dividends[:-1] / (self._discount * self._prices[0])
         for years, price, quantity in zip(self._times.tolist(), self._prices.tolist(), units.tolist(), strict=False):
-            self._note(Trade(years, "delta", "futures", price, quantity / self._multiplier, 0.0), quantity * price)
+            self._add(Trade(years, "delta", "futures", price, quantity / self._multiplier, 0.0), quantity * price)
 
     def strip(self, strikes: Floats, amounts: Floats, prices: Floats, forwards: Floats) -> None:
-        start, discount = float(self._times[0]), float(self._within[-1])
+        """Record the period's options and its forward. Strikes and prices are given over the index's forward."""
+        start = float(self._times[0])
+        discount = float(self._within[-1])
         forward = float(self._prices[0] / discount / self._dividends[-1])
         lot = self._discount * discount * forward * self._multiplier
         for strike, amount, price in zip(
             *(each[self._row].tolist() for each in (strikes, amounts, prices)), strict=True
         ):
             kind = "call" if strike > 1 else "put"
-            self._note(Trade(start, "strip", kind, strike * forward, amount / lot, price * forward * discount), amount)
+            self._add(Trade(start, "strip", kind, strike * forward, amount / lot, price * forward * discount), amount)
         bought = float(forwards[self._row])
-        self._note(Trade(start, "strip", "forward", forward, bought / lot, 0.0), bought)
+        self._add(Trade(start, "strip", "forward", forward, bought / lot, 0.0), bought)
 
     def swaps(self, rates: Floats, notionals: Floats) -> None:
+        """Record the par swaps that are held for the period."""
         for key, rate, notional in zip(
             KEY_YEARS, rates[self._row].tolist(), notionals[self._row].tolist(), strict=True
         ):
             swap = Trade(float(self._times[0]), "swaps", f"{key}-year swap", rate, notional / self._discount, 0.0)
-            self._note(swap, notional)
+            self._add(swap, notional)
 
-    def _note(self, trade: Trade, money: float) -> None:
-        if abs(money) > 1e-10 * self._world.setup.schedule.guaranteed:
+    def _add(self, trade: Trade, money: float) -> None:
+        if abs(money) > _LEAST_TRADE * self._generator.setup.schedule.guaranteed:
             self._trades.append(trade)
 
     def close(self, through: Floats, after: Floats) -> None:
@@ -68,7 +81,7 @@ class TradeLog:
         marks = list(self._marks.values())
         return PathRecord(
             number=self._path + 1,
-            start=None if self._world.starts is None else self._world.starts[self._path],
+            start=None if self._generator.starts is None else self._generator.starts[self._path],
             years=years,
             index=index,
             fund=fund,

@@ -11,8 +11,8 @@ from engine.backtest.hedger import Hedger, hedging_grid
 from engine.backtest.outcomes import Backtest, Outcome, PathBatch, PathRecord
 from engine.backtest.real_rates import grid_for_any_curve
 from engine.backtest.trade_log import TradeLog
+from engine.base.notes import Note, remark
 from engine.base.progress import stage
-from engine.hedging.replication.factors import Variance
 from engine.hedging.replication.target import COVERS
 from engine.hedging.risk.stress import EARLY_FEES, in_words
 from engine.pricing.recursion.backward import Cover
@@ -30,51 +30,68 @@ _NEAR = 0.02  # years; a date this far past the horizon is still within it
 
 
 def periods_within(setup: Setup, years: float | None) -> int:
-    """At least one."""
+    """How many of the contract's periods a run of `years` covers: at least one, and all where no limit is given."""
     return len(setup.schedule) if years is None else max(int(np.sum(setup.times[1:] <= years + _NEAR)), 1)
 
 
 class Trial:
-    """It keeps the batches that it has run. `legs` names other limits on the strip's legs to run beside the hedge's."""
+    """A backtest of one contract on one scenario generator. It keeps the batches that it has run.
+
+    `legs` names other limits on the strip's legs to run beside the hedge's.
+    """
 
     def __init__(
         self,
         setup: Setup,
         fund: float,
-        world: ScenarioGenerator,
+        generator: ScenarioGenerator,
         hedge: HedgeSettings,
         settings: BacktestSettings,
         legs: tuple[int, ...],
     ) -> None:
-        grid = grid_for_any_curve(setup) if world.has_curves else hedging_grid(setup)
+        grid = grid_for_any_curve(setup) if generator.has_curves else hedging_grid(setup)
         self._hedger = Hedger(setup, grid, fund=fund, cover=COVERS[hedge.target], method=hedge.method)
-        self._world, self._hedge, self._settings, self._legs = world, hedge, settings, (hedge.max_legs, *legs)
+        self._generator = generator
+        self._hedge = hedge
+        self._settings = settings
+        self._legs = (hedge.max_legs, *legs)
         self._done: dict[range, PathBatch] = {}
 
     @cached_property
     def _premium(self) -> float | None:
-        if self._world.has_curves:
+        """The hedger's value today. None where each path has its own curve, and so its own premium."""
+        if self._generator.has_curves:
             return None
-        setup, fund, cover = self._hedger.setup, self._hedger.fund, self._hedger.cover
+        setup = self._hedger.setup
+        fund = self._hedger.fund
+        cover = self._hedger.cover
         claims = solution_at(setup, fund)
         income = today(setup, claims.grid, Cover(0, cover.fees))(np.array([fund])).item() if cover.fees else 0.0
         return claims.values.item() + income
 
     def _batches(self) -> Iterator[range]:
-        world, done = self._world, 0
-        most = _BATCH_DAYS / (TRADING_DAYS * float(world.setup.lengths.max()))
-        if world.has_curves:
+        """The paths, in batches that end at 25 and 100 and then double, up to the largest that runs well."""
+        generator = self._generator
+        done = 0
+        most = _BATCH_DAYS / (TRADING_DAYS * float(generator.setup.lengths.max()))
+        if generator.has_curves:
             most = min(most, _CURVE_COLUMNS / self._hedger.recursion.transition.columns)
-        while done < world.paths:
-            size = max(int(min(max(3 * done if done < 100 else done, _FIRST_BATCH), most)), 1)
-            yield range(done, done := min(done + size, world.paths))
+        while done < generator.paths:
+            wanted = max(3 * done if done < 4 * _FIRST_BATCH else done, _FIRST_BATCH)
+            size = max(int(min(wanted, most)), 1)
+            end = min(done + size, generator.paths)
+            yield range(done, end)
+            done = end
 
-    def _run(self, paths: range, diary: TradeLog | None = None) -> PathBatch:
-        return BacktestRun(self._hedger, self._world, paths, self._settings, self._legs, diary).finished(self._premium)
+    def _run(self, paths: range, log: TradeLog | None = None) -> PathBatch:
+        run = BacktestRun(self._hedger, self._generator, paths, self._settings, self._legs, log)
+        return run.finished(self._premium)
 
     def results(self) -> Iterator[Backtest]:
-        """With ever more paths. The last has them all."""
-        wanted, batches, shown = self._world.paths, [], 0
+        """The backtest with ever more paths. The last has them all."""
+        wanted = self._generator.paths
+        batches = []
+        shown = 0
         for paths in self._batches():
             fresh = paths not in self._done
             if fresh:
@@ -86,68 +103,89 @@ class Trial:
                 yield self._joined(batches, shown)
 
     def _joined(self, batches: list[PathBatch], paths: int) -> Backtest:
-        world, first = self._world, batches[0]
+        generator = self._generator
+        first = batches[0]
         return Backtest(
             premiums=np.concatenate([batch.premiums for batch in batches]),
             strategies={name: Outcome.joined([each.strategies[name] for each in batches]) for name in first.strategies},
             by_legs={legs: Outcome.joined([each.by_legs[legs] for each in batches]) for legs in first.by_legs},
-            wanted=world.paths,
-            years=float(world.setup.times[world.periods]),
+            wanted=generator.paths,
+            years=float(generator.setup.times[generator.periods]),
             counts=self._hedge.target,
             risks=self._risks,
-            starts=None if world.starts is None else world.starts[:paths],
+            starts=None if generator.starts is None else generator.starts[:paths],
             notes=self.notes,
         )
 
     def path(self, number: int) -> PathRecord:
-        """Counted from 1, and at most the last. Only its own batch is run."""
-        path = min(number, self._world.paths) - 1
+        """One path in detail. `number` counts from 1, and stops at the last. Only its own batch is run."""
+        path = min(number, self._generator.paths) - 1
         batch = next(paths for paths in self._batches() if path in paths)
-        diary = TradeLog(self._world, path, batch, self._hedge.multiplier)
-        self._run(batch, diary)
-        return diary.record(self.notes)
+        log = TradeLog(self._generator, path, batch, self._hedge.multiplier)
+        self._run(batch, log)
+        return log.record(self.notes)
 
     @property
     def _risks(self) -> str:
-        world = self._world
-        moving = {"the index": True, "short-term volatility": world.moves_volatility, "rates": world.has_curves}
-        moving |= {"the fund's basis": True} if world.setup.schedule.basis_vol else {}
-        counted = in_words([name for name, moves in moving.items() if moves])
-        still = [name for name, moves in moving.items() if not moves]
-        left_out = "rates or volatility" if len(still) > 1 else " or ".join([*still, "long volatility"])
-        return f"The risk counts {counted}, not {left_out}."
+        """A sentence on which risks the paths have."""
+        generator = self._generator
+        counted = ["the index"]
+        if generator.moves_volatility:
+            counted.append("short-term volatility")
+        if generator.has_curves:
+            counted.append("rates")
+        if generator.setup.schedule.basis_vol:
+            counted.append("the fund's basis")
+        if generator.has_curves:
+            left_out = "long volatility" if generator.moves_volatility else "short-term volatility or long volatility"
+        else:
+            left_out = "rates or long volatility" if generator.moves_volatility else "rates or volatility"
+        return f"The risk counts {in_words(counted)}, not {left_out}."
 
     @cached_property
-    def notes(self) -> tuple[str, ...]:
-        world, hedge, setup = self._world, self._hedge, self._hedger.setup
-        schedule, replayed = setup.schedule, world.starts is not None
+    def notes(self) -> tuple[Note, ...]:
+        """What the figures count and assume, and then the notes on the data."""
         counted = "the claims less the guarantor's income" if self._hedger.cover.fees else "the claims alone"
-        money = "the money of each start" if replayed else "today's money"
-        notes = [f"Profits are in {money}, for {counted}, with fractional lots.", *world.notes[:1]]
-        if world.periods < len(schedule):
-            notes.append(
-                f"The run stops after {setup.times[world.periods]:.3g} years, and closes at the hedger's value."
-            )
-        if world.has_curves:
-            notes.append("The hedger reads the curve at each date, and then resizes its swaps to the key rates.")
-        elif hedge.rates:
-            notes.append("No swaps are held, since only a replay with a curve history moves rates.")
-        if hedge.vega:
-            notes.append("The order's long-dated options are not held, since no world here quotes their volatility.")
-        if self._hedger.cover.fees and schedule.rider_fee:
-            notes.append(EARLY_FEES)
-        if isinstance(self._hedger.factor, Variance) and (replayed or not world.has_variances):
-            notes.append(
-                "The hedger takes its variance from the volatility file, read as a 30-day variance swap."
-                if replayed
-                else "This world has no variance to observe, so the hedger holds its own at the expected level."
-            )
+        money = "today's money" if self._generator.starts is None else "the money of each start"
+        return (
+            remark("profit_basis", f"Profits are in {money}, for {counted}, with fractional lots."),
+            self._generator.assumptions,
+            *self._notes_on_the_hedge(),
+            *self._notes_on_the_contract(),
+            *self._generator.notes,
+        )
+
+    def _notes_on_the_hedge(self) -> Iterator[Note]:
+        generator = self._generator
+        setup = self._hedger.setup
+        if generator.periods < len(setup.schedule):
+            years = setup.times[generator.periods]
+            yield remark("stops_early", f"The run stops after {years:.3g} years, and closes at the hedger's value.")
+        if generator.has_curves:
+            text = "The hedger reads the curve at each date, and then resizes its swaps to the key rates."
+            yield remark("swaps_resized", text)
+        elif self._hedge.rates:
+            yield remark("no_swaps", "No swaps are held, since only a replay with a curve history moves rates.")
+        if self._hedge.vega:
+            text = "The order's long-dated options are not held, since no scenario generator quotes their volatility."
+            yield remark("no_long_options", text)
+        if self._hedger.cover.fees and setup.schedule.rider_fee:
+            yield remark("early_fees", EARLY_FEES)
+        if setup.model.has_random_variance and generator.starts is not None:
+            text = "The hedger takes its variance from the volatility file, read as a 30-day variance swap."
+            yield remark("variance_from_file", text)
+        elif setup.model.has_random_variance and not generator.has_variances:
+            text = "These paths have no variance to observe, so the hedger holds its own at the expected level."
+            yield remark("variance_unobserved", text)
+
+    def _notes_on_the_contract(self) -> Iterator[Note]:
+        schedule = self._hedger.setup.schedule
         if schedule.alive[-1] < 1 or schedule.lapses.rates:
-            notes.append("Deaths and lapses take their expected share, so their own risk is not counted.")
+            text = "Deaths and lapses take their expected share, so their own risk is not counted."
+            yield remark("expected_decrements", text)
         if schedule.worst_case:
-            notes.append("The holder takes the course that is worst on the hedger's model and the scenario's curve.")
+            text = "The policyholder takes the action that is optimal on the hedger's model and the scenario's curve."
+            yield remark("optimal_behaviour", text)
         if schedule.basis_vol:
-            notes.append(
-                f"The fund has simulated moves of its own, {schedule.basis_vol:.1%} a year, that no hedge meets."
-            )
-        return (*notes, *world.notes[1:])
+            text = f"The fund has simulated basis risk of {schedule.basis_vol:.1%} a year, which no hedge meets."
+            yield remark("basis_risk", text)

@@ -9,9 +9,9 @@ from typing import Any
 from engine.base.errors import InputError, NotApplicable
 from engine.base.hints import LifeHints
 from engine.base.progress import checkpoint
+from engine.book.in_force import Book
 from engine.book.policies import SECOND, Policies
-from engine.book.terms import terms_of
-from engine.book.valuation import Book
+from engine.book.terms_builder import terms_of
 from engine.contracts.lives import Life
 from engine.contracts.schedule import Schedule
 from engine.files.mortality.reader import read_improvement, read_life_table

@@ -9,6 +9,7 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.base.errors import InputError
+from engine.base.notes import Note
 from engine.contracts.build import build_schedule, idle_terms
 from engine.contracts.lives import Life
 from engine.contracts.schedule import Schedule
@@ -26,7 +27,7 @@ class Resolved(NamedTuple):
     """A contract's schedule, with what a reader should know of it."""
 
     schedule: Schedule
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     warning: str | None  # to stand beside the value
 
 
@@ -36,7 +37,7 @@ class _Covered:
 
     table: LifeTable
     age: float
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def first_period(contract: Contract, market: Market) -> float:

@@ -37,10 +37,10 @@ def test_twelve_legs_over_five_years():
     assert strategies["strip"]["std"] <= 0.015 * strategies["unhedged"]["std"]
 
 
-@pytest.mark.parametrize("world", [cases.MERTON, cases.HESTON])
-def test_in_another_world_every_strategy_earns_the_premium_less_that_worlds_value(world):
-    result = backtested(simulated({"world": world}))
-    expected = result.premium - api.price(simulated(model=world))["value"]
+@pytest.mark.parametrize("generator", [cases.MERTON, cases.HESTON])
+def test_under_another_generator_every_strategy_earns_the_premium_less_that_models_value(generator):
+    result = backtested(simulated({"world": generator}))
+    expected = result.premium - api.price(simulated(model=generator))["value"]
     assert all(is_noise(outcome, expected) for outcome in result.strategies.values())
     assert result.strategies["strip"].std < result.strategies["delta"].std
 
@@ -91,17 +91,17 @@ def test_the_first_strip_is_the_order_and_leaves_the_risk_that_it_states(model, 
     assert strip.std == pytest.approx(stated, rel=0.1, abs=0.002 * order["unhedged_std"])
 
 
-def test_a_heston_hedger_in_its_own_world():
+def test_a_heston_hedger_in_its_own_model():
     result = backtested(simulated({"paths": 800}, cases.HESTON, **ONE_YEAR))
     assert all(map(is_noise, result.strategies.values()))
 
 
 def test_a_later_strip_is_the_order_from_that_paths_own_fund_and_variance():
     setup = cases.case(cases.HESTON, **ONE_YEAR).setup
-    plan = Hedger(setup, detail_grid(setup), fund=4.0, cover=CLAIMS, method="least-squares").plan(1)
+    tables = Hedger(setup, detail_grid(setup), fund=4.0, cover=CLAIMS, method="least-squares").tables(1)
     index = np.linspace(0.75, 1.15, 21)
     for fund, variance in [(2.6, 0.11), (3.3, 0.012)]:
-        strikes, amounts, slopes = plan.strips(plan.forwards(np.array([fund])), np.array([variance]), 24)
+        strikes, amounts, slopes = tables.strips(tables.forwards(np.array([fund])), np.array([variance]), 24)
         paid = np.maximum((index[:, None] - strikes) * np.where(strikes > 1, 1, -1), 0) @ amounts[0] + slopes * index
         then = cases.case(cases.HESTON | {"v0": variance}, fund=fund, periods=3).setup
         owed = contract_target(then, fund, 0.25).owed(index)
@@ -124,8 +124,8 @@ def test_later_options_under_local_volatility_match_the_backward_equation():
         assert row == pytest.approx(backward, abs=1e-4)
 
 
-def test_random_rates_cannot_be_the_world():
-    with pytest.raises(NotApplicable, match="cannot be the world"):
+def test_random_rates_cannot_be_the_scenario_generator():
+    with pytest.raises(NotApplicable, match="cannot be the scenario generator"):
         backtested(simulated({"world": cases.HULL_WHITE}))
 
 

@@ -6,7 +6,7 @@ from scipy.special import ndtr
 
 from engine import api
 from engine.backtest.hedger import Hedger
-from engine.backtest.real_rates import Swaps, grid_for_any_curve, key_rates_left, plan_on
+from engine.backtest.real_rates import Swaps, grid_for_any_curve, key_rates_left, tables_on
 from engine.base.errors import InputError
 from engine.base.hints import CurveHints, Hints
 from engine.files.curves.reader import read_curve_history
@@ -23,6 +23,7 @@ from tests.tools import samples
 
 SAMPLE_FILES = SAMPLES / "synthetic-index.csv", SAMPLES / "synthetic-volatility.csv"
 REAL_FILES = [Path(name) for name in REAL_HISTORY.values()]
+HALF_A_YEAR = {"fund": 2.0, "periods": 2}
 ZEROS = {"kind": "zero", "compounding": "continuous"}
 CURVES = [Curve((1.0, 4.0, 12.0), (0.05, 0.06, 0.075)), Curve((2.0, 9.0), (0.001, 0.012))]
 
@@ -64,6 +65,19 @@ def test_a_replay_reports_gaps_and_refuses_what_does_not_fit(tmp_path):
     assert "from 2015-02-27 to 2015-03-16" in notes
     with pytest.raises(InputError, match="does not fit"):
         backtested(replayed(*files, "2025-01-02"))
+
+
+def test_on_synthetic_history_both_hedges_cut_the_risk_and_fair_options_leave_almost_none(tmp_path):
+    result = backtested(replayed(*SAMPLE_FILES, **HALF_A_YEAR))
+    unhedged, delta, strip = result.strategies.values()
+    assert result.risks == "The risk counts the index and short-term volatility, not rates or long volatility."
+    assert len(set(result.starts.astype("datetime64[M]"))) == result.paths > 50
+    assert max(delta.std, strip.std) < unhedged.std
+
+    days = samples.history()[0].columns["date"]
+    Export({"date": days, "close": np.full(len(days), 20.0)}).write(tmp_path / "flat.csv")
+    fair = backtested(replayed(SAMPLE_FILES[0], tmp_path / "flat.csv", backtest={"skew": 0.0}, **HALF_A_YEAR))
+    assert fair.risk_left(fair.strategies["strip"]) < 0.02
 
 
 @cases.needs_data
@@ -155,9 +169,9 @@ def test_the_hedger_on_each_paths_curve_agrees_with_pricing_on_it(model):
     terms = {"frequency": "annual", "fund_fee": 0.01}
     setup = cases.case(model, periods=7, **terms).setup
     hedger = Hedger(setup, grid_for_any_curve(setup), fund=7.0, cover=CLAIMS, method="least-squares")
-    plan, funds, factors = plan_on(hedger, 1, CURVES), np.array([5.0, 6.5]), np.full(2, model.get("v0", 0.0))
-    values = plan.discounts * plan.value(plan.forwards(funds), factors)
-    rates = key_rates_left(plan, CURVES, plan.forwards(funds), factors)
+    tables, funds, factors = tables_on(hedger, 1, CURVES), np.array([5.0, 6.5]), np.full(2, model.get("v0", 0.0))
+    values = tables.discounts * tables.value(tables.forwards(funds), factors)
+    rates = key_rates_left(tables, CURVES, tables.forwards(funds), factors)
     for curve, fund, value, row in zip(CURVES, funds, values, rates, strict=True):
         market = {"zero_rates": list(zip(curve.years, curve.rates, strict=True))}
         price = api.price(cases.scenario(model, None, market, fund=fund, periods=6, **terms))

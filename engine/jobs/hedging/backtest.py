@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from engine.backtest.generators import ScenarioGenerator, Simulated
@@ -10,6 +10,7 @@ from engine.backtest.outcomes import Backtest, Outcome, PathRecord, Trade
 from engine.backtest.replay import Replay
 from engine.backtest.trial import Trial, periods_within
 from engine.base.errors import InputError
+from engine.base.notes import warning
 from engine.files.curves.reader import read_curve_history
 from engine.files.histories.reader import read_history
 from engine.market.curve import Curve
@@ -26,7 +27,23 @@ from engine.scenario.trials import BacktestSettings
 __all__ = ["HEDGE_KEYS", "Backtest", "Outcome", "PathRecord", "Trade", "backtested", "backtesting", "one_path"]
 
 HEDGE_KEYS = ("max_legs", "method", "multiplier", "target", "rates", "vega")  # the settings of the order that it reads
-_FILES = ("history", "vol_history", "curve_history")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Inputs:
+    """All that a backtest depends on, so that an edit of anything else finds its paths already run."""
+
+    setup: Setup  # with the hedger's model
+    fund: float
+    market: Market
+    generator_model: Model | None  # where another than the hedger's moves the market
+    index_file: Source | None
+    vol_file: Source | None
+    curve_file: Source | None
+    seed: int
+    hedge: HedgeSettings
+    settings: BacktestSettings
+    legs: tuple[int, ...]
 
 
 def backtesting(scenario: Scenario, legs: tuple[int, ...] = ()) -> Iterator[Backtest]:
@@ -39,6 +56,7 @@ def backtesting(scenario: Scenario, legs: tuple[int, ...] = ()) -> Iterator[Back
 
 
 def backtested(scenario: Scenario, legs: tuple[int, ...] = ()) -> Backtest:
+    """The result with all of its paths."""
     return deque(backtesting(scenario, legs), maxlen=1)[0]
 
 
@@ -50,61 +68,75 @@ def one_path(scenario: Scenario) -> PathRecord:
 
 
 def _with_inputs(notes: tuple[str, ...], case: Case) -> tuple[str, ...]:
-    return (*filter(None, [case.warning]), *notes, *case.notes, *case.market.notes)
+    """A backtest's notes, with those on the contract and the market."""
+    doubts = [warning("doubtful_value", case.warning)] if case.warning else []
+    return (*doubts, *notes, *case.notes, *case.market.notes)
 
 
 def _trial_of(case: Case, legs: tuple[int, ...]) -> Trial:
-    scenario, settings = case.scenario, case.scenario.backtest.changed(path=1)
+    scenario = case.scenario
+    settings = scenario.backtest.changed(path=1)  # the choice of a path to show runs nothing again
     require_recursion(case.setup.model)
-    files = tuple(source_of(scenario, f"backtest.{name}") for name in _FILES)
-    if any(files) and None in files[:2]:
-        missing = _FILES[files.index(None)]
-        raise InputError("is required: a replay needs an index file and a volatility file", key=f"backtest.{missing}")
-    world = None if any(files) or settings.world is None else ready_model(settings.world, scenario, case.market)
-    hedge = HedgeSettings(**{key: getattr(scenario.hedge, key) for key in HEDGE_KEYS})
-    return _trial(case.setup, case.fund, case.market, world, files, scenario.simulation.seed, hedge, settings, legs)
+    index_file = source_of(scenario, "backtest.history")
+    vol_file = source_of(scenario, "backtest.vol_history")
+    curve_file = source_of(scenario, "backtest.curve_history")
+    replays = any((index_file, vol_file, curve_file))
+    if replays and (index_file is None or vol_file is None):
+        missing = "backtest.history" if index_file is None else "backtest.vol_history"
+        raise InputError("is required: a replay needs an index file and a volatility file", key=missing)
+    model = None
+    if not replays and settings.world is not None:
+        model = ready_model(settings.world, scenario, case.market)
+    inputs = _Inputs(
+        setup=case.setup,
+        fund=case.fund,
+        market=case.market,
+        generator_model=model,
+        index_file=index_file,
+        vol_file=vol_file,
+        curve_file=curve_file,
+        seed=scenario.simulation.seed,
+        hedge=HedgeSettings(**{key: getattr(scenario.hedge, key) for key in HEDGE_KEYS}),
+        settings=settings,
+        legs=legs,
+    )
+    return _trial(inputs)
 
 
+# Not under the budget of memory: a trial fills as its paths run, so its size is not known when it is stored.
 @lru_cache(maxsize=2)
-def _trial(
-    setup: Setup,
-    fund: float,
-    market: Market,
-    model: Model | None,
-    files: tuple[Source | None, ...],
-    seed: int,
-    hedge: HedgeSettings,
-    settings: BacktestSettings,
-    legs: tuple[int, ...],
-) -> Trial:
-    (index, vols, curves), periods = files, periods_within(setup, settings.years)
-    world: ScenarioGenerator
-    if index is not None and vols is not None:
-        if settings.rate is not None and curves is None:
+def _trial(inputs: _Inputs) -> Trial:
+    setup = inputs.setup
+    settings = inputs.settings
+    periods = periods_within(setup, settings.years)
+    generator: ScenarioGenerator
+    if inputs.index_file is not None and inputs.vol_file is not None:
+        if settings.rate is not None and inputs.curve_file is None:
             setup = replace(setup, curve=Curve.flat(settings.rate))
-        world = Replay(
+        generator = Replay(
             setup,
             periods,
-            index=index.read(read_history),
-            vols=vols.read(read_history),
-            curves=None if curves is None else curves.read(read_curve_history),
+            index=inputs.index_file.read(read_history),
+            vols=inputs.vol_file.read(read_history),
+            curves=None if inputs.curve_file is None else inputs.curve_file.read(read_curve_history),
             settings=settings,
-            seed=seed,
+            seed=inputs.seed,
         )
     else:
-        world = Simulated(
-            setup if model is None else _world_setup(setup, model),
+        generator = Simulated(
+            setup if inputs.generator_model is None else _generator_setup(setup, inputs.generator_model),
             periods,
             paths=settings.paths,
-            seed=seed,
-            spot=market.spot,
-            dividend_yield=market.dividend_yield or 0.0,
+            seed=inputs.seed,
+            spot=inputs.market.spot,
+            dividend_yield=inputs.market.dividend_yield or 0.0,
         )
-    return Trial(setup, fund, world, hedge, settings, legs)
+    return Trial(setup, inputs.fund, generator, inputs.hedge, settings, inputs.legs)
 
 
-def _world_setup(setup: Setup, model: Model) -> Setup:
+def _generator_setup(setup: Setup, model: Model) -> Setup:
+    """The contract under the scenario generator's model. An error names that model's key, not the hedger's."""
     try:
         return Setup.of(setup.schedule, setup.curve, model)
     except InputError as error:
-        raise type(error)(error.cause, key=error.key.replace("model", "backtest.world", 1)) from error
+        raise type(error)(error.cause, key=error.key.replace("model", "backtest.world", 1), code=error.code) from error
