@@ -1,15 +1,16 @@
 """Vega and volga for each forward period, and the variance swaps that cancel the vega."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
-from engine.base.arrays import Floats
+from engine.base.arrays import Complex, Floats
+from engine.base.caches import budgeted
 from engine.base.errors import NotApplicable
 from engine.base.progress import checkpoint
-from engine.pricing.greeks.bumps import nearby_payoff
-from engine.pricing.greeks.vegas import bumped_vols, require_vols, vol_bump
+from engine.pricing.greeks.bumps import CentralDifference, nearby_payoff
+from engine.pricing.greeks.tangents import Parameter, TangentTransition
+from engine.pricing.greeks.vegas import require_vols, vol_bump
 from engine.pricing.grids.grid import Grid
 from engine.pricing.grids.state import State
 from engine.pricing.recursion.backward import CLAIMS, Recursion
@@ -21,27 +22,39 @@ from engine.pricing.transitions.levy import grid_exponent
 from engine.pricing.valuation import solution_at
 from engine.scenario.case import Setup
 
-_MOST_CURVES = 6
+_MOST_CURVES = 6  # that one plot can tell apart
 
 
-@lru_cache(maxsize=2)
-def _tangents(setup: Setup, grid: Grid) -> tuple[Recursion, Payoff]:
-    """What is owed at the next date, then its vega and volga for each later period from the last."""
-    vols, periods = require_vols(setup), len(setup.schedule)
+@budgeted
+def _payoff_with_tangents(setup: Setup, grid: Grid) -> Payoff:
+    """What is owed at the next date. Its columns are the payoff, each later period's vega, then each one's volga."""
+    vols = require_vols(setup)
+    periods = len(vols)
     if periods < 2:
         raise NotApplicable("One period has no forward volatility. Give the contract two periods or more.")
-    recursion = Recursion(setup, grid)
     exponent = grid_exponent(setup.fund_model(), grid)
-    state = recursion.last_state(CLAIMS)
-    for period in range(periods - 1, 0, -1):
-        checkpoint((1 - period / periods) ** 2)
-        state = recursion.discounted(recursion.payoff(period, state).on_grid(), period)
-        state.claim_weight[0] = setup.alive[period]
-        # The period multiplies the spectrum by exp(c·ψ), with c proportional to the variance.
-        first = 2 * (setup.clock[period + 1] - setup.clock[period]) / vols[period] * exponent
-        slopes = grid.spectrum(State(state.rows[:, :1])) * np.hstack([first, first * (first + 1 / vols[period])])
-        state = State(np.hstack([state.rows, grid.state(slopes).rows]))
-    return recursion, recursion.payoff(0, state)
+
+    def log_derivative(period: int) -> Complex:
+        """A period multiplies the spectrum by exp(step·ψ), and its step is proportional to the variance."""
+        return 2 * setup.steps[period] / vols[period] * exponent
+
+    def vega(period: int, owed: Complex, expected: Complex) -> Complex:
+        return log_derivative(period) * expected
+
+    def volga(period: int, owed: Complex, expected: Complex) -> Complex:
+        first = log_derivative(period)
+        return first * (first + 1 / vols[period]) * expected
+
+    # Each direction acts in one period alone, so a second derivative passes through the others as a tangent does.
+    each_later_period = np.eye(periods)[:, 1:]
+    transition = TangentTransition(setup, grid, Parameter(each_later_period, vega), Parameter(each_later_period, volga))
+    recursion = Recursion(setup, grid, transition=transition)
+    states = recursion.states(CLAIMS)
+    period, after = next(states)
+    while period:
+        checkpoint((1 - period / periods) ** 2)  # the columns, and so the work, grow with each period
+        period, after = next(states)
+    return recursion.payoff(0, transition.separated(after))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,14 +68,16 @@ class VarianceSwaps:
 
     @property
     def notionals(self) -> Floats:
-        """To buy: each swap's gain in today's money for 1.00 more annual variance in its period."""
+        """The notionals to buy: each swap's gain in today's money for 1.00 more annual variance in its period."""
         return self.vegas / (2 * self.vols)
 
 
 def variance_swaps(setup: Setup, fund: float) -> VarianceSwaps:
+    """The forward-starting variance swaps that cancel each later period's vega."""
     vols = require_vols(setup)
-    recursion, payoff = _tangents(setup, solution_at(setup, fund).grid)
-    vegas = value_function_of(recursion, payoff)(np.array([fund]))[0, 1::2][::-1]
+    grid = solution_at(setup, fund).grid
+    value_function = value_function_of(Recursion(setup, grid), _payoff_with_tangents(setup, grid))
+    vegas = value_function(np.array([fund]))[0, 1 : len(vols)]
     return VarianceSwaps(starts=setup.times[1:-1], ends=setup.times[2:], vols=vols[1:], vegas=vegas)
 
 
@@ -81,27 +96,30 @@ class WeightRisk:
 
 
 def weight_risk(setup: Setup, period: int | None = None) -> WeightRisk:
-    """For one forward period, or for a few that span the contract."""
-    count = len(require_vols(setup))
+    """The weights' sensitivities to one forward period's volatility, or to those of a few that span the contract."""
+    vols = require_vols(setup)
+    last_period = len(vols) - 1
     grid = detail_grid(setup, first_only=True)
-    recursion, tangents = _tangents(setup, grid)
-    payoff = recursion.payoff(0, State(tangents.after.rows[:, :1]))
-    strikes = strike_range(payoff)
-    densities = density_of(tangents, strikes)
-    bump = vol_bump(setup)
-    up, down = (
-        density_of(nearby_payoff(setup, each, grid), strikes)[:, 0] for each in bumped_vols(setup, np.full(count, bump))
-    )
-    spread = np.unique(np.linspace(1, count - 1, _MOST_CURVES).round().astype(int))
-    shown = spread if period is None else np.array([min(period, count - 1)])
-    columns = 2 * (count - shown) - 1
+    with_tangents = _payoff_with_tangents(setup, grid)
+    strikes = strike_range(Recursion(setup, grid).payoff(0, State(with_tangents.after.rows[:, :1])))
+    densities = density_of(with_tangents, strikes)
+    density = densities[:, 0]
+    vegas, volgas = np.hsplit(densities[:, 1:], 2)
+
+    def bumped_density(bump: float) -> Floats:
+        return density_of(nearby_payoff(setup, setup.with_vols(vols + bump), grid), strikes)[:, 0]
+
+    if period is None:
+        shown = np.unique(np.linspace(1, last_period, _MOST_CURVES).round().astype(int))
+    else:
+        shown = np.array([min(period, last_period)])
     return WeightRisk(
         strikes=strikes[1:-1],
-        density=np.maximum(densities[:, 0], 0),
-        vega=densities[:, 1::2].sum(axis=1),
-        volga=(up - 2 * densities[:, 0] + down) / bump**2,
-        last_period=count - 1,
+        density=np.maximum(density, 0),
+        vega=vegas.sum(axis=1),
+        volga=CentralDifference.of(bumped_density, vol_bump(setup)).second(density),
+        last_period=last_period,
         periods=tuple(shown.tolist()),
-        vegas=densities[:, columns],
-        volgas=densities[:, columns + 1],
+        vegas=vegas[:, shown - 1],
+        volgas=volgas[:, shown - 1],
     )

@@ -1,57 +1,69 @@
-"""Rho, and its split among the curve's keys."""
+"""Rho, and its split into key rates.
+
+A key-rate bump moves the zero rate at one of `KEY_YEARS`, and falls linearly to nothing at the keys beside it.
+"""
 
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
 from engine.base.arrays import Floats
+from engine.base.caches import budgeted
 from engine.market.curve import KEY_YEARS
-from engine.pricing.greeks.bumps import grid_at, revaluer
-from engine.pricing.greeks.tangents import Tangents, tangents
+from engine.pricing.greeks.bumps import CentralDifference, grid_at, revaluer
+from engine.pricing.greeks.tangents import Parameter, Tangents, tangents
 from engine.pricing.grids.grid import Grid
 from engine.pricing.recursion.backward import CLAIMS, Cover, has_recursion
 from engine.scenario.case import Setup
 from engine.scenario.studies import SimulationSettings
 
-_TENTS = np.eye(len(KEY_YEARS))
-_BUMP = 1e-4
-_SAME_PATHS_BUMP = 1e-6  # one-sided, since each side is a whole simulation
+_KEY_RATE_BUMPS = np.eye(len(KEY_YEARS))  # a row for each bump: its size at each key
+_PARALLEL_BUMP = 1e-4  # a basis point
+_SAME_PATHS_BUMP = 1e-6  # one-sided, since each side is a whole simulation, and so small enough to leave no convexity
 
 
 def key_rates_of(
     setup: Setup, funds: Floats, cover: Cover = CLAIMS, simulation: SimulationSettings | None = None
 ) -> Floats:
-    """Per 1.00 of rate, with a row for each fund and a column for each of `KEY_YEARS`. A row sums to rho."""
-    shares = _shares(setup)
-    if has_recursion(setup.model):
-        later = _later_periods(setup, grid_at(setup, funds), cover)
-        # Interest in the first period only grows the fund and discounts the result.
-        first = (funds[:, None] * later.columns(funds, 1) - later.columns(funds)) @ later.factor
-        return later(funds) + np.outer(first, shares[0]) + 0.0
-    revalue, rates = revaluer(setup, funds, cover, simulation), np.zeros((len(funds), len(KEY_YEARS)))
-    value = revalue(setup)
-    for key in np.flatnonzero(shares.any(axis=0)):
-        moved = replace(setup, curve=setup.curve.moved(_SAME_PATHS_BUMP * _TENTS[key]))
-        rates[:, key] = (revalue(moved) - value) / _SAME_PATHS_BUMP
-    return rates
+    """The key rates per 1.00 of rate, with a row for each fund and a column for each key. A row sums to rho."""
+    if not has_recursion(setup.model):
+        return _simulated_key_rates(setup, funds, cover, simulation)
+    later = _later_periods(setup, grid_at(setup, funds), cover)
+    # Interest in the first period only grows the fund and discounts the result.
+    first = (funds[:, None] * later.by_factor(funds, 1) - later.by_factor(funds)) @ later.factor
+    key_rates = later(funds) + np.outer(first, _added_interest(setup)[0])
+    return key_rates + 0.0  # turns a negative zero into zero
 
 
 def rho_of(setup: Setup, funds: Floats, cover: Cover = CLAIMS, simulation: SimulationSettings | None = None) -> Floats:
-    """Per 1.00 of every zero rate. Where bumps are slow it is the sum of the key rates."""
-    if has_recursion(setup.model) and (setup.vols is None or setup.schedule.worst_case):
+    """Rho per 1.00 of every zero rate. Where revaluing is slow it is the sum of the key rates."""
+    if has_recursion(setup.model) and (setup.has_second_factor or setup.schedule.worst_case):
         return key_rates_of(setup, funds, cover).sum(axis=1)
     revalue = revaluer(setup, funds, cover, simulation)
-    return (revalue(setup.shifted(rate=_BUMP)) - revalue(setup.shifted(rate=-_BUMP))) / (2 * _BUMP)
+    return CentralDifference.of(lambda bump: revalue(setup.shifted(rate=bump)), _PARALLEL_BUMP).first
 
 
-def _shares(setup: Setup) -> Floats:
-    """The interest that 1.00 on each key adds to each period, with a row for each period."""
-    return np.diff([setup.times * np.interp(setup.times, KEY_YEARS, tent) for tent in _TENTS]).T
+def _added_interest(setup: Setup) -> Floats:
+    """The interest that a bump of 1.00 adds, with a row for each period and a column for each key."""
+    return np.diff([setup.times * np.interp(setup.times, KEY_YEARS, bump) for bump in _KEY_RATE_BUMPS]).T
 
 
-@lru_cache(maxsize=8)
+@budgeted
 def _later_periods(setup: Setup, grid: Grid, cover: Cover) -> Tangents:
-    shares, growth_less_discount = _shares(setup), 1j * grid.frequencies[:, None] - 1
+    """The key rates that come from interest after the first period."""
+    shares = _added_interest(setup)
     shares[0] = 0
-    return tangents(setup, grid, cover, shares, lambda period, owed, expected: growth_less_discount * expected)
+    # Interest r multiplies the spectrum by exp(iur) as the fund grows, and by exp(−r) as the result is discounted.
+    growth_less_discount = 1j * grid.frequencies[:, None] - 1
+    interest = Parameter(shares, lambda period, owed, expected: growth_less_discount * expected)
+    return tangents(setup, grid, cover, interest)
+
+
+def _simulated_key_rates(setup: Setup, funds: Floats, cover: Cover, simulation: SimulationSettings | None) -> Floats:
+    revalue = revaluer(setup, funds, cover, simulation)
+    value = revalue(setup)
+    key_rates = np.zeros((len(funds), len(KEY_YEARS)))
+    for key in np.flatnonzero(_added_interest(setup).any(axis=0)):
+        bumped = replace(setup, curve=setup.curve.moved(_SAME_PATHS_BUMP * _KEY_RATE_BUMPS[key]))
+        key_rates[:, key] = (revalue(bumped) - value) / _SAME_PATHS_BUMP
+    return key_rates

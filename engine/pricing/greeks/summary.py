@@ -14,7 +14,7 @@ from engine.scenario.studies import SimulationSettings
 
 @dataclass(frozen=True, kw_only=True)
 class Greeks:
-    """Per 1.00 of rate or volatility. A model that is only simulated has rho alone."""
+    """Sensitivities per 1.00 of rate or volatility. A model that is only simulated has rho alone."""
 
     rho: float
     short_vega: float | None = None
@@ -26,6 +26,5 @@ class Greeks:
 def greeks_of(setup: Setup, fund: float, simulation: SimulationSettings, cover: Cover = CLAIMS) -> Greeks:
     funds = np.array([fund])
     curves = vega_curves(setup, grid_at(setup, funds), funds, cover) if has_recursion(setup.model) else {}
-    return Greeks(
-        rho=rho_of(setup, funds, cover, simulation).item(), **{name: curve.item() for name, curve in curves.items()}
-    )
+    vegas = {name: curve.item() for name, curve in curves.items()}
+    return Greeks(rho=rho_of(setup, funds, cover, simulation).item(), **vegas)

@@ -1,80 +1,119 @@
-"""Slopes of the value in several directions, from one pass of the recursion.
+"""Forward-mode tangents: the value's sensitivities in many directions, from one pass of the recursion.
 
-A direction changes a parameter in each period by a share of its own. The recursion is linear, so the value plus
-its slope obeys the same recursion as the value, but for one more term in each period: the value's own slope in
-that period's parameter. Each direction is therefore a block of columns beside the value's.
+A direction moves a parameter in each period by a share of its own. The recursion is linear, so the value plus its
+tangent obeys the same recursion as the value, but for one source term in each period: the derivative of that period's
+expectation in the parameter. Each direction is therefore a block of columns beside the value's.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from engine.base.arrays import Complex, Floats, Ints
-from engine.pricing.greeks.bumps import stepwise_payoff
 from engine.pricing.grids.grid import Grid
-from engine.pricing.recursion.backward import Cover, Recursion
+from engine.pricing.grids.state import State
+from engine.pricing.recursion.backward import Cover, Recursion, transition_for
 from engine.pricing.recursion.value_function import ValueFunction, value_function_of
 from engine.pricing.transitions.levy import Transition
 from engine.scenario.case import Setup
 
-# From a period, a spectrum at its end and that spectrum's expectation, to the expectation's slope in the parameter.
-Slope = Callable[[int, Complex, Complex], Complex]
+
+class Parameter(NamedTuple):
+    """Something that each period's expectation depends on, and the directions in which to move it."""
+
+    shares: Floats  # a row for each period and a column for each direction
+    # From a period, a spectrum at its end and that spectrum's expectation, to the expectation's derivative.
+    derivative: Callable[[int, Complex, Complex], Complex]
 
 
-class _SideBySide(Transition):
-    """The value's columns, then a block for each direction. Those that act latest must come first."""
+class TangentTransition(Transition):
+    """The model's own step, on the value's columns and on a block for each direction.
 
-    def __init__(self, plain: Transition, shares: Floats, slope: Slope) -> None:
-        super().__init__(plain.setup, plain.grid)
-        self._plain, self._shares, self._slope = plain, shares, slope
-        self.columns = plain.columns * (1 + shares.shape[1])
-        self._periods = {end: period for period, end in enumerate(plain.setup.clock[1:].tolist())}
-        # Going back in time, a block is a copy of the value's until its direction first acts.
-        acted = np.logical_or.accumulate(shares[:0:-1] != 0)[::-1]
-        self._distinct = (1 + np.append(acted.sum(axis=1), 0)).tolist()
+    Going back in time, a block would be a copy of the value's until its direction first acts, so it is added only then.
+    Directions are numbered through all of `parameters`, in their order.
+    """
+
+    def __init__(self, setup: Setup, grid: Grid, *parameters: Parameter) -> None:
+        super().__init__(setup, grid)
+        self._own = transition_for(setup, grid)
+        self.columns = self._own.columns
+        self._parameters = parameters
+        self._period_ending = {end: period for period, end in enumerate(setup.clock[1:].tolist())}
+
+        acts = np.hstack([parameter.shares for parameter in parameters]) != 0
+        periods = np.arange(len(acts))[:, None]
+        last_periods = np.where(acts, periods, -1).max(axis=0)
+        latest_first = np.argsort(-last_periods, kind="stable")
+        self.direction_count = len(last_periods)
+        self.directions = latest_first[: np.sum(last_periods >= 0)]  # of the blocks after the value's
+        self._block_counts = (1 + np.sum(last_periods >= periods, axis=1)).tolist()  # at each period's start
+        block_of_direction = 1 + np.argsort(latest_first)
+        ends = np.cumsum([parameter.shares.shape[1] for parameter in parameters])
+        self._blocks = np.split(block_of_direction, ends[:-1])  # for each parameter
 
     def expect(self, spectrum: Complex, start: float, end: float) -> Complex:
-        period, width = self._periods[end], self._plain.columns
-        distinct, owed = self._distinct[period], spectrum[:, :width].copy()
-        spectrum[:, : distinct * width] = self._plain.expect(spectrum[:, : distinct * width], start, end)
-        blocks = spectrum.reshape(len(spectrum), -1, width)
-        blocks[:, distinct:] = blocks[:, :1]
-        if self._shares[period].any():
-            blocks[:, 1:] += self._slope(period, owed, blocks[:, 0])[:, None] * self._shares[period, :, None]
+        period = self._period_ending[end]
+        width = self.columns
+        owed = spectrum[:, :width].copy()
+        spectrum = self._own.expect(spectrum, start, end)
+        expected = spectrum[:, :width]
+        new_blocks = self._block_counts[period] - spectrum.shape[1] // width
+        if new_blocks:
+            spectrum = np.hstack([spectrum, np.tile(expected, new_blocks)])
+        for parameter, blocks in zip(self._parameters, self._blocks, strict=True):
+            shares = parameter.shares[period]
+            acting = shares.nonzero()[0]
+            if len(acting):
+                source = parameter.derivative(period, owed, expected)
+                for block, share in zip(blocks[acting].tolist(), shares[acting].tolist(), strict=True):
+                    spectrum[:, block * width : (block + 1) * width] += share * source
         return spectrum
 
+    def typical(self, years: float) -> Floats:
+        return self._own.typical(years)
 
-@dataclass(frozen=True, eq=False)
+    def separated(self, state: State) -> State:
+        """A Lévy model's final state as the value's column, then a column for each direction's tangent alone."""
+        rows = np.zeros((len(state.rows), 1 + self.direction_count))
+        rows[:, 0] = state.rows[:, 0]
+        rows[:, 1 + self.directions] = state.rows[:, 1:] - state.rows[:, :1]
+        return State(rows)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Tangents:
-    """Today's value and its slopes, for every fund."""
+    """Today's value and its sensitivities, for every fund."""
 
-    profile: ValueFunction
+    value_function: ValueFunction  # the value's columns, then the blocks
     factor: Floats  # weights that put any second factor at today's level
-    directions: int
-    blocks: Ints  # the direction of each block
+    directions: Ints  # of the blocks
+    direction_count: int  # with those that never act, and so have no block
 
-    def columns(self, funds: Floats, derivative: int = 0) -> Floats:
+    def by_factor(self, funds: Floats, derivative: int = 0) -> Floats:
         """The value, or a derivative in the fund, with a column for each level of any second factor."""
-        return self.profile(funds, derivative)[:, : len(self.factor)]
+        return self.value_function(funds, derivative)[:, : len(self.factor)]
 
     def __call__(self, funds: Floats) -> Floats:
-        """A row for each fund and a column for each direction."""
-        values = self.profile(funds).reshape(len(funds), -1, len(self.factor)) @ self.factor
-        slopes = np.zeros((len(funds), self.directions))
-        slopes[:, self.blocks] = values[:, 1:] - values[:, :1]
-        return slopes
+        """The sensitivities, with a row for each fund and a column for each direction."""
+        values = self.value_function(funds).reshape(len(funds), -1, len(self.factor)) @ self.factor
+        sensitivities = np.zeros((len(funds), self.direction_count))
+        sensitivities[:, self.directions] = values[:, 1:] - values[:, :1]
+        return sensitivities
 
 
-def tangents(setup: Setup, grid: Grid, cover: Cover, shares: Floats, slope: Slope) -> Tangents:
-    """`shares` has a row for each period and a column for each direction.
+def tangents(setup: Setup, grid: Grid, cover: Cover, parameter: Parameter) -> Tangents:
+    """Today's sensitivities to a parameter.
 
-    With independent returns the first period's kinks are priced off the grid, so the caller must add that period.
+    Under a Lévy model the first period's kinks are priced off the grid. Its shares must then be zero, and the caller
+    adds that period.
     """
-    last_acts = np.array([np.flatnonzero(column).max(initial=-1) for column in shares.T])
-    blocks = np.argsort(-last_acts, kind="stable")[: np.sum(last_acts >= 0)]
-    recursion = Recursion(setup, grid)
-    factor = recursion.transition.typical(0.0)
-    recursion.transition = _SideBySide(recursion.transition, shares[:, blocks], slope)
-    profile = value_function_of(recursion, stepwise_payoff(recursion, cover), fees=cover.fees)
-    return Tangents(profile, factor, shares.shape[1], blocks)
+    transition = TangentTransition(setup, grid, parameter)
+    recursion = Recursion(setup, grid, transition=transition)
+    return Tangents(
+        value_function=value_function_of(recursion, recursion.stepwise_payoff(cover), fees=cover.fees),
+        factor=transition.typical(0.0),
+        directions=transition.directions,
+        direction_count=transition.direction_count,
+    )

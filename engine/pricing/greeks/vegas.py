@@ -1,27 +1,32 @@
-"""The vegas and the volgas, at many funds at once. `Setup.shifted` says what a shift of volatility is."""
+"""The vegas and the volgas, at many funds at once. `Setup.shifted` says what a shift of volatility is.
 
-from functools import lru_cache
+The short vega is that of the first period, and the forward vega that of all later ones. The net volga is what is left
+to a guarantor who is short the guarantee and has bought the variance swaps that cancel its forward vega.
+"""
 
 import numpy as np
 
 from engine.base.arrays import Floats
 from engine.base.errors import NotApplicable
-from engine.pricing.greeks.bumps import nearby
+from engine.pricing.greeks.bumps import CentralDifference, nearby, with_first_vol_bumped, with_model_bumped
 from engine.pricing.grids.grid import Grid
-from engine.pricing.recursion.backward import CLAIMS, Cover, Recursion, has_recursion
-from engine.pricing.recursion.solve import solved, today
-from engine.pricing.recursion.value_function import ValueFunction, value_function_of
+from engine.pricing.recursion.backward import CLAIMS, Cover, has_recursion
+from engine.pricing.recursion.solve import today
 from engine.scenario.case import Setup
 
-_BUMP = 0.002  # of a low volatility
-_FACTOR_BUMP = 0.01  # of the volatility to the last date
+# Both are shares of a volatility. A central difference errs by about their square, and a volga divides the method's
+# noise by that square. A second factor's steps are noisier, and so need the wider bump.
+_LEVY_BUMP = 0.002
+_FACTOR_BUMP = 0.01
+_ROUNDING = 1e-9  # of a variance. A bump that changes it by less has not moved it
 
 
 def require_vols(setup: Setup) -> Floats:
-    if setup.vols is None:
+    """The volatility of each period, which only a Lévy model has."""
+    if setup.has_second_factor:
         raise NotApplicable(
-            f"{setup.model.label} has no volatility for each period to shift. Choose a model with independent "
-            "returns, such as Black-Scholes or variance gamma."
+            f"{setup.model.label} has no volatility for each period to shift. Choose a Lévy model, "
+            "such as Black-Scholes or variance gamma."
         )
     return np.array(setup.vols)
 
@@ -34,72 +39,75 @@ def require_vega(setup: Setup) -> None:
 
 
 def vol_bump(setup: Setup) -> float:
-    """Small against the volatilities, but not so small that a nearly silent period drowns it in rounding."""
-    if setup.vols is None:
-        return _FACTOR_BUMP * setup.model.deviation(setup.times[-1]) / float(setup.times[-1]) ** 0.5
-    return _BUMP * max(min(setup.vols), 0.1 * max(setup.vols))
-
-
-def bumped_vols(setup: Setup, shifts: Floats) -> list[Setup]:
-    return [setup.with_vols(require_vols(setup) + sign * shifts) for sign in (1, -1)]
+    """A bump that is small against the volatilities, but that a nearly silent period does not drown in rounding."""
+    if setup.has_second_factor:
+        term = float(setup.times[-1])
+        return _FACTOR_BUMP * setup.model.deviation(term) / term**0.5
+    vols = require_vols(setup)
+    return _LEVY_BUMP * float(max(vols.min(), 0.1 * vols.max()))
 
 
 def vega_curves(setup: Setup, grid: Grid, funds: Floats, cover: Cover = CLAIMS) -> dict[str, Floats]:
     """The four volatility Greeks at each fund, under their names in `Greeks`."""
     require_vega(setup)
-    if setup.vols is None:
-        return _with_a_factor(setup, grid, funds, cover)
-    vols, bump, value = np.array(setup.vols), vol_bump(setup), today(setup, grid, cover)(funds)[:, 0]
+    value = today(setup, grid, cover)(funds)[:, 0]
+    forward_bumps = _factor_forward_bumps if setup.has_second_factor else _levy_forward_bumps
+    forward, swaps_volga = forward_bumps(setup, grid, funds, cover)
+    volga = forward.second(value)
+    return {
+        "short_vega": short_vega(setup, grid, funds, cover),
+        "forward_vega": forward.first,
+        "forward_volga": volga,
+        "net_volga": swaps_volga - volga,
+    }
 
-    def along(direction: Floats) -> tuple[Floats, Floats]:
-        up, down = (nearby(setup, each, grid, cover)(funds)[:, 0] for each in bumped_vols(setup, bump * direction))
-        return (up - down) / (2 * bump), (up - 2 * value + down) / bump**2
 
-    later = np.minimum(np.arange(len(vols)), 1)
-    vega, volga = along(later)
-    # Σ vega[t]/σ[t] is one more directional slope, and the same one where the volatilities are level.
-    lowest = vols[min(1, len(vols) - 1) :].min()
-    swaps = along(later * (lowest / vols))[0] / lowest
-    short = short_vega(setup, grid, funds, cover)
-    return {"short_vega": short, "forward_vega": vega, "forward_volga": volga, "net_volga": swaps - volga}
+def short_vega(setup: Setup, grid: Grid, funds: Floats, cover: Cover) -> Floats:
+    """The vega of the first period at each fund."""
+    if setup.has_second_factor:
+        return CentralDifference.of(
+            lambda bump: with_model_bumped(setup, grid, cover, bump, 0.0)(funds)[:, 0], vol_bump(setup)
+        ).first
+    size = _LEVY_BUMP * float(require_vols(setup)[0])
+    return CentralDifference.of(lambda bump: with_first_vol_bumped(setup, grid, cover, bump)(funds)[:, 0], size).first
 
 
 def parallel_vega(setup: Setup, grid: Grid, funds: Floats, cover: Cover, bump: float) -> Floats:
     """The vega at each fund when every period's volatility moves together, by a central difference of `bump`."""
-    up = nearby(setup, setup.shifted(short=bump, forward=bump), grid, cover)(funds)[:, 0]
-    down = nearby(setup, setup.shifted(short=-bump, forward=-bump), grid, cover)(funds)[:, 0]
-    return (up - down) / (2 * bump)
+
+    def revalue(shift: float) -> Floats:
+        return nearby(setup, setup.shifted(short=shift, forward=shift), grid, cover)(funds)[:, 0]
+
+    return CentralDifference.of(revalue, bump).first
 
 
-def short_vega(setup: Setup, grid: Grid, funds: Floats, cover: Cover) -> Floats:
-    """With independent returns the weights stand, and only the first period's puts are priced again."""
-    bump = _BUMP * float(require_vols(setup)[0])
-    up, down = (_short_bumped(setup, grid, cover, sign * bump)(funds)[:, 0] for sign in (1, -1))
-    return (up - down) / (2 * bump)
+def _levy_forward_bumps(setup: Setup, grid: Grid, funds: Floats, cover: Cover) -> tuple[CentralDifference, Floats]:
+    """The values with forward volatility bumped, and the volga of a variance swap for each later period."""
+    vols = require_vols(setup)
+
+    def along(direction: Floats) -> CentralDifference:
+        def revalue(bump: float) -> Floats:
+            return nearby(setup, setup.with_vols(vols + bump * direction), grid, cover)(funds)[:, 0]
+
+        return CentralDifference.of(revalue, vol_bump(setup))
+
+    later = np.minimum(np.arange(len(vols)), 1)  # 0 for the first period, and 1 for the others
+    forward = along(later)
+    # The swaps' volga is Σ vega[t]/σ[t]: one more directional derivative, and the same one where the vols are level.
+    lowest = vols[1:].min() if len(vols) > 1 else vols[0]
+    return forward, along(later * (lowest / vols)).first / lowest
 
 
-@lru_cache(maxsize=8)
-def _short_bumped(setup: Setup, grid: Grid, cover: Cover, bump: float) -> ValueFunction:
-    return value_function_of(Recursion(setup.shifted(short=bump), grid), solved(setup, grid, cover)[1], fees=cover.fees)
+def _factor_forward_bumps(setup: Setup, grid: Grid, funds: Floats, cover: Cover) -> tuple[CentralDifference, Floats]:
+    """The values with forward volatility bumped, and the volga of one variance swap to the last date."""
+    size = vol_bump(setup)
+    forward = CentralDifference.of(lambda bump: with_model_bumped(setup, grid, cover, 0.0, bump)(funds)[:, 0], size)
 
+    def total_variance(bump: float) -> Floats:
+        return np.array(setup.model.shifted(short=0.0, forward=bump).deviation(setup.times[-1]) ** 2)
 
-def _with_a_factor(setup: Setup, grid: Grid, funds: Floats, cover: Cover) -> dict[str, Floats]:
-    bump, value = vol_bump(setup), today(setup, grid, cover)(funds)[:, 0]
-    shifts = (bump, 0.0), (-bump, 0.0), (0.0, bump), (0.0, -bump)
-    higher, lower, up, down = (_shifted_model(setup, grid, cover, *shift)(funds)[:, 0] for shift in shifts)
-    vega, volga = (up - down) / (2 * bump), (up - 2 * value + down) / bump**2
-    # One variance swap to the last date cancels the vega. It is linear in the total variance.
-    models = (setup.model.shifted(short=0.0, forward=shift) for shift in (bump, 0.0, -bump))
-    more, middle, less = (model.deviation(setup.times[-1]) ** 2 for model in models)
-    bend = 2 * (more - 2 * middle + less) / (bump * (more - less)) if more - less > 1e-9 * middle else 0.0
-    short = (higher - lower) / (2 * bump)
-    return {"short_vega": short, "forward_vega": vega, "forward_volga": volga, "net_volga": vega * bend - volga}
-
-
-@lru_cache(maxsize=8)
-def _shifted_model(setup: Setup, grid: Grid, cover: Cover, short: float, forward: float) -> ValueFunction:
-    """On the unshifted model's nodes."""
-    recursion = Recursion(setup, grid)
-    recursion.transition = recursion.transition.with_model(setup.model.shifted(short=short, forward=forward))
-    profile = value_function_of(recursion, recursion.first_payoff(cover), fees=cover.fees)
-    return profile.mixed(recursion.transition.typical(0.0))
+    # The swap is linear in the total variance.
+    swap = CentralDifference.of(total_variance, size)
+    variance = total_variance(0.0)
+    volga_per_vega = swap.second(variance) / swap.first if swap.up - swap.down > _ROUNDING * variance else 0.0
+    return forward, forward.first * volga_per_vega

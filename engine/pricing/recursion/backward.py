@@ -8,6 +8,7 @@ and `first_payoff` reaches the same result sooner.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -157,6 +158,11 @@ class Recursion:
                 for period in periods:
                     state = self.stepped_back(state, period, cover, dates[period])
         return self.payoff(0, state)
+
+    def stepwise_payoff(self, cover: Cover = CLAIMS) -> Payoff:
+        """`first_payoff` with no short cut: every period passes through this recursion's own transition and dates."""
+        period, after = deque(self.states(cover), maxlen=1)[0]
+        return self.payoff(period, after)
 
     def _repeated(self, after: State, periods: range, cover: Cover) -> State:
         """`stepped_back` over like periods. The earliest is taken by FFT, which gives U at every node again."""

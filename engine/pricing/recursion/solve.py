@@ -15,7 +15,7 @@ from engine.scenario.case import Setup
 
 _NEIGHBOURS = np.array([[0], [-1], [-0.1], [0.1], [1]])
 _PATIENCE = 1.5e6  # nodes × periods after which an accurate value is not polished further
-_LIMIT = 6e7  # and after which it is reported as it stands
+MOST_WORK = 6e7  # and after which it is reported as it stands
 _RULES_COST = 4  # of a node at a date that is more than the paper's
 _WORST_CASE = 1e-4  # the claims jump where the holder changes course, so they settle more slowly than the net value
 
@@ -76,6 +76,6 @@ def solve(setup: Setup, funds: Floats, *, tolerance: float = 0.0) -> Solution:
         work = fine.size * len(setup.schedule) * transition.cost * (1 if setup.schedule.plain else _RULES_COST)
         accurate = relative <= max(transition.accuracy, tolerance) and fine.size > coarse.size
         settled = relative <= max(transition.tolerance, tolerance)
-        if settled or (accurate and work > _PATIENCE) or work > _LIMIT or fine.size >= MAX_NODES:
+        if settled or (accurate and work > _PATIENCE) or work > MOST_WORK or fine.size >= MAX_NODES:
             return Solution(fine, values, errors, accurate)
         coarse, rough = fine, around

@@ -11,7 +11,6 @@ from scipy.integrate import quad
 from engine import api
 from engine.market.black import black_put
 from engine.models import MODELS
-from engine.pricing.greeks.bumps import stepwise_payoff
 from engine.pricing.grids.grid import grid_for
 from engine.pricing.recursion import solve as solving
 from engine.pricing.recursion.backward import CLAIMS, NET, Recursion
@@ -105,7 +104,7 @@ def test_one_matrix_for_like_periods_agrees_with_stepping_through_them(contract,
     setup = cases.case(cases.VARIANCE_GAMMA, **contract).setup
     recursion = Recursion(setup, grid_for(setup, 0))
     assert any(worth_repeating(setup, recursion.grid, periods) for periods in like_periods(setup))
-    stepped = stepwise_payoff(recursion, cover).after
+    stepped = recursion.stepwise_payoff(cover).after
     assert recursion.first_payoff(cover).after.rows == pytest.approx(stepped.rows, abs=1e-10)
 
 
@@ -136,7 +135,7 @@ def test_local_variance_is_the_mean_once_the_index_has_all_but_vanished():
 
 
 def test_a_missed_accuracy_is_said_beside_the_value(monkeypatch):
-    monkeypatch.setattr(solving, "_LIMIT", 0)
+    monkeypatch.setattr(solving, "MOST_WORK", 0)
     result = api.price(cases.scenario(cases.VARIANCE_GAMMA | {"nu": 2.0}, periods=2, fund=2.0, frequency="monthly"))
     assert "could not reach" in result["notes"][0]
 
