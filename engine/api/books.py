@@ -6,12 +6,25 @@ import numpy as np
 
 from engine.api.orders import order_figures, order_notes, order_tables, risk_figures
 from engine.api.result import Result
+from engine.base.notes import Note, warning
 from engine.base.progress import stage
+from engine.book.policies import SkipCause
+from engine.book.results import BookValue
 from engine.files.exports.policies import COUNT_NOTE, policies_export
 from engine.jobs.valuation.book import book_order, book_warnings, valued_book
 from engine.scenario.scenario import Scenario
 
-_MOST_FAULTS = 10  # named in the notes
+_MOST_FAULTS = 10  # named in the notes: the table's note column has them all
+
+
+def _bad_rows(valued: BookValue) -> list[Note]:
+    """Why the first skipped rows were skipped. A row of another product, such as a GMDB, is no fault."""
+    remarks = valued.remarks
+    rows = np.flatnonzero(remarks.skipped & (remarks.causes != SkipCause.NO_WITHDRAWAL_BENEFIT))
+    texts = [f"Line {valued.policies.lines[row]}: {remarks.notes[row]}" for row in rows[:_MOST_FAULTS]]
+    if len(rows) > _MOST_FAULTS:
+        texts.append(f"{len(rows) - _MOST_FAULTS:,} more rows were skipped; each has its cause in the note column.")
+    return [warning("skipped_row", text) for text in texts]
 
 
 def book(scenario: Scenario, *, with_order: bool = False) -> Result:
@@ -36,9 +49,5 @@ def book(scenario: Scenario, *, with_order: bool = False) -> Result:
         }
         tables |= order_tables(ordered)
         notes += [*order_notes(ordered), *ordered.file_notes]
-    faults = np.flatnonzero(valued.remarks.skipped)
-    faults = faults[np.strings.find(valued.remarks.notes[faults], "no withdrawal benefit") < 0]
-    notes += [f"Line {valued.policies.lines[row]}: {valued.remarks.notes[row]}" for row in faults[:_MOST_FAULTS]]
-    if len(faults) > _MOST_FAULTS:
-        notes.append(f"{len(faults) - _MOST_FAULTS:,} more rows were skipped; each has its cause in the note column.")
+    notes += _bad_rows(valued)
     return Result(figures | {"notes": list(dict.fromkeys(notes))}, tables)

@@ -8,7 +8,8 @@ from engine.api.result import Result
 from engine.files.store.days import open_day
 from engine.jobs.days import next_day as carrying
 from engine.jobs.days.attribution import Pair, attributed_from, same_file, steps_export
-from engine.jobs.days.save_day import is_of_book, saved_day
+from engine.jobs.days.save_day import saved_day
+from engine.jobs.subjects import Subject, subject_named, subject_of, subject_of_day
 from engine.scenario.scenario import Scenario
 
 Place = str | os.PathLike[str]
@@ -16,6 +17,13 @@ Place = str | os.PathLike[str]
 
 def _changes(pair: Pair) -> dict[str, float]:
     return pair._asdict() | {"left": pair.left}
+
+
+def _asked_for(of_book: bool | None) -> Subject | None:
+    """The subject that the caller insists on, if any."""
+    if of_book is None:
+        return None
+    return subject_named("book" if of_book else "contract")
 
 
 def explain(
@@ -32,16 +40,16 @@ def explain(
     `hedge.position`. What expired between them settles at the index level `settlement`, by default the later spot.
     Days that have a book are explained as a book, unless `of_book` is False or the earlier was saved for its contract.
     """
-    early, late = open_day(before), open_day(after).scenario
+    early = open_day(before)
+    late = open_day(after).scenario
     if late.explain.before is not None and not same_file(late.explain.before, early.path or late.explain.before):
         late = late.with_values({"explain": {}})  # those settings are for another pair of days
     given = {"explain.position": position and os.fspath(position), "explain.settlement": settlement}
     late = late.with_values({key: value for key, value in given.items() if value is not None})
-    if of_book is None:
-        of_book = early.record.subject == "book" if early.record else is_of_book(early.scenario) or is_of_book(late)
-    found = attributed_from(early, late, of_book=of_book)
+    subject = _asked_for(of_book) or subject_of_day(early, late)
+    found = attributed_from(early, late, subject)
     figures = {
-        "subject": "book" if of_book else "contract",
+        "subject": subject.name,
         "target": "net" if found.net else "claims",
         "change": found.total.guarantee,
         "error_estimate": found.error_estimate,
@@ -62,7 +70,7 @@ def save_day(scenario: Scenario, folder: Place, *, of_book: bool | None = None) 
 
     They are the book's if the scenario has one, unless `of_book` is False.
     """
-    saved = saved_day(scenario, Path(folder), of_book=is_of_book(scenario) if of_book is None else of_book)
+    saved = saved_day(scenario, Path(folder), _asked_for(of_book) or subject_of(scenario))
     close = saved.close
     figures = {"date": close.day.isoformat(), "subject": close.subject, "value": close.value}
     figures |= {"folder": os.fspath(folder), "files": list(saved.files), "notes": list(close.notes)}
@@ -74,7 +82,7 @@ def next_day(day: Scenario | Place, path: Place, *, on: date | None = None, of_b
 
     By default that is the next weekday, or the date of a newer chain where a saved day's came from.
     """
-    carried = carrying.next_day(open_day(day), Path(path), on, of_book=of_book)
+    carried = carrying.next_day(open_day(day), Path(path), on, _asked_for(of_book))
     return Result(
         {
             "since": carried.since.isoformat(),

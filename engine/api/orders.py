@@ -12,8 +12,9 @@ from engine.scenario.scenario import Scenario
 
 
 def order_figures(ordered: Ordered) -> dict[str, Any]:
-    """Those at the top describe the trades. What is held after them is under "holding"."""
-    plan, trades = ordered.plan, ordered.plan.trades
+    """An order's JSON figures. Those at the top describe the trades, and "holding" what is held after them."""
+    plan = ordered.plan
+    trades = plan.trades
     figures: dict[str, Any] = {
         "futures": plan.futures,
         "cost_mid": trades.cost_mid,
@@ -53,8 +54,10 @@ def order_tables(ordered: Ordered) -> dict[str, Export]:
 
 def hedge(scenario: Scenario) -> Result:
     """The table "order" holds what to trade from `hedge.position`, if any, and "holding" what is held afterwards."""
-    ordered, valuation = contract_order(scenario), value(scenario).valuation
-    (part,), market = ordered.plan.parts, ordered.liability.market
+    ordered = contract_order(scenario)
+    valuation = value(scenario).valuation
+    market = ordered.liability.market
+    (part,) = ordered.plan.parts  # a contract is hedged at one expiry
     figures = {
         "value": valuation.value,
         "expiry": part.expiry.isoformat(),
@@ -66,5 +69,6 @@ def hedge(scenario: Scenario) -> Result:
         **risk_figures(ordered),
         "dropped": market.quotes.dropped if market.quotes else {},
     }
+    # The valuation's warning leads the notes, and already holds the case's own.
     notes = [note for note in order_notes(ordered) if note not in (valuation.warning or "")]
     return Result(figures | notes_of(valuation, *notes, *ordered.file_notes), order_tables(ordered))

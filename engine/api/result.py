@@ -19,5 +19,6 @@ class Result:
         return self.figures[key]
 
 
-def notes_of(valuation: Valuation, *others: str) -> dict[str, list[str]]:
+def notes_of(valuation: Valuation, *others: str | None) -> dict[str, list[str]]:
+    """The figure "notes": the valuation's warning, if any, and then those of `others` that are given."""
     return {"notes": [note for note in (valuation.warning, *others) if note]}

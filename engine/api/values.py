@@ -6,14 +6,20 @@ from typing import Any
 import numpy as np
 
 from engine.api.result import Result, notes_of
+from engine.base.notes import warning
 from engine.jobs.hedging.weights import all_weights
 from engine.jobs.valuation import value as jobs
 from engine.scenario.scenario import Scenario
 
+_COARSE_STRIP = warning(
+    "coarse_strip", "The strip's price is over 1% from the value, as its weights are in buckets. Raise hedge.buckets."
+)
+
 
 def price(scenario: Scenario, *, monte_carlo: bool = False) -> Result:
     """The value and the Greeks. `monte_carlo` adds a check with the scenario's paths and seed."""
-    priced, fees = jobs.value(scenario), jobs.fee_value(scenario)
+    priced = jobs.value(scenario)
+    fees = jobs.fee_value(scenario)
     valuation = priced.valuation
     figures: dict[str, Any] = {
         "value": valuation.value,
@@ -39,19 +45,22 @@ def price(scenario: Scenario, *, monte_carlo: bool = False) -> Result:
 
 def weights(scenario: Scenario) -> Result:
     """The strip at every date, as the table "weights"."""
-    table, priced = all_weights(scenario), jobs.value(scenario)
+    table = all_weights(scenario)
+    priced = jobs.value(scenario)
+    valuation = priced.valuation
     strip_value = float(np.nansum(np.multiply(table.columns["weight"], table.columns["price"])))
-    figures = {"value": priced.valuation.value, "strip_value": strip_value}
-    coarse = abs(strip_value - priced.valuation.value) > 0.01 * priced.valuation.value + priced.valuation.error_estimate
-    bucketed = (
-        "The strip's price is over 1% from the value, as its weights are in buckets. Raise hedge.buckets." * coarse
-    )
-    return Result(figures | notes_of(priced.valuation, bucketed, *priced.notes), {"weights": table})
+    figures = {"value": valuation.value, "strip_value": strip_value}
+    notes = list(priced.notes)
+    if abs(strip_value - valuation.value) > 0.01 * valuation.value + valuation.error_estimate:
+        notes.insert(0, _COARSE_STRIP)
+    return Result(figures | notes_of(valuation, *notes), {"weights": table})
 
 
 def fair_fee(scenario: Scenario) -> Result:
     """The fair fee, which is None where no fee is enough. "fee" says whether it is on the fund or on the base."""
-    priced, fair, fees = jobs.value(scenario), jobs.fair_fee(scenario), jobs.fee_value(scenario)
+    priced = jobs.value(scenario)
+    fair = jobs.fair_fee(scenario)
+    fees = jobs.fee_value(scenario)
     figures = {
         "fair_fee": fair.fair_fee,
         "fee": fair.key,
@@ -59,4 +68,4 @@ def fair_fee(scenario: Scenario) -> Result:
         "fee_value": fees,
         "net_liability": priced.valuation.value - fees,
     }
-    return Result(figures | notes_of(priced.valuation, fair.reason or "", *priced.notes))
+    return Result(figures | notes_of(priced.valuation, fair.reason, *priced.notes))

@@ -14,7 +14,7 @@ COMMANDS = {
     "calibrate": "fit the scenario's model to its chain",
     "backtest": "compare no hedge, a delta hedge and the strip",
     "book": "value a file of policies and hedge them with one order",
-    "explain": "say why the guarantee and the hedge moved between two days",
+    "explain": "attribute the P&L of the guarantee and the hedge between two days",
     "save-day": "keep the scenario, copies of its data, the order and the holding in one folder",
     "next-day": "carry a day forward, with its holding as the position",
 }
@@ -38,6 +38,7 @@ def parser() -> argparse.ArgumentParser:
     commands = {name: choices.add_parser(name, help=text, description=text) for name, text in COMMANDS.items()}
 
     def flag(names: str, *flags: str, **options: object) -> None:
+        """Add an argument to each of the commands in `names`, which spaces separate."""
         for name in names.split():
             commands[name].add_argument(*flags, **options)  # type: ignore[arg-type]
 

@@ -16,10 +16,13 @@ from engine.cli.summary import summary
 from engine.files.store.days import DAY_FILES, is_saved_day, open_day
 from engine.files.store.scenarios import data_files, scenario_text
 from engine.files.store.writing import write_files
-from engine.jobs.days.attribution import of_the_earlier_day
+from engine.jobs.days.attribution import of_the_earlier_day, same_file
 from engine.scenario.scenario import Scenario
 
-BAD_INPUT, INTERRUPTED = 2, 130
+# Exit statuses.
+BAD_INPUT = 2  # as argparse gives for a bad flag
+INTERRUPTED = 130  # as a shell gives for Ctrl+C
+
 _OUTPUTS = {"output": None, "hedge": "order", "holding": "holding"}  # each flag's table; None for the first
 
 
@@ -42,6 +45,7 @@ def _progress_bar() -> Iterator[None]:
 
 
 def _overridden(scenario: Scenario, flags: argparse.Namespace) -> Scenario:
+    """The scenario with the keys that the flags set."""
     values = {key: value for key, value in vars(flags).items() if "." in key and value is not None}
     if getattr(flags, "world", None):
         values = dict.fromkeys(f"backtest.{name}" for name in ("history", "vol_history", "curve_history")) | values
@@ -58,8 +62,9 @@ def _result(scenario: Scenario, flags: argparse.Namespace) -> api.Result:
         case "book":
             return api.book(scenario, with_order=flags.hedge is not None or flags.holding is not None)
         case "explain":
-            options = {name: getattr(flags, name) for name in ("position", "settlement", "of_book")}
-            return api.explain(flags.before, scenario, **options)
+            return api.explain(
+                flags.before, scenario, position=flags.position, settlement=flags.settlement, of_book=flags.of_book
+            )
         case "save-day":
             return api.save_day(scenario, flags.place, of_book=flags.of_book)
         case "next-day":
@@ -69,9 +74,11 @@ def _result(scenario: Scenario, flags: argparse.Namespace) -> api.Result:
 
 
 def _outputs(scenario: Scenario, flags: argparse.Namespace) -> dict[str, Path]:
-    """By the flag that names each."""
+    """The files to write, by the flag that names each. None may be an input, another output or part of a saved day."""
     paths = {flag: Path(path) for flag in _OUTPUTS if (path := getattr(flags, flag, None)) is not None}
-    taken = [file for _, file in data_files(scenario)] + ([] if flags.command == "calibrate" else [flags.scenario])
+    taken = [file for _, file in data_files(scenario)]
+    if flags.command != "calibrate":  # which may write the fitted model back into its scenario
+        taken.append(flags.scenario)
     if flags.command == "explain":
         with of_the_earlier_day():
             earlier = [file for _, file in data_files(open_day(flags.before).scenario)]
@@ -79,7 +86,7 @@ def _outputs(scenario: Scenario, flags: argparse.Namespace) -> dict[str, Path]:
     for path in paths.values():
         if is_saved_day(path.parent) and path.name in DAY_FILES:
             raise InputError(f"cannot write {path}: it is part of a saved day, which stays as it is")
-        if os.path.realpath(path) in map(os.path.realpath, taken):
+        if any(same_file(path, file) for file in taken):
             raise InputError(f"cannot write {path}: this command reads or writes that file already")
         taken.append(str(path))
     return paths

@@ -8,7 +8,7 @@ from engine.base.formats import amount
 from engine.files.exports.table import Export
 
 _PERCENT = {"fair_fee": 4, "rmse_vol": 4, "coverage": 1, "risk_moves": 2}  # decimals, for a key or all under it
-_EXACT = {"forward", "spot", "strike", "bid", "ask", "price", "model"}
+_EXACT = {"forward", "spot", "strike", "bid", "ask", "price", "model"}  # quoted, so not rounded to whole money
 _TITLES = {
     "key_rates": "Key rates, per 1.00, by years",
     "vega_by_term": "Vega, per 1.00, by the years in which it is realised",
@@ -16,7 +16,7 @@ _TITLES = {
     "holding": "Held after the trades",
     "roll": "Index risk before and after the trades",
     "expiries": "Index risk at each expiry",
-    "risk": "Risk left by source, as standard deviations",
+    "risk": "Residual risk by source, as standard deviations",
     "risk_moves": "Moves behind that risk, a year",
     "coverage": "Coverage: the hedge's share of the guarantee's Greeks",
     "dropped": "Quotes dropped",
@@ -32,7 +32,7 @@ Lines = list[str]
 
 
 def _text(value: Any, *keys: str) -> str:
-    """`keys` are the figure's own, and those above it."""
+    """One figure as text. `keys` are the figure's own key, and then those above it."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
@@ -40,10 +40,14 @@ def _text(value: Any, *keys: str) -> str:
             return f"{value:.{decimals}%}"
         if abs(value) >= 1000 and not _EXACT.intersection(keys):
             return amount(round(value), 1)
-        return amount(value, 3 if "error" in keys[0] else 7 if _EXACT.intersection(keys) else 6)
+        if "error" in keys[0]:
+            return amount(value, 3)
+        return amount(value, 7 if _EXACT.intersection(keys) else 6)
     if isinstance(value, list | tuple):
         return f"[{', '.join(_text(each, *keys) for each in value)}]"
-    return "none" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+    if isinstance(value, int):
+        return f"{value:,}"
+    return "none" if value is None else str(value)
 
 
 def _name(key: str) -> str:
@@ -98,16 +102,20 @@ def _trades(order: Export, figures: Mapping[str, Any]) -> Lines:
         *(["" if cell is None else _text(cell, name) for cell in columns[name]] for name in columns), strict=True
     )
     table = _aligned([list(columns), *rows]) if len(order) else ["Nothing to trade."]
-    return _titled("Trades to send", [*table, *[""] * bool(figures), *_list(figures)])
+    if figures:
+        table += ["", *_list(figures)]
+    return _titled("Trades to send", table)
 
 
 def summary(figures: Mapping[str, Any], order: Export | None) -> str:
+    """The plain figures first, then the order if there is one, then each group of figures, then the notes."""
     rest = {key: value for key, value in figures.items() if value not in ({}, [])}
 
     def taken(*keys: str) -> dict[str, Any]:
         return {key: rest.pop(key) for key in keys if key in rest}
 
-    notes, first = rest.pop("notes", []), []
+    notes = rest.pop("notes", [])
+    first = []
     if "steps" in rest:
         rest |= {"steps": rest["steps"] | taken("total"), "days": taken("before", "after", "cash")}
     if order is not None:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from PySide6.QtWidgets import QWidget
 
 from engine.files.exports.table import Export
+from engine.jobs.subjects import SubjectName
 from engine.scenario.scenario import Scenario
 from gui.state.document import Document
 from gui.widgets.chart import Chart
@@ -16,7 +17,7 @@ VALUATION = ("contract", "market", "model", "calibration", "hedge.root")
 
 @dataclass(frozen=True)
 class Download:
-    """The table is made when it is asked for, on a worker thread."""
+    """An export button. Its table is made when it is asked for, on a worker thread."""
 
     label: str
     file_name: str
@@ -56,6 +57,8 @@ class Command:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Page:
+    """What a view shows, as plain values: charts, tables, figures and notes."""
+
     charts: list[Chart] = field(default_factory=list)
     across: int = 1  # charts in a row
     table: Export | None = None
@@ -85,7 +88,7 @@ class Page:
 
 @dataclass(frozen=True)
 class View:
-    """`pages` takes the scenario and the slider's position. An iterator gives ever more complete pages.
+    """One view of a pane. `pages` takes the scenario and the slider's position, and may yield ever fuller pages.
 
     When only the fund has moved, `glance` updates what is quick of the last page, and `pages` follows once the drag
     rests. The charts that it leaves as they are, the tables and the figures fade until then.
@@ -99,7 +102,7 @@ class View:
     start: int = 0  # the position that `pages` gets until the slider is moved
     slow: bool = False  # it waits for a pause in the typing
     glance: Callable[[Scenario, Page], Page | None] | None = None
-    of_book: bool = False  # while it shows, so do the book's headline and report
+    subject: SubjectName = "contract"  # while the view shows, the headline and the report describe this too
     offers: tuple[Command | str, ...] = ()  # where it does not apply: buttons, or the paths of file inputs to import
 
 

@@ -1,4 +1,4 @@
-"""The Explain pane: the change since an earlier day by cause, the guarantee against the hedge."""
+"""The Attribution pane: the change since an earlier day by cause, the guarantee against the hedge."""
 
 from functools import partial
 from pathlib import Path
@@ -8,6 +8,7 @@ from engine.base.formats import amount
 from engine.files.exports.table import Export
 from engine.jobs.days.attribution import Attribution, attributed, steps_export
 from engine.jobs.days.next_day import open_day
+from engine.jobs.subjects import SubjectName, subject_named
 from engine.scenario.scenario import Scenario
 from gui.pages.page import Ask, Command, Download, Page, Pane, View
 from gui.widgets.chart import Axis
@@ -23,8 +24,10 @@ _TIPS = {
 
 def _page(found: Attribution) -> Page:
     total, early, late = found.total, found.before, found.after
-    names, steps = [step.capitalize() for step in found.steps], list(found.steps.values())
+    names = [step.capitalize() for step in found.steps]
+    steps = list(found.steps.values())
     owed = "Net liability" if found.net else "Guarantee"
+    # Whole money for a desk's amounts, and decimals for the paper's small contracts.
     decimals = 0 if max(abs(value) for value in (*early.values, *late.values)) >= 1e5 else 4
 
     def money(value: float) -> str:
@@ -62,12 +65,12 @@ def _page(found: Attribution) -> Page:
     )
 
 
-def _pages(scenario: Scenario, _: int, *, of_book: bool) -> Page:
-    return _page(attributed(scenario, of_book=of_book))
+def _pages(subject: SubjectName, scenario: Scenario, _: int) -> Page:
+    return _page(attributed(scenario, subject_named(subject)))
 
 
 def _choose(scenario: Scenario, path: Path) -> tuple[dict[str, Any], str]:
-    return {"explain": {"before": str(open_day(path).path)}}, f"Explained from {path.name}."
+    return {"explain": {"before": str(open_day(path).path)}}, f"Attributed from {path.name}."
 
 
 _OFFERS = (
@@ -76,14 +79,10 @@ _OFFERS = (
 )
 _USES = ("market", "model", "calibration", "hedge", "explain")
 _CONTROLS = ("explain.before", "explain.position", "explain.settlement")
-PANE = Pane(
-    "Explain",
-    {
-        "Contract": View(
-            partial(_pages, of_book=False), ("contract", "simulation", *_USES), _CONTROLS, slow=True, offers=_OFFERS
-        ),
-        "Book": View(
-            partial(_pages, of_book=True), ("book", *_USES), _CONTROLS, slow=True, of_book=True, offers=_OFFERS
-        ),
-    },
-)
+
+
+def _view(subject: SubjectName, *own_inputs: str) -> View:
+    return View(partial(_pages, subject), (*own_inputs, *_USES), _CONTROLS, slow=True, subject=subject, offers=_OFFERS)
+
+
+PANE = Pane("Attribution", {"Contract": _view("contract", "contract", "simulation"), "Book": _view("book", "book")})

@@ -1,8 +1,7 @@
 """The Book pane: many policies, hedged with one order."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +9,9 @@ import numpy as np
 
 from engine.base.arrays import Ints
 from engine.base.formats import amount
+from engine.base.notes import Note, Severity, of_severity
 from engine.files.exports.policies import COUNT_NOTE, policies_export
 from engine.files.exports.table import Export
-from engine.jobs.imports.data_files import is_routine
 from engine.jobs.valuation.book import (
     BookValue,
     book_order,
@@ -47,24 +46,27 @@ _POLICY_COLUMNS = (
 _GROUPS = {"kind": "By kind", "moneyness": "By fund over guaranteed, in %", "age": "By age"}
 
 
+def _not_routine(notes: Iterable[Note]) -> list[Note]:
+    return of_severity(notes, Severity.REMARK, Severity.WARNING)
+
+
 def _summary(scenario: Scenario, book: BookValue) -> Page:
     totals = book.totals
-    figures = {
-        "Policies": totals["policies"],
-        "Left out": totals["skipped"],
-        **({"Of those, no benefit": totals["without_benefit"]} if totals["without_benefit"] else {}),
-        "Approximated": totals["approximated"],
-    }
-    checked = {"Sample's worst error": f"{book.check.worst_error:.1e}"} if book.check.policies else {}
+    figures = {"Policies": f"{totals['policies']:,}", "Left out": f"{totals['skipped']:,}"}
+    if totals["without_benefit"]:
+        figures["Of those, no benefit"] = f"{totals['without_benefit']:,}"
+    figures["Approximated"] = f"{totals['approximated']:,}"
+    if book.check.policies:
+        figures["Sample's worst error"] = f"{book.check.worst_error:.1e}"
     return Page(
         table_at="below",
-        figures={name: f"{count:,}" for name, count in figures.items()} | checked,
+        figures=figures,
         tips={
             "Approximated": "Valued, but with an assumption that its note gives.",
             "Sample's worst error": "Against the single-contract pricer, in proportion to a policy's value.",
         },
-        notes=[*book.notes, *filter(is_routine, book.market.notes)],
-        warnings=[*book_warnings(scenario, book), *filterfalse(is_routine, book.market.notes)],
+        notes=[*book.notes, *of_severity(book.market.notes, Severity.ROUTINE)],
+        warnings=[*book_warnings(scenario, book), *_not_routine(book.market.notes)],
         downloads=[Download("Export policies", "policies.csv", lambda: policies_export(book))],
     )
 
@@ -76,20 +78,25 @@ def _table(book: BookValue, names: tuple[str, ...], rows: Ints | slice) -> Expor
 
 def policies(scenario: Scenario, _: int) -> Page:
     book = valued_book(scenario)
-    page, counted = _summary(scenario, book), bool(np.any(book.policies.counts != 1))
+    page = _summary(scenario, book)
+    counted = bool(np.any(book.policies.counts != 1))
     names = tuple(name for name in _POLICY_COLUMNS if counted or name != "count")
     units = "Delta and gamma are per unit of fund, and vega and rho per 1.00."
+    notes = [f"Double-click a policy to open it as a contract. {units}"]
+    if counted:
+        notes.append(COUNT_NOTE)
     return replace(
         page,
         table=_table(book, (*names, "note"), slice(None)),
         open_row=lambda row: policy_inputs(scenario, book, row),
-        notes=[f"Double-click a policy to open it as a contract. {units}", *[COUNT_NOTE] * counted, *page.notes],
+        notes=[*notes, *page.notes],
     )
 
 
 def left_out(scenario: Scenario, _: int) -> Page:
     book = valued_book(scenario)
-    rows, page = np.flatnonzero(book.remarks.skipped), _summary(scenario, book)
+    rows = np.flatnonzero(book.remarks.skipped)
+    page = _summary(scenario, book)
     table = _table(book, ("line", "policy_id", "note"), rows)
     said = "These rows are in no total and no order." if len(rows) else "Nothing was left out."
     return replace(
@@ -102,7 +109,8 @@ def left_out(scenario: Scenario, _: int) -> Page:
 
 def breakdown(scenario: Scenario, _: int) -> Page:
     book = valued_book(scenario)
-    groups, page = breakdowns(book), _summary(scenario, book)
+    groups = breakdowns(book)
+    page = _summary(scenario, book)
     charts = [
         grouped_bars(title, groups[name].names, Axis("Claims (money)"), {"Claims": (groups[name].value, "claims")})
         for name, title in _GROUPS.items()
@@ -135,12 +143,10 @@ def cash_flows(scenario: Scenario, _: int) -> Page:
     names = ("claims", "claims_errors", "income", "claims_value", "income_value")
     exact = Export({"year": flows.years} | {name: getattr(flows, name) for name in names})
     drawn = (("Claims", flows.claims, "claims"), ("Income, drawn downwards", -flows.income, "income"))
-    bars, x = (
-        [series("bars", name, flows.years, money, colour) for name, money, colour in drawn],
-        (0, flows.years[-1] + 1),
-    )
+    bars = [series("bars", name, flows.years, money, colour) for name, money, colour in drawn]
+    years = Axis("Year from today", limits=(0, flows.years[-1] + 1))
     return Page(
-        charts=[Chart("Expected cash flows", Axis("Year from today", limits=x), Axis("Money a year"), bars)],
+        charts=[Chart("Expected cash flows", years, Axis("Money a year"), bars)],
         table=Export({"Year": flows.years, "Claims": rounded(flows.claims), "Income": rounded(flows.income)}),
         side_digits=40,
         figures={
@@ -154,7 +160,7 @@ def cash_flows(scenario: Scenario, _: int) -> Page:
 
 
 def _noted(page: Page, scenario: Scenario) -> Page:
-    return replace(page, notes=[*page.notes, *filterfalse(is_routine, book_totals(scenario).notes)])
+    return replace(page, notes=[*page.notes, *_not_routine(book_totals(scenario).notes)])
 
 
 def order(scenario: Scenario, _: int) -> Iterator[Page]:
@@ -165,22 +171,25 @@ def order(scenario: Scenario, _: int) -> Iterator[Page]:
 
 
 def _whole(money: float) -> float:
+    """Money in whole units, but to at least three significant digits."""
     return round(money, 0) if abs(money) >= 100 else float(f"{money:.3g}")
 
 
 def exposure(scenario: Scenario, _: int) -> Page:
-    ordered, counts = book_order(scenario), policies_by_expiry(scenario)
-    parts, page = ordered.plan.parts, _noted(order_page(ordered), scenario)
+    ordered = book_order(scenario)
+    counts = policies_by_expiry(scenario)
+    page = _noted(order_page(ordered), scenario)
+    parts = ordered.plan.parts
     owed, lots, rows = [], [], []
     for number, part in enumerate(parts):
-        shade, name, legs = number / max(len(parts) - 1, 1), str(part.expiry), part.options
+        shade = number / max(len(parts) - 1, 1)
+        name = str(part.expiry)
+        legs = part.options
         owed.append(series("line", name, part.index, part.liability, shade))
         lots.append(series("stems", name, [leg.strike or 0 for leg in legs], [leg.quantity for leg in legs], shade))
-        risks = part.unhedged_std, part.residual_std, part.worst_gap
-        rows.append(
-            (part.expiry, counts.get(part.expiry, 0), len(legs), *(_whole(each) for each in (part.cost_mid, *risks)))
-        )
-    names = ("Expiry", "Policies", "Options", "Cost", "Index risk", "Index risk left", "Worst gap")
+        amounts = (part.cost_mid, part.unhedged_std, part.residual_std, part.worst_gap)
+        rows.append((part.expiry, counts.get(part.expiry, 0), len(legs), *map(_whole, amounts)))
+    names = ("Expiry", "Policies", "Options", "Cost", "Index risk", "Residual index risk", "Worst gap")
     return replace(
         page,
         charts=[
@@ -224,8 +233,9 @@ _TEMPLATE = Command(
 
 
 def _view(pages: Callable[[Scenario, int], Page | Iterator[Page]], *controls: str, rare: tuple[str, ...] = ()) -> View:
-    uses, offers = ("market", "model", "calibration", "hedge", "book"), ("book.policies", SAMPLE, _TEMPLATE)
-    return View(pages, uses, controls, rare, slow=True, of_book=True, offers=offers)
+    uses = ("market", "model", "calibration", "hedge", "book")
+    offers = ("book.policies", SAMPLE, _TEMPLATE)
+    return View(pages, uses, controls, rare, slow=True, subject="book", offers=offers)
 
 
 PANE = Pane(
@@ -233,7 +243,7 @@ PANE = Pane(
     {
         "Exposure": _view(exposure, "hedge.expiries"),
         "Order": _view(order, *ORDER_CONTROLS, rare=("hedge.expiries", *RARE_CONTROLS)),
-        "Risk left": _view(lambda scenario, _: _noted(risk_page(book_order(scenario)), scenario), *RISK_CONTROLS),
+        "Residual risk": _view(lambda scenario, _: _noted(risk_page(book_order(scenario)), scenario), *RISK_CONTROLS),
         "Breakdown": _view(breakdown),
         "Cash flows": _view(cash_flows),
         "Policies": _view(policies),

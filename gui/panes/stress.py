@@ -1,10 +1,13 @@
 """The Stress pane: three strategies under instant moves, on one scale."""
 
+from functools import partial
+
 import numpy as np
 
 from engine.base.formats import amount
 from engine.files.exports.trials import stress_export
-from engine.jobs.hedging.stress import Stress, stressed, stressed_book
+from engine.jobs.hedging.stress import Stress
+from engine.jobs.subjects import SubjectName, subject_named
 from engine.scenario.scenario import Scenario
 from gui.pages.page import VALUATION, Download, Page, Pane, View
 from gui.widgets.chart import Axis, Chart, Heat, series
@@ -24,7 +27,8 @@ def _page(stress: Stress) -> Page:
     shown = {name: "strip_swaps" if name == "strip" and stress.has_swaps else name for name in stress.gains}
     limit = max(float(np.abs(gains).max()) for gains in stress.gains.values())
     rows = f"Further {_ROWS[stress.against].lower()}" if stress.on_top else _ROWS[stress.against]
-    x, y = Axis("Index move", "percent"), Axis(rows, "percent")
+    x = Axis("Index move", "percent")
+    y = Axis(rows, "percent")
     maps, lines, figures = [], [], {}
     for name, gains in stress.gains.items():
         title = STRATEGIES[shown[name]]
@@ -41,12 +45,8 @@ def _page(stress: Stress) -> Page:
     )
 
 
-def of_contract(scenario: Scenario, _: int) -> Page:
-    return _page(stressed(scenario))
-
-
-def of_book(scenario: Scenario, _: int) -> Page:
-    return _page(stressed_book(scenario))
+def _pages(subject: SubjectName, scenario: Scenario, _: int) -> Page:
+    return _page(subject_named(subject).stress(scenario))
 
 
 def _idle(scenario: Scenario) -> tuple[str, ...]:
@@ -57,14 +57,14 @@ _CONTROLS = ("stress.against", "stress.volatility", "stress.rate_shift", "stress
 PANE = Pane(
     "Stress",
     {
-        "Contract": View(of_contract, (*VALUATION, "hedge", "stress"), _CONTROLS, idle=_idle),
+        "Contract": View(partial(_pages, "contract"), (*VALUATION, "hedge", "stress"), _CONTROLS, idle=_idle),
         "Book": View(
-            of_book,
+            partial(_pages, "book"),
             ("market", "model", "calibration", "hedge", "book", "stress"),
             _CONTROLS,
             idle=_idle,
             slow=True,
-            of_book=True,
+            subject="book",
         ),
     },
 )

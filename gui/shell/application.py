@@ -20,7 +20,7 @@ _SWITCH_SECONDS = 5e-5  # a repaint takes the interpreter's lock hundreds of tim
 
 
 def prepare(application: QApplication) -> GarbageCollector:
-    """Keep the result. It collects garbage from a timer on this thread.
+    """Set the application up. Keep the result, which collects garbage from a timer on this thread.
 
     An automatic collection could destroy Qt objects on a worker, or deadlock inside another's destructor.
     """

@@ -15,12 +15,15 @@ class Controls(Flow):
 
     def __init__(self, pane: Pane, document: Document) -> None:
         super().__init__()
-        self.document, self._view = document, next(iter(pane.views.values()))
+        self.document = document
+        self._view = next(iter(pane.views.values()))
         views = pane.views.values()
         paths = [*(path for view in views for path in view.controls), *(path for view in views for path in view.rare)]
         self.fields = {path: field_for(document, path, info_at(path)) for path in dict.fromkeys(paths)}
         self.more = more_button(self.refresh)
-        self.slider, self._slider_title, self._slider_text = QSlider(Qt.Orientation.Horizontal), label(), label()
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self._slider_title = label()
+        self._slider_text = label()
         self.position: int | None = None  # until the slider is moved
         self.slider.valueChanged.connect(self._slid)
         self.slider.setFixedWidth(220)
@@ -59,7 +62,8 @@ class Controls(Flow):
                     self.slider.setValue(slider.position or 0)
 
     def refresh(self) -> None:
-        view, focus = self._view, self.focusWidget()
+        view = self._view
+        focus = self.focusWidget()
         set_shown(self.more, bool(view.rare))
         for path, field in self.fields.items():
             if path in view.rare:

@@ -22,7 +22,8 @@ _BEAR_ON_READING = (
 class DataNotes(QToolButton):
     def __init__(self, document: Document) -> None:
         super().__init__()
-        self.document, self.lane = document, Lane(self)
+        self.document = document
+        self.lane = Lane(self)
         self.files: tuple[FileNotes, ...] = ()
         self._asked: object = None
         self._timer = QTimer(self, singleShot=True, interval=_AFTER)
@@ -58,7 +59,7 @@ class DataNotes(QToolButton):
     def _show(self, found: tuple[tuple[FileNotes, ...], Listed]) -> None:
         self.files, self.document.listed = found
         count = sum(len(file.notes) for file in self.files)
-        self.setText(f"{count} note{'s' * (count != 1)} on the data")
+        self.setText("1 note on the data" if count == 1 else f"{count} notes on the data")
         self.setEnabled(True)
         self.setVisible(bool(count))
 

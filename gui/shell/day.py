@@ -10,6 +10,7 @@ from PySide6.QtCore import QDate, QSettings, QTimer
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QDateEdit, QDialog, QDialogButtonBox, QFormLayout, QMenu, QWidget
 
+from engine.jobs.subjects import Subject, subject_named, subject_of
 from engine.scenario.scenario import Scenario
 from gui.shell.scenario_files import ScenarioFiles
 from gui.state.worker import Job
@@ -48,10 +49,16 @@ def account_of(carried: "NextDay") -> str:
 
 
 class Day:
-    """Next day starts from a saved day, because a download may have replaced the files that the window shows."""
+    """The commands Save the day and Next day.
+
+    Next day starts from a saved day, because a download may have replaced the files that the window shows.
+    """
 
     def __init__(self, files: ScenarioFiles) -> None:
-        self.files, self.tasks, self.document, self.owner = files, files.tasks, files.document, files.owner
+        self.files = files
+        self.tasks = files.tasks
+        self.document = files.document
+        self.owner = files.owner
         self._saved: tuple[object, Path] | None = None  # the inputs that were last saved, and their folder
 
     def add_to(self, menu: QMenu) -> None:
@@ -68,20 +75,20 @@ class Day:
         return self.document.scenario, self.document.sources
 
     def save(self, then: Callable[[Path], None] | None = None) -> None:
-        from engine.jobs.days.next_day import day_of
         from engine.jobs.days.save_day import saved_day
 
         if self.tasks.refuses("saving the day"):
             return
         self.document.check_files()
-        scenario, inputs = self.document.scenario, self._inputs()
-        if (of_book := self._of_book(scenario)) is None:
+        scenario = self.document.scenario
+        inputs = self._inputs()
+        if (subject := self._ask_subject(scenario)) is None:
             return
 
         def choose(day: date) -> None:
             if chosen := dialogs.ask_save(self.owner, "Save the day as a new folder", _free_name(day), "Folder (*)"):
                 self.tasks.say("Saving the day…")
-                self._run(lambda: saved_day(scenario, chosen[0].absolute(), of_book=of_book), done)
+                self._run(lambda: saved_day(scenario, chosen[0].absolute(), subject), done)
 
         def done(saved: "SavedDay") -> None:
             self._saved = inputs, saved.folder
@@ -90,19 +97,22 @@ class Day:
             if then is not None:
                 then(saved.folder)
 
-        self._run(lambda: day_of(scenario, of_book=of_book), choose)
+        self._run(lambda: subject.valuation_date(scenario), choose)
 
-    def _of_book(self, scenario: Scenario) -> bool | None:
-        """None for Cancel."""
+    def _ask_subject(self, scenario: Scenario) -> Subject | None:
+        """The subject of the day, which the user chooses where there are two. None for Cancel."""
         if scenario.book.policies is None or scenario.contract is None:
-            return scenario.book.policies is not None
+            return subject_of(scenario)
         answer = dialogs.ask_which(self.owner, "Whose order and holding should the day keep?", ["Book", "Contract"])
-        return None if answer is None else answer == 0
+        if answer is None:
+            return None
+        return subject_named("book" if answer == 0 else "contract")
 
     def next(self) -> None:
         from engine.jobs.days.next_day import is_saved_day
 
-        document, last = self.document, Path(str(QSettings().value("day", "")))
+        document = self.document
+        last = Path(str(QSettings().value("day", "")))
         if document.path is not None and not document.modified and is_saved_day(document.path.parent):
             return self._start_from(document.path)
         if self._saved is not None and self._saved[0] == self._inputs() and is_saved_day(self._saved[1]):
@@ -112,7 +122,9 @@ class Day:
             ways[f"Start from {last.name.replace('&', '&&')}"] = lambda: self._start_from(last)
         ways["Choose a saved day…"] = lambda: self._start_from(dialogs.ask_folder(self.owner, "The day to start from"))
         answer = dialogs.ask_which(self.owner, "Next day starts from a saved day, and takes its holding.", list(ways))
-        return None if answer is None else list(ways.values())[answer]()
+        if answer is not None:
+            list(ways.values())[answer]()
+        return None
 
     def _start_from(self, place: Path | None) -> None:
         from engine.jobs.days.next_day import StoredDay, date_of, next_day, open_day, usual_next_date
@@ -138,12 +150,12 @@ class Day:
         if self.document.scenario == left:  # the user has already said what becomes of it
             self.document.saved = left
         if self.files.open(carried.files[0]):
-            self.tasks.say(f"Carried to {carried.day}. Update the fund and the market, then see Explain.")
+            self.tasks.say(f"Carried to {carried.day}. Update the fund and the market, then see Attribution.")
             dialogs.show_text(self.owner, f"Carried from {carried.since} to {carried.day}", account_of(carried))
 
 
 def _free_name(day: date) -> str:
-    """In the folder where the file dialogs open."""
+    """The date as a name that is not yet taken in the folder where the file dialogs open."""
     folder = Path(str(QSettings().value("folder", "")))
     names = (str(day) if count == 1 else f"{day}-{count}" for count in range(1, 1000))
     return next((name for name in names if not (folder / name).exists()), str(day))

@@ -23,7 +23,9 @@ from gui.widgets.pictures import png_of, svg_of
 
 class Exporter:
     def __init__(self, tasks: Tasks, tabs: Tabs) -> None:
-        self.tasks, self.tabs, self.document = tasks, tabs, tasks.document
+        self.tasks = tasks
+        self.tabs = tabs
+        self.document = tasks.document
 
     def download(self, download: Download, clipboard: bool = False) -> None:
         if clipboard:
@@ -43,7 +45,8 @@ class Exporter:
         elif chosen := dialogs.ask_save(
             self.tasks.owner, download.label, download.file_name, f"{dialogs.CSV};;{dialogs.SEMICOLONS}"
         ):
-            path, semicolons = chosen[0], chosen[1] == dialogs.SEMICOLONS
+            path = chosen[0]
+            semicolons = chosen[1] == dialogs.SEMICOLONS
             done = f"Wrote {path.name}."
             self.tasks.run(
                 Job(
@@ -71,7 +74,8 @@ class Exporter:
                 self.tasks.say(f"Wrote {chosen[0].name}.")
 
     def fill_plot_menu(self, menu: QMenu, chart: Chart) -> None:
-        name, dark = re.sub(r"\W+", "-", chart.title.lower()).strip("-"), theme.is_dark()
+        name = re.sub(r"\W+", "-", chart.title.lower()).strip("-")
+        dark = theme.is_dark()
         for text, export in {
             "Export PNG…": partial(self._write, f"{name}.png", "PNG (*.png)", partial(png_of, chart, dark)),
             "Export SVG…": partial(self._write, f"{name}.svg", "SVG (*.svg)", partial(svg_of, chart, dark)),
@@ -88,17 +92,18 @@ class Exporter:
         menu.popup(at)
 
     def report(self) -> None:
-        """Of the contract or the book, whichever is on show, and with the pane on show."""
+        """Write the PDF report of the subject on show, with the pane on show added."""
         from gui.pages.pdf import pdf_of
         from gui.shell.report import gather_report
 
-        pane, of_book = self.tabs.pane, self.tabs.shows_book
+        pane = self.tabs.pane
+        subject = self.tabs.subject
         scenario = self.document.scenario
         shown = {f"{pane.pane.title}: {pane.view_name}": pane.page} if pane.page is not None and pane.is_current else {}
         if not self.tasks.refuses("exporting"):
             self.tasks.run(
                 Job(
-                    lambda: gather_report(scenario, shown, of_book=of_book),
+                    lambda: gather_report(scenario, shown, subject),
                     lambda report: self._write("report.pdf", "PDF (*.pdf)", partial(pdf_of, report)),
                     self.tasks.complain,
                 )

@@ -1,5 +1,6 @@
 """The headline figures. The value has a lane of its own, so nothing slower can hold it up."""
 
+from functools import partial
 from typing import NamedTuple
 
 from PySide6.QtCore import QTimer, Signal
@@ -7,9 +8,9 @@ from PySide6.QtWidgets import QGridLayout, QWidget
 
 from engine.base.errors import InputError, NotApplicable
 from engine.base.formats import amount
-from engine.jobs.valuation.figures import HeadlineFigures, all_figures, first_figures, later_figures
+from engine.jobs.subjects import Subject, subject_named
+from engine.jobs.valuation.figures import HeadlineFigures
 from engine.scenario.scenario import Scenario
-from gui.pages.page import VALUATION
 from gui.shell.tiles import Tile, tiles_for
 from gui.state.document import Document
 from gui.state.worker import Job, Lane
@@ -18,14 +19,26 @@ from gui.widgets.labels import Readout, label, show_text, tooltip
 from gui.widgets.veil import DIM_AFTER
 
 _LATER = 70  # ms from the value to the slower figures, which leaves the pane the processor first
-_OF_A_CONTRACT = (*VALUATION, "simulation", "hedge.target")
-_OF_A_BOOK = ("market", "model", "calibration", "book", *(f"hedge.{key}" for key in ("expiries", "root", "target")))
+_LEAST_ERROR = 1e-4  # percent: the status bar has room for no more decimals
+_UNTIMED = {"contract": "From stored weights", "book": "Priced the book"}
 
 
 class _Slot(NamedTuple):
     caption: Readout
     value: Readout
     unit: Readout
+
+
+def _how_priced(subject: Subject, found: HeadlineFigures) -> str:
+    """The status bar's account of a valuation: its time, and its error in percent of the value."""
+    how = _UNTIMED[subject.name]
+    if found.seconds is not None:
+        how = f"Priced in {amount(1000 * found.seconds, 2)} ms"
+    value = found.numbers["Value"] or 0
+    error = found.numbers["error"] or 0
+    if value <= error:
+        return how
+    return f"{how} ± {amount(max(100 * error / value, _LEAST_ERROR), 1)}%"
 
 
 class Headline(QWidget):
@@ -35,8 +48,12 @@ class Headline(QWidget):
 
     def __init__(self, document: Document) -> None:
         super().__init__()
-        self.document, self.of_book = document, False
-        self.lanes = self.value_lane, self.greeks_lane, self.pin_lane = Lane(self), Lane(self), Lane(self)
+        self.document = document
+        self.subject = subject_named("contract")
+        self.value_lane = Lane(self)
+        self.greeks_lane = Lane(self)
+        self.pin_lane = Lane(self)
+        self.lanes = (self.value_lane, self.greeks_lane, self.pin_lane)
         self.slots: dict[str, _Slot] = {}  # by the figure that each shows now
         self._found: HeadlineFigures | None = None  # only what matches the scenario
         self._pinned: Scenario | None = None
@@ -52,7 +69,7 @@ class Headline(QWidget):
         grid = QGridLayout(self)
         grid.setContentsMargins(8, 4, 8, 2)
         grid.setVerticalSpacing(0)
-        for column, name in enumerate(tiles_for(document.scenario, of_book=False)):
+        for column, name in enumerate(tiles_for(document.scenario, self.subject)):
             value = Readout(bold=True, scale=1.2 if column else 1.6)
             self.slots[name] = _Slot(Readout(theme.MUTED), value, Readout(theme.MUTED, scale=0.9))
             for row, widget in enumerate(self.slots[name]):
@@ -77,10 +94,12 @@ class Headline(QWidget):
 
     def _name_slots(self) -> None:
         """A slot that changes its meaning is emptied, so that no figure ever stands under another's name."""
-        tiles = tiles_for(self.document.scenario, of_book=self.of_book)
+        tiles = tiles_for(self.document.scenario, self.subject)
         if tiles == self._tiles:
             return
-        self._tiles, self.slots, self._remarks = tiles, dict(zip(tiles, self.slots.values(), strict=True)), {}
+        self._tiles = tiles
+        self.slots = dict(zip(tiles, self.slots.values(), strict=True))
+        self._remarks = {}
         for name, slot in self.slots.items():
             slot.caption.setText(tiles[name].caption or name)
             slot.value.setText("–")
@@ -89,11 +108,14 @@ class Headline(QWidget):
                 widget.setToolTip(tooltip(tiles[name].tip))
         self.pin(self._pinned)
 
-    def refresh(self, *, of_book: bool, again: bool = False) -> None:
-        scenario, self.of_book = self.document.scenario, of_book
-        asked = of_book, self.document.inputs(_OF_A_BOOK if of_book else _OF_A_CONTRACT)
+    def refresh(self, subject: Subject, *, again: bool = False) -> None:
+        """Value the subject if its inputs have changed, or in any case with `again`."""
+        self.subject = subject
+        scenario = self.document.scenario
+        asked = subject.name, self.document.inputs(subject.headline_inputs)
         if asked != self._asked or again or not (self._found or self.value_lane.busy):
-            self._asked, self._found = asked, None
+            self._asked = asked
+            self._found = None
             self._name_slots()
             self._later.stop()
             self.greeks_lane.drop()
@@ -101,7 +123,7 @@ class Headline(QWidget):
                 self._dimmer.start()
             self.value_lane.submit(
                 Job(
-                    lambda: first_figures(scenario, of_book=of_book),
+                    lambda: subject.first_figures(scenario),
                     self._valued,
                     self._failed,
                     on_cancel=self._cancelled,
@@ -109,7 +131,7 @@ class Headline(QWidget):
             )
         else:
             self._draw()
-        if of_book or not self.value_lane.busy:
+        if subject.is_slow or not self.value_lane.busy:
             self.settled.emit()
 
     def pin(self, scenario: Scenario | None) -> None:
@@ -117,30 +139,27 @@ class Headline(QWidget):
             self._pinned_figures = figures
             self._draw()
 
-        self._pinned, of_book = scenario, self.of_book
+        self._pinned = scenario
+        subject = self.subject
         self.pin_lane.drop()
         keep({} if scenario is not self.document.scenario else dict(self.figures))
         if scenario is None or set(self.slots) <= set(self._pinned_figures):
             return
         like = scenario.with_values({"hedge.target": self.document.scenario.hedge.target})
-        self.pin_lane.submit(Job(lambda: all_figures(like, of_book=of_book).numbers, keep, lambda error: keep({})))
+        self.pin_lane.submit(Job(lambda: subject.all_figures(like).numbers, keep, lambda error: keep({})))
 
     def _valued(self, found: HeadlineFigures) -> None:
-        self._found, self._remarks = found, self._remarks | found.remarks
+        self._found = found
+        self._remarks |= found.remarks
         self.settled.emit()
         self._draw(dim=not self._dimmer.isActive())
         self._later.start()
-        value, error = found.numbers["Value"] or 0, found.numbers["error"] or 0
         self.dated.emit(f"{found.today:%a %Y-%m-%d}")
-        how = "Priced the book" if self.of_book else "From stored weights"
-        self.priced.emit(
-            (how if found.seconds is None else f"Priced in {amount(1000 * found.seconds, 2)} ms")
-            + (f" ± {amount(max(100 * error / value, 1e-4), 1)}%" if value > error else "")
-        )
+        self.priced.emit(_how_priced(self.subject, found))
 
     def _start_slower(self) -> None:
-        scenario, of_book = self.document.scenario, self.of_book
-        self.greeks_lane.submit(Job(lambda: later_figures(scenario, of_book=of_book), self._add, self._failed))
+        work = partial(self.subject.later_figures, self.document.scenario)
+        self.greeks_lane.submit(Job(work, self._add, self._failed))
 
     def _add(self, later: HeadlineFigures) -> None:
         if self._found is not None:
@@ -162,7 +181,8 @@ class Headline(QWidget):
         self.priced.emit("Cancelled. F5 prices again.")
 
     def _draw(self, *, dim: bool = True) -> None:
-        invalid, figures = self.document.invalid, self.figures
+        invalid = self.document.invalid
+        figures = self.figures
         for name, slot in self.slots.items():
             if name in figures:
                 pinned = self._pinned_figures.get(name)
@@ -178,7 +198,14 @@ class Headline(QWidget):
             )
 
     def _unit(self, name: str) -> str:
-        if self._found is None or name != next(iter(self.slots)):
-            return (self._found.details if self._found else {}).get(name, self._tiles[name].unit)
+        """The line under a figure. The first figure's is its error and its share of the fund."""
+        usual = self._tiles[name].unit
+        if self._found is None:
+            return usual
+        if name != next(iter(self.slots)):
+            return self._found.details.get(name, usual)
         value, error, fund = (self.figures[each] or 0 for each in (name, "error", "Fund"))
-        return f"± {amount(error, 2)}" + (f",  {value / fund:.2%} of the fund" if abs(value) < 100 * fund else "")
+        text = f"± {amount(error, 2)}"
+        if abs(value) < 100 * fund:  # the share of a fund that is all but empty means nothing
+            text += f",  {value / fund:.2%} of the fund"
+        return text

@@ -33,12 +33,15 @@ def _add(
 
 
 class Menus(QObject):
-    """Its owner connects `run_again`, `cancel` and `quit`."""
+    """The window's menus. Their owner connects `run_again`, `cancel` and `quit`."""
 
     def __init__(self, bar: QMenuBar, tabs: Tabs, files: ScenarioFiles, exporter: Exporter) -> None:
         super().__init__(bar)
         self._bar = bar
-        self.tabs, self.files, self.exporter, self.document = tabs, files, exporter, tabs.document
+        self.tabs = tabs
+        self.files = files
+        self.exporter = exporter
+        self.document = tabs.document
         for title, fill in (("&File", self._file_menu), ("&Edit", self._edit_menu)):
             menu = bar.addMenu(title)
             menu.aboutToShow.connect(self._update)
@@ -123,7 +126,8 @@ class Menus(QObject):
             document.history.undo()
 
     def _update(self) -> None:
-        pane, document = self.tabs.pane, self.document
+        pane = self.tabs.pane
+        document = self.document
         for action in (self._export, self._copy):
             action.setEnabled(pane.is_current and not pane.copy.isHidden())
         self.undo.setEnabled(document.history.canUndo() or bool(document.invalid))
@@ -154,8 +158,10 @@ class Menus(QObject):
             self.recent.addAction("None yet").setEnabled(False)
 
     def _list_examples(self) -> None:
+        if not self.examples.isEmpty():
+            return
         group = None
-        for path in sorted(EXAMPLES.glob("*.toml")) if self.examples.isEmpty() else ():
+        for path in sorted(EXAMPLES.glob("*.toml")):
             if group not in (None, path.name.split("-")[0]):
                 self.examples.addSeparator()
             group = path.name.split("-")[0]

@@ -1,4 +1,8 @@
-"""One tab: it asks its pane for pages, and knows whether the one on show is still true."""
+"""One tab: it asks its pane for pages, and knows whether the one on show is still true.
+
+A page is known by the inputs that it was made from, and is current while those equal the document's. While the fund is
+dragged, a view may first give a *glance*: its last page with only the quick parts updated.
+"""
 
 import time
 from collections.abc import Callable, Iterator
@@ -26,7 +30,7 @@ from gui.widgets.veil import DIM_AFTER
 _PAUSE = 250  # ms of quiet before slow work starts
 _REST = 90  # ms without a move that end a drag
 _PAINT = 12  # ms in which a glance is painted
-_SLID: dict[object, str] = {Contract: "fund", BookSettings: "index_move"}
+_SLID: dict[object, str] = {Contract: "fund", BookSettings: "index_move"}  # the key that each section's slider moves
 
 
 class PaneWidget(QWidget):
@@ -37,7 +41,9 @@ class PaneWidget(QWidget):
 
     def __init__(self, pane: Pane, document: Document, lane: Lane, sorting: Lane) -> None:
         super().__init__()
-        self.pane, self.document, self._lane = pane, document, lane
+        self.pane = pane
+        self.document = document
+        self._lane = lane
         self.view_name = next(iter(pane.views))
         self.page: Page | None = None
         self.pinned: Scenario | None = None
@@ -45,13 +51,12 @@ class PaneWidget(QWidget):
         self._shown: object = None  # those of the page on show
         self._complete = False
         self._basis: tuple[object, Page] | None = None  # the last page, by its inputs other than the slider's
-        self._glanced: tuple[object, float] = (None, 0.0)  # the inputs of the last glance, and its time
+        self._glanced: object = None  # the inputs of the glance on show, if it is one
+        self._glanced_at = 0.0  # the time of the last glance
         self._offered: tuple[Command | str, ...] = ()
         self._pinned_page: tuple[object, Page | None] = (None, None)
-        self._dimmer, self._starter = (
-            QTimer(self, singleShot=True, interval=DIM_AFTER),
-            QTimer(self, singleShot=True),
-        )
+        self._dimmer = QTimer(self, singleShot=True, interval=DIM_AFTER)
+        self._starter = QTimer(self, singleShot=True)
         self._dimmer.timeout.connect(self._dim)
         self._starter.timeout.connect(self._start)
 
@@ -59,13 +64,16 @@ class PaneWidget(QWidget):
         self.message = label(wrap=True)
         self.message.setMargin(6)
         self.message.hide()
-        self.controls, self.offers = Controls(pane, document), QWidget()
+        self.controls = Controls(pane, document)
+        self.offers = QWidget()
         QHBoxLayout(self.offers).setAlignment(Qt.AlignmentFlag.AlignLeft)
         self.offers.hide()
-        self.fields, self.slider = self.controls.fields, self.controls.slider
+        self.fields = self.controls.fields
+        self.slider = self.controls.slider
         self.controls.slid.connect(self.refresh)
 
-        main, layout = QVBoxLayout(), QHBoxLayout(self)
+        main = QVBoxLayout()
+        layout = QHBoxLayout(self)
         main.setSpacing(5)
         main.addLayout(self._toolbar())
         main.addWidget(self.controls)
@@ -79,15 +87,17 @@ class PaneWidget(QWidget):
             layout.addWidget(scrolling(*pane.editors(document)))
 
     def _toolbar(self) -> QHBoxLayout:
-        row, self._views = QHBoxLayout(), QButtonGroup(self)
+        row = QHBoxLayout()
+        self._views = QButtonGroup(self)
+        has_choice = len(self.pane.views) > 1
         row.setSpacing(3)
-        for number, name in enumerate(self.pane.views if len(self.pane.views) > 1 else ()):
+        for number, name in enumerate(self.pane.views if has_choice else ()):
             button = push_button(name, checkable=True)
             button.setChecked(not number)
             self._views.addButton(button, number)
             row.addWidget(button)
         self._views.idClicked.connect(lambda number: self.choose_view(list(self.pane.views)[number]))
-        row.addSpacing(12 * (len(self.pane.views) > 1))
+        row.addSpacing(12 if has_choice else 0)
         for command in self.pane.commands:
             row.addWidget(self._button(command))
         row.addStretch()
@@ -167,11 +177,12 @@ class PaneWidget(QWidget):
     def leave(self) -> None:
         self._starter.stop()
         self._lane.drop()
-        whole = self._complete and self.message.isHidden() and self._glanced[0] is None
+        whole = self._complete and self.message.isHidden() and self._glanced is None
         self._asked = self._shown if whole else None
 
     def run_again(self) -> None:
-        self._asked, self._complete = None, False
+        self._asked = None
+        self._complete = False
         self.refresh(at_once=True)
 
     def refresh(self, *, at_once: bool = False) -> None:
@@ -179,7 +190,8 @@ class PaneWidget(QWidget):
         if self.isVisible() and self._asked != self._inputs():
             self._asked = self._inputs()
             slid = self._basis[1] if self._basis and self._basis[0] == self._all_but_the_slider() else None
-            if self.view.slow and not at_once and not (slid and self.view.of_book):  # a book's values stay valid
+            follows_index = slid is not None and self.view.subject == "book"  # a book's values stay valid
+            if self.view.slow and not at_once and not follows_index:
                 self._starter.start(_PAUSE)
             elif self.view.glance and slid and not at_once:
                 self._glance(self.view.glance, slid)
@@ -195,38 +207,52 @@ class PaneWidget(QWidget):
         return self.view_name, self.controls.position, self.pinned, inputs
 
     def _glance(self, glance: Callable[[Scenario, Page], Page | None], last: Page) -> None:
-        scenario, asked, now = self.document.scenario, self._asked, time.perf_counter()
-        dragging = 1000 * (now - self._glanced[1]) < 2 * _REST
+        scenario = self.document.scenario
+        asked = self._asked
+        now = time.perf_counter()
+        dragging = 1000 * (now - self._glanced_at) < 2 * _REST
 
         def show(page: Page | None) -> None:
-            self._glanced = asked if page else None, now
+            self._glanced = asked if page else None
+            self._glanced_at = now
             if page is not None:
                 charts = zip(page.charts, last.charts, strict=True)
                 page = replace(page, charts=[replace(new, pending=True) if new is old else new for new, old in charts])
                 pinned = self._pinned_page[1]
                 self.body.show_page(page if pinned is None else page.beside(pinned), glance=True)
                 self._update_state()
-            self._starter.start(0 if page is None else _REST if dragging else _PAINT)
+                self._starter.start(_REST if dragging else _PAINT)
+            else:
+                self._starter.start(0)
 
         self._lane.submit(Job(lambda: glance(scenario, last), show, self._failed, on_cancel=self._cancelled))
 
     def _start(self) -> None:
-        view, scenario, position, pinned = self.view, self.document.scenario, self.controls.position, self.pinned
+        view = self.view
+        scenario = self.document.scenario
+        position = self.controls.position
+        pinned = self.pinned
         asked = self._asked = self._inputs()
         basis = self._all_but_the_slider()
-        pin_key, known = (self.view_name, position, pinned), self._pinned_page
+        pin_key = (self.view_name, position, pinned)
+        known_key, known_page = self._pinned_page
 
         def work() -> Iterator[tuple[Page, Page | None]]:
-            earlier = known[1] if known[0] == pin_key else None
-            if pinned is not None and known[0] != pin_key:
+            earlier = known_page if known_key == pin_key else None
+            if pinned is not None and known_key != pin_key:
                 with suppress(InputError), stage(0, 0):
                     *_, earlier = pages_of(view, pinned, position)
             return ((page, earlier) for page in pages_of(view, scenario, position))
 
         def show(pages: tuple[Page, Page | None]) -> None:
-            self.page, self._shown, self._complete, self._pinned_page = (pages[0], asked, False, (pin_key, pages[1]))
-            self._basis, self._glanced = (basis, pages[0]), (None, self._glanced[1])
-            self._show(pages[0] if pages[1] is None else pages[0].beside(pages[1]))
+            page, pinned_page = pages
+            self.page = page
+            self._shown = asked
+            self._complete = False
+            self._pinned_page = (pin_key, pinned_page)
+            self._basis = (basis, page)
+            self._glanced = None
+            self._show(page if pinned_page is None else page.beside(pinned_page))
             self._update_state()
 
         self.again.hide()
@@ -254,7 +280,11 @@ class PaneWidget(QWidget):
 
     def _forget(self) -> None:
         self.body.hold_still(False)
-        self._complete, self._shown, self._basis, self._glanced = False, None, None, (None, 0.0)
+        self._complete = False
+        self._shown = None
+        self._basis = None
+        self._glanced = None
+        self._glanced_at = 0.0
 
     def _failed(self, error: InputError) -> None:
         self._forget()
@@ -281,7 +311,7 @@ class PaneWidget(QWidget):
         return self.page is not None and (bool(self.document.invalid) or self._drawn() != self._inputs())
 
     def _drawn(self) -> object:
-        return self._glanced[0] or self._shown
+        return self._glanced or self._shown
 
     def _dim(self) -> None:
         self._dimmer.stop()

@@ -35,7 +35,10 @@ def _is_shipped(path: Path) -> bool:
 
 class ScenarioFiles:
     def __init__(self, tasks: Tasks, tabs: Tabs) -> None:
-        self.tasks, self.tabs, self.document, self.owner = tasks, tabs, tasks.document, tasks.owner
+        self.tasks = tasks
+        self.tabs = tabs
+        self.document = tasks.document
+        self.owner = tasks.owner
         self.importer: ImportDialog | None = None
 
     def _remember(self, path: Path) -> None:
@@ -90,7 +93,8 @@ class ScenarioFiles:
         except InputError as error:
             dialogs.tell(self.owner, str(error))
             return False
-        document.path, document.saved = path, document.scenario
+        document.path = path
+        document.saved = document.scenario
         document.changed.emit()
         self._remember(path)
         self.tasks.say(f"Saved {path.name}.")
@@ -100,7 +104,8 @@ class ScenarioFiles:
         """Show how the input's file is read, or choose one where it has none."""
         from engine.jobs.imports.preview import FILE_KINDS
 
-        current, title = self.document.scenario.value_at(key), info_at(key).title or key
+        current = self.document.scenario.value_at(key)
+        title = info_at(key).title or key
         if key not in FILE_KINDS:  # not a table, so there is nothing to preview
             if path := dialogs.ask_open(self.owner, title, "All files (*)"):
                 self.document.edit(key, str(path.absolute()), title.lower())
@@ -118,8 +123,8 @@ class ScenarioFiles:
             self.tasks.run(Job(lambda: guess_key(chosen), lambda key: self._guessed(key, chosen), self.tasks.complain))
 
     def _guessed(self, key: str, path: Path) -> None:
-        """While the book is on show, a table of lives is the book's."""
-        if key.startswith("contract.") and (self.tabs.on_book or self.document.scenario.contract is None):
+        """While the book is on show, a mortality table is the book's."""
+        if key.startswith("contract.") and (self.tabs.chosen == "book" or self.document.scenario.contract is None):
             key = f"book.{key.rpartition('.')[2]}.{'female' if 'female' in path.name.lower() else 'male'}"
         self.preview(key, path)
 

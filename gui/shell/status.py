@@ -7,7 +7,8 @@ from gui.state.worker import Lane
 from gui.widgets import dialogs
 from gui.widgets.labels import Readout, set_shown, tooltip
 
-_SHOW_AFTER = 200  # ms
+_SHOW_AFTER = 200  # ms: for quicker work the progress bar would only flicker
+_MESSAGE_SHARE = 0.55  # of the bar's width, which the date, the time and the buttons leave to the message
 
 
 class Status(QStatusBar):
@@ -15,10 +16,12 @@ class Status(QStatusBar):
         """The first of `lanes` that knows its progress shows it."""
         super().__init__()
         self._lanes = lanes
-        self.priced, self.message = Readout(), Readout()
+        self.priced = Readout()
+        self.message = Readout()
         self.priced.setFixedWidth(self.fontMetrics().horizontalAdvance("From stored weights ± 0.00001%   "))
         self.priced.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
-        self.progress, self.cancel = QProgressBar(), QPushButton("Cancel")
+        self.progress = QProgressBar()
+        self.cancel = QPushButton("Cancel")
         self.progress.setFixedSize(180, 14)
         self.progress.setTextVisible(False)
         self.setContentsMargins(6, 0, 0, 0)
@@ -46,7 +49,7 @@ class Status(QStatusBar):
     def say(self, text: str) -> None:
         self.message.setText(text)
         self.message.setToolTip(tooltip(text))
-        set_shown(self.read_all, self.fontMetrics().horizontalAdvance(text) > 0.55 * self.width())
+        set_shown(self.read_all, self.fontMetrics().horizontalAdvance(text) > _MESSAGE_SHARE * self.width())
 
     def _show(self, shown: bool) -> None:
         self.progress.setVisible(shown)

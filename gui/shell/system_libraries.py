@@ -32,7 +32,8 @@ def missing_libraries() -> list[str]:
 
 def debian_package(library: str) -> str:
     name, _, version = library.lower().partition(".so.")
-    return _DEBIAN_ODD.get(library, name + "-" * name[-1].isdigit() + version)
+    separator = "-" if name[-1].isdigit() else ""  # as in libdbus-1-3, but libegl1
+    return _DEBIAN_ODD.get(library, name + separator + version)
 
 
 def _apt(packages: list[str]) -> list[list[str]]:
@@ -40,7 +41,7 @@ def _apt(packages: list[str]) -> list[list[str]]:
 
 
 def install_commands(libraries: list[str]) -> list[list[str]]:
-    """Empty where the package manager is not known."""
+    """The commands that install the libraries. There are none where the package manager is not known."""
     if shutil.which("apt-get"):
         return _apt(sorted({*map(debian_package, libraries), "fonts-dejavu-core"}))
     manager = next((name for name in ("dnf", "zypper") if shutil.which(name)), None)
@@ -59,7 +60,7 @@ def advice(libraries: list[str]) -> str:
 
 
 def _run(commands: list[list[str]]) -> bool:
-    """As root, or where sudo needs no password. True if the last command worked."""
+    """Run the commands as root, or where sudo needs no password. True if the last command worked."""
     prefix = [] if os.geteuid() == 0 else ["sudo", "-n"]
     if not commands or (prefix and not shutil.which("sudo")):
         return False

@@ -3,8 +3,9 @@
 from PySide6.QtCore import QPoint, Signal
 from PySide6.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
+from engine.jobs.subjects import Subject, SubjectName, subject_of
 from engine.scenario.scenario import Scenario
-from gui.panes import TITLES, pane_called
+from gui.panes import TITLES, current_titles, pane_called
 from gui.shell.pane_widget import PaneWidget
 from gui.state.document import Document
 from gui.state.worker import Lane
@@ -22,10 +23,12 @@ class Tabs(QTabWidget):
 
     def __init__(self, document: Document) -> None:
         super().__init__()
-        self.document, self.lane, self.sort_lane = document, Lane(self), Lane(self)
+        self.document = document
+        self.lane = Lane(self)
+        self.sort_lane = Lane(self)
         self.pinned: Scenario | None = None
         self._panes: dict[int, PaneWidget] = {}
-        self.on_book = False  # whether the view on show is one of the book's
+        self.chosen: SubjectName = "contract"  # the subject of the view on show, which the scenario may lack
         for title in TITLES:
             holder = QWidget(autoFillBackground=True)
             QVBoxLayout(holder).setContentsMargins(0, 0, 0, 0)
@@ -52,12 +55,16 @@ class Tabs(QTabWidget):
         return self._panes[index]
 
     @property
+    def subject(self) -> Subject:
+        """What the headline and the report describe: the chosen subject, or else the one that the scenario has."""
+        return subject_of(self.document.scenario, preferred=self.chosen)
+
+    @property
     def shows_book(self) -> bool:
-        """Whether the headline and the report should describe the book, and not the contract."""
-        scenario = self.document.scenario
-        return scenario.book.policies is not None and (self.on_book or scenario.contract is None)
+        return self.subject.name == "book"
 
     def go_to(self, title: str | None, view: str | None = None) -> None:
+        title, view = current_titles(title, view)
         if title in TITLES:
             self.setCurrentIndex(TITLES.index(title))
             if view in self.pane.pane.views:
@@ -76,11 +83,11 @@ class Tabs(QTabWidget):
         """A pane that can show either keeps to what the last one showed: the contract, or the book."""
         for other in self._panes.values():
             other.leave()
-        pane, wanted = self.pane, self.shows_book
-        suited = [name for name, view in pane.pane.views.items() if view.of_book == wanted]
+        pane = self.pane
+        suited = [name for name, view in pane.pane.views.items() if view.subject == self.subject.name]
         pane.choose_view(suited[0] if suited and pane.view_name not in suited else pane.view_name)
 
     def _follow_view(self) -> None:
-        if self.pane.view.of_book != self.on_book:
-            self.on_book = self.pane.view.of_book
+        if self.pane.view.subject != self.chosen:
+            self.chosen = self.pane.view.subject
             self.subject_changed.emit()

@@ -22,7 +22,9 @@ class Tasks(QObject):
     def __init__(self, document: Document, owner: QWidget) -> None:
         """Dialogs open over `owner`."""
         super().__init__(owner)
-        self.document, self.owner, self.lane = document, owner, Lane(self)
+        self.document = document
+        self.owner = owner
+        self.lane = Lane(self)
         self._spoken_of: Scenario | None = None  # a message is taken down once the inputs move on
         document.changed.connect(self._take_down)
         document.remarked.connect(self.say)
@@ -47,7 +49,7 @@ class Tasks(QObject):
         return bool(invalid)
 
     def run(self, job: Job) -> None:
-        """A second one never silently replaces the first."""
+        """Start a task. A second one never silently replaces the first."""
         if self.lane.busy:
             self.complain(InputError("Another export, import or fit is running. Wait for it, or cancel it."))
             return
@@ -55,7 +57,9 @@ class Tasks(QObject):
         self.lane.submit(job)
 
     def run_command(self, command: Command) -> None:
-        scenario, name, paths = self.document.scenario, command.label.rstrip("…"), []
+        scenario = self.document.scenario
+        name = command.label.rstrip("…")
+        paths = []
         if self.refuses(f"'{name}'"):
             return
         for ask in command.asks:
@@ -64,7 +68,8 @@ class Tasks(QObject):
             paths.append(path.absolute())
 
         def apply(outcome: tuple[dict[str, Any], str]) -> None:
-            (changes, sentence), now = outcome, self.document.scenario
+            changes, sentence = outcome
+            now = self.document.scenario
             if any(now.value_at(path) != scenario.value_at(path) for path in _READ_BY_A_FIT):
                 self.say(f"{name} was dropped, because its inputs changed while it ran.")
                 return

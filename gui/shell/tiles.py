@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from engine.base.formats import amount
+from engine.jobs.subjects import Subject
 from engine.scenario.scenario import Scenario
 from gui.widgets.chart import short
 
@@ -36,9 +37,9 @@ _TILES = {
 _GREEKS = ("Delta", "Gamma", "Vega", "Net volga", "Rho")
 
 
-def tiles_for(scenario: Scenario, *, of_book: bool) -> dict[str, Tile]:
-    """By the name of its figure. The Greeks are those of the first, which for a contract is what the hedge targets."""
-    if of_book:
+def tiles_for(scenario: Scenario, subject: Subject) -> dict[str, Tile]:
+    """The tiles, by their figures' names. The Greeks are the first figure's: for a contract, the hedge's target."""
+    if subject.name == "book":
         names = ("Value", "Delta", "Gamma", "Vega", "Rho", "Fees", "Net liability", "Fund", "Policies")
         return {name: _TILES[name] for name in names} | {"Value": replace(_TILES["Value"], caption="Book's value")}
     if scenario.hedge.target != "net":

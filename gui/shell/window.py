@@ -35,18 +35,23 @@ _TIDY_EVERY = 5000  # ms
 
 
 class Window(QMainWindow):
-    """It makes the parts and connects them. None of them knows the window."""
+    """The window makes its parts and connects them. None of them knows the window."""
 
     def __init__(self, path: Path | None = None) -> None:
         super().__init__()
         self.setWindowIcon(QIcon(str(FOLDER / "icon.svg")))
         self.setAcceptDrops(True)
         document = self.document = Document(load_scenario(FIRST_EXAMPLE), self)
-        self.tasks, self.tabs, self.headline = Tasks(document, self), Tabs(document), Headline(document)
-        self.files, self.exporter = ScenarioFiles(self.tasks, self.tabs), Exporter(self.tasks, self.tabs)
+        self.tasks = Tasks(document, self)
+        self.tabs = Tabs(document)
+        self.headline = Headline(document)
+        self.files = ScenarioFiles(self.tasks, self.tabs)
+        self.exporter = Exporter(self.tasks, self.tabs)
         self.menus = Menus(self.menuBar(), self.tabs, self.files, self.exporter)
-        self.recovery, self.watcher = Recovery(document, self), Watcher(document, self)
-        self.task_lane, self.pane_lane = self.tasks.lane, self.tabs.lane
+        self.recovery = Recovery(document, self)
+        self.watcher = Watcher(document, self)
+        self.task_lane = self.tasks.lane
+        self.pane_lane = self.tabs.lane
         self.data_notes = DataNotes(document)
         self.lanes = [self.task_lane, self.pane_lane, *self.headline.lanes, self.tabs.sort_lane, self.data_notes.lane]
         self.status = Status(self.lanes)
@@ -141,7 +146,7 @@ class Window(QMainWindow):
 
     def run_again(self) -> None:
         self.document.check_files()
-        self.headline.refresh(of_book=self.tabs.shows_book, again=True)
+        self.headline.refresh(self.tabs.subject, again=True)
         self.pane.run_again()
 
     def _open_row(self, row: int) -> None:
@@ -160,10 +165,10 @@ class Window(QMainWindow):
     def _changed(self) -> None:
         document = self.document
         self.pane.outdate()
-        self.headline.refresh(of_book=self.tabs.shows_book)
+        self.headline.refresh(self.tabs.subject)
         faulty = {path.partition(".")[0] for path in document.invalid}
-        set_shown(self.book_editor, self.tabs.on_book or "book" in faulty)
-        set_shown(self.editors[0], not self.tabs.on_book or "contract" in faulty)
+        set_shown(self.book_editor, self.tabs.chosen == "book" or "book" in faulty)
+        set_shown(self.editors[0], self.tabs.chosen == "contract" or "contract" in faulty)
         self.setWindowTitle(f"{document.name.replace('[*]', '')}[*] – GMWB Desk")
         self.setWindowModified(document.modified)
         show_text(self.note, document.scenario.view.note or "")

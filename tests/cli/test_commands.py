@@ -87,7 +87,7 @@ def test_a_rolls_summary_keeps_the_trades_apart_from_the_holding(folder, capsys)
     traded, kept = (float(re.search(r"futures +(\S+)", part)[1]) for part in (trades, holding))
     assert (traded, kept) == pytest.approx((0, first["futures"]), abs=0.1)
     assert "net liability" in top
-    assert re.search(r"Risk left by source.*\n +unhedged +hedged\n +total", holding)
+    assert re.search(r"Residual risk by source.*\n +unhedged +hedged\n +total", holding)
     assert re.search(r"Coverage.*\n +delta +[\d.]+%", holding)
 
 

@@ -1,4 +1,4 @@
-"""Why the guarantee and the hedge moved since an earlier day."""
+"""P&L attribution: why the guarantee and the hedge moved since an earlier day."""
 
 import os
 from collections.abc import Iterator
@@ -9,8 +9,7 @@ from typing import Any
 
 from engine.base.errors import InputError, NotApplicable
 from engine.base.formats import amount
-from engine.day.book import BookGuarantee, book_side
-from engine.day.contract import ContractGuarantee, contract_side
+from engine.base.notes import Note, remark, warning
 from engine.day.guarantee import Guarantee
 from engine.day.pairing import check_pair
 from engine.day.steps import STEPS, Attribution, Pair, attribution_of
@@ -19,7 +18,9 @@ from engine.files.positions.reader import read_position_file
 from engine.files.store.days import StoredDay, open_day
 from engine.hedging.instruments.legs import Legs
 from engine.hedging.instruments.position import netted, settled
-from engine.resolve.sources import source_of
+from engine.jobs.subjects import Subject, SubjectName
+from engine.market.state import Market
+from engine.resolve.sources import Source, source_of
 from engine.scenario.scenario import Scenario
 
 __all__ = [
@@ -34,8 +35,8 @@ __all__ = [
 ]
 
 
-def attributed(scenario: Scenario, *, of_book: bool) -> Attribution:
-    """From the day that the scenario names as `explain.before`."""
+def attributed(scenario: Scenario, subject: Subject) -> Attribution:
+    """The attribution from the day that the scenario names as `explain.before`."""
     if scenario.explain.before is None:
         raise NotApplicable(
             "Choose an earlier day, to see why the guarantee and the hedge have moved since. "
@@ -43,27 +44,36 @@ def attributed(scenario: Scenario, *, of_book: bool) -> Attribution:
         )
     with of_the_earlier_day():
         before = open_day(scenario.explain.before)
-    return attributed_from(before, scenario, of_book=of_book)
+    return attributed_from(before, scenario, subject)
 
 
-def attributed_from(before: StoredDay, after: Scenario, *, of_book: bool) -> Attribution:
-    side: Any = book_side if of_book else contract_side
-    late = side(after)
+def attributed_from(before: StoredDay, after: Scenario, subject: Subject) -> Attribution:
+    late = subject.side(after)
     with of_the_earlier_day(f"{before.path or 'the earlier day'}: "):
-        early = side(before.scenario)
+        early = subject.side(before.scenario)
     doubts = check_pair(early, late)
-    guarantee: Guarantee[Any] = (BookGuarantee if of_book else ContractGuarantee)(early, late)
-    subject = "book" if of_book else "contract"
-    legs, warnings, remarks = _position(before, guarantee, subject)
+    guarantee = subject.guarantee(early, late)
+    legs, warnings, remarks = _position(before, guarantee, subject.name)
     found = attribution_of(guarantee, legs, after.explain.settlement)
-    if (record := before.record) is not None and record.subject == subject:
-        now = guarantee.value(early.terms, early.market, early.model)
-        if abs(now.claims - record.value) > 2 * now.error + 1e-9 * abs(record.value):
-            warnings.append(
-                f"The earlier day was saved at a value of {amount(record.value, 8)}, by version {record.version}, and "
-                f"is now worth {amount(now.claims, 8)}: its files or the product have changed."
-            )
+    warnings += _changed_since_saved(before, guarantee, subject.name)
     return replace(found, warnings=(*doubts, *found.warnings, *warnings), remarks=(*remarks, *found.remarks))
+
+
+def _changed_since_saved(before: StoredDay, guarantee: Guarantee[Any], subject: SubjectName) -> list[Note]:
+    """A warning if the earlier day no longer has the value that it was saved with."""
+    record = before.record
+    if record is None or record.subject != subject:
+        return []
+    early = guarantee.before
+    now = guarantee.value(early.terms, early.market, early.model)
+    # Either value may be out by the error estimate, and an exact one by rounding.
+    if abs(now.claims - record.value) <= 2 * now.error + 1e-9 * abs(record.value):
+        return []
+    text = (
+        f"The earlier day was saved at a value of {amount(record.value, 8)}, by version {record.version}, and "
+        f"is now worth {amount(now.claims, 8)}: its files or the product have changed."
+    )
+    return [warning("saved_value_changed", text)]
 
 
 def steps_export(found: Attribution) -> Export:
@@ -86,33 +96,54 @@ def of_the_earlier_day(name: str = "") -> Iterator[None]:
         raise InputError(f"{name}{error}", key="explain.before") from None
 
 
-def _position(before: StoredDay, guarantee: Guarantee[Any], subject: str) -> tuple[Legs, list[str], list[str]]:
-    """What was held between the days, with warnings and remarks."""
-    after, saved = guarantee.after.scenario, before.holding(subject)
+def _position(
+    before: StoredDay, guarantee: Guarantee[Any], subject: SubjectName
+) -> tuple[Legs, list[Note], list[Note]]:
+    """What was held between the days, with warnings and remarks.
+
+    It is `explain.position`, or else the saved day's holding, or else the later day's `hedge.position`.
+    """
+    after = guarantee.after.scenario
+    given = source_of(after, "explain.position")
+    saved = before.holding(subject)
     rolled = source_of(after, "hedge.position")
-    source = source_of(after, "explain.position")
-    what, warnings = "", []
-    if source is None and saved is not None:
+    if given is not None:
+        source: Source | None = given
+        origin = ""
+    elif saved is not None:
         source = source_of(after.with_values({"explain": {"position": str(saved)}}), "explain.position")
-        what = ", the saved day's holding"
-    elif source is None and before.record is not None and before.record.subject != subject:
-        return (), [f"The saved day's holding is for its {before.record.subject}, so no hedge is counted."], []
-    elif source is None:
-        source, what = rolled, ", the later day's hedge.position"
+        origin = ", the saved day's holding"
+    elif before.record is not None and before.record.subject != subject:
+        text = f"The saved day's holding is for its {before.record.subject}, so no hedge is counted."
+        return (), [warning("no_position", text)], []
+    else:
+        source = rolled
+        origin = ", the later day's hedge.position"
     if source is None:
-        return (), ["No position is given, so the hedge gains nothing."], []
+        return (), [warning("no_position", "No position is given, so the hedge gains nothing.")], []
+
     legs, notes = source.read(read_position_file)
     try:
         for side in (guarantee.before, guarantee.after):
             settled(legs, side.market.following(side.scenario.hedge.root))
     except InputError as error:
         raise InputError(f"{source.path}: {error.cause}", key=source.key) from None
-    if what and rolled is not None and not same_file(rolled.path, source.path):
-        with suppress(InputError):
-            opposite = (replace(leg, quantity=-leg.quantity) for leg in rolled.read(read_position_file)[0])
-            if netted([*legs, *opposite], guarantee.before.market):
-                warnings.append(
-                    f"The later day's hedge.position, {Path(rolled.path).name}, is not the saved day's holding. "
-                    "If it is what was held, give it as the position here."
-                )
-    return legs, warnings, [f"The hedge is {Path(source.path).name}{what}, held unchanged.", *notes]
+    warnings = []
+    if given is None and rolled is not None and not same_file(rolled.path, source.path):
+        warnings = _differences(legs, rolled, guarantee.before.market)
+    held = remark("position_held", f"The hedge is {Path(source.path).name}{origin}, held unchanged.")
+    return legs, warnings, [held, *notes]
+
+
+def _differences(holding: Legs, rolled: Source, market: Market) -> list[Note]:
+    """A warning if the later day's position, where it can be read, is not the saved holding."""
+    with suppress(InputError):
+        position, _ = rolled.read(read_position_file)
+        opposite = [replace(leg, quantity=-leg.quantity) for leg in position]
+        if netted([*holding, *opposite], market):
+            text = (
+                f"The later day's hedge.position, {Path(rolled.path).name}, is not the saved day's holding. "
+                "If it is what was held, give it as the position here."
+            )
+            return [warning("position_differs", text)]
+    return []

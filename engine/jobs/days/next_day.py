@@ -13,14 +13,15 @@ from engine.files.store.days import HOLDING, StoredDay, is_saved_day, open_day
 from engine.files.store.scenarios import data_files, scenario_text
 from engine.files.store.writing import write_files
 from engine.jobs.days.attribution import same_file
-from engine.jobs.days.save_day import close_of, is_of_book
-from engine.resolve.book import policies_of
+from engine.jobs.days.save_day import close_of
+from engine.jobs.subjects import Subject, subject_of, subject_of_day
 from engine.resolve.market import market_of
 from engine.scenario.scenario import Scenario
 
-__all__ = ["NextDay", "StoredDay", "date_of", "day_of", "is_saved_day", "next_day", "open_day", "usual_next_date"]
+__all__ = ["NextDay", "StoredDay", "date_of", "is_saved_day", "next_day", "open_day", "usual_next_date"]
 
 _DOWNLOADS = ("market.chain", "market.curve")
+_DAYS_TO_MONDAY = {4: 3, 5: 2}  # from a Friday and from a Saturday, by `date.weekday`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,25 +35,24 @@ class NextDay:
     to_update: tuple[str, ...]
 
 
-def day_of(scenario: Scenario, *, of_book: bool) -> date:
-    return market_of(scenario, policies_of(scenario).as_of if of_book else None).today
-
-
 def usual_next_date(stored: StoredDay) -> date:
-    """That of a newer chain where the saved one came from, or else the next weekday."""
+    """The date of a newer chain where the saved one came from, or else the next weekday."""
     since = date_of(stored)
     with suppress(InputError):
         if chain := _origins(stored).get("market.chain"):
             unpinned = {"market.chain": chain, "market.valuation_date": None, "market.curve": None}
             if (quoted := market_of(stored.scenario.with_values(unpinned)).today) > since:
                 return quoted
-    return since + timedelta({4: 3, 5: 2}.get(since.weekday(), 1))
+    return since + timedelta(_DAYS_TO_MONDAY.get(since.weekday(), 1))
 
 
-def next_day(stored: StoredDay, path: Path, day: date | None = None, *, of_book: bool | None = None) -> NextDay:
-    """Writes the scenario at `path`, and beside it any file that had to be made: all of them, or none."""
-    scenario, since, path = stored.scenario, date_of(stored), path.absolute()
-    forward, tables = Forward(), dict[str, Export]()
+def next_day(stored: StoredDay, path: Path, day: date | None = None, subject: Subject | None = None) -> NextDay:
+    """Write the carried scenario at `path`, and beside it any file that had to be made: all of them, or none."""
+    scenario = stored.scenario
+    since = date_of(stored)
+    path = path.absolute()
+    forward = Forward()
+    tables: dict[str, Export] = {}  # the files to make, by the key that will name each
     if day is None:
         day = usual_next_date(stored)
         forward.assumed.append(f"The new day is {day}. Give its date if the market was shut.")
@@ -64,7 +64,7 @@ def next_day(stored: StoredDay, path: Path, day: date | None = None, *, of_book:
         carry_contract(forward, scenario, scenario.contract, since, day)
     if scenario.book.policies is not None and (policies := carry_book(forward, scenario, day)) is not None:
         tables["book.policies"] = policies
-    if (holding := _carry_holding(forward, stored, of_book)) is not None:
+    if (holding := _carry_holding(forward, stored, subject or subject_of_day(stored))) is not None:
         tables["hedge.position"] = holding
     _carry_downloads(forward, stored, day)
     carry_settings(forward, scenario, day)
@@ -91,7 +91,7 @@ def next_day(stored: StoredDay, path: Path, day: date | None = None, *, of_book:
 
 
 def date_of(stored: StoredDay) -> date:
-    return day_of(stored.scenario, of_book=is_of_book(stored.scenario))
+    return subject_of(stored.scenario).valuation_date(stored.scenario)
 
 
 def _origins(stored: StoredDay) -> dict[str, str]:
@@ -115,25 +115,27 @@ def _carry_downloads(forward: Forward, stored: StoredDay, day: date) -> None:
             forward.to_update.append(f"{key}: it is still the earlier day's file.")
 
 
-def _carry_holding(forward: Forward, stored: StoredDay, of_book: bool | None) -> Export | None:
-    """A day that was not saved has no holding on disk, so it is worked out."""
-    if of_book is None:
-        of_book = stored.record.subject == "book" if stored.record else is_of_book(stored.scenario)
-    saved, table = stored.holding("book" if of_book else "contract"), None
+def _carry_holding(forward: Forward, stored: StoredDay, subject: Subject) -> Export | None:
+    """Make the day's holding the position. An unsaved day has none on disk, so its table is returned, to be written."""
+    saved = stored.holding(subject.name)
+    table = None
     if saved is not None:
         forward.values.update({"hedge.position": str(saved), "hedge.position_hints": {}})
-    elif (table := close_of(stored.scenario, of_book=of_book).tables.get(HOLDING)) is None:
+    elif (table := close_of(stored.scenario, subject).tables.get(HOLDING)) is None:
         forward.to_update.append("hedge.position: the earlier day has no order, so it is as it was.")
         return None
     forward.carried.append("hedge.position: the earlier day's holding.")
     forward.assumed.append("The earlier order was done in full. If not, give what is held as hedge.position.")
     if stored.record is None:
-        forward.assumed.append("The earlier day was not saved, so Explain reads its files as they then stand.")
+        forward.assumed.append("The earlier day was not saved, so the attribution reads its files as they then stand.")
     return table
 
 
 def _check_places(stored: StoredDay, places: Iterable[Path]) -> None:
-    taken = [file for _, file in data_files(stored.scenario)] + [str(stored.path)] * (stored.path is not None)
+    """Refuse to write over anything of the earlier day's."""
+    taken = [file for _, file in data_files(stored.scenario)]
+    if stored.path is not None:
+        taken.append(str(stored.path))
     for place in places:
         if is_saved_day(place.parent):
             raise InputError(f"cannot write {place}: its folder is a saved day, which stays as it is")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.base.arrays import Floats
+from engine.base.notes import Note, remark, warning
 from engine.files.positions.reader import read_position_file
 from engine.hedging.instruments.legs import Leg, Legs, Order, model_value
 from engine.hedging.instruments.position import swaps_value
@@ -30,12 +31,24 @@ __all__ = [
     "ResidualRisk",
     "Roll",
     "about",
+    "contract_liability",
     "contract_order",
     "contract_orders",
     "order_for",
     "owed_on_expiry",
     "position_of",
 ]
+
+# A cause of the cost is named only if it passes all three. Below them it is rounding, or not worth the reading.
+_LEAST_OF_LARGEST_CAUSE = 0.02
+_LEAST_OF_LIABILITY = 1e-5
+_LEAST_OF_FUND = 1e-12
+
+_CLAIMS_JUMP = warning(
+    "claims_jump",
+    "The claims jump where the worst-case holder's choice switches, so options follow them badly. "
+    "The net liability is smooth: set hedge.target to net.",
+)
 
 
 class CostOverValue(NamedTuple):
@@ -48,7 +61,10 @@ class CostOverValue(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ordered:
-    """The order is ready at once. `risk` takes several valuations, so it is worked out when it is first read."""
+    """An order, with the liability that it hedges. The order is ready at once.
+
+    `risk` takes several valuations, so it is worked out when it is first read.
+    """
 
     liability: Liability
     settings: HedgeSettings
@@ -78,7 +94,10 @@ class Ordered:
         return CostOverValue(self.worth - at_model, fees, at_model - self.owed - fees)
 
     @cached_property
-    def cost_remark(self) -> str:
+    def cost_remark(self) -> Note:
+        return remark("cost_over_value", self._why_the_cost_differs())
+
+    def _why_the_cost_differs(self) -> str:
         what = "net liability" if self.settings.target == "net" else "value"
         causes = (
             "the options trade at other prices than the model's",
@@ -86,7 +105,11 @@ class Ordered:
             f"it pays {'more' if self.cost_over_value.fit > 0 else 'less'} than the liability on average",
         )
         difference = self.worth - self.owed
-        least = max(0.02 * max(map(abs, self.cost_over_value)), 1e-5 * abs(self.owed), 1e-12 * self.liability.fund)
+        least = max(
+            _LEAST_OF_LARGEST_CAUSE * max(map(abs, self.cost_over_value)),
+            _LEAST_OF_LIABILITY * abs(self.owed),
+            _LEAST_OF_FUND * self.liability.fund,
+        )
         parts = [(size, cause) for size, cause in zip(self.cost_over_value, causes, strict=True) if abs(size) > least]
         if not parts:
             return f"At mid the hedge costs the {what}."
@@ -94,11 +117,12 @@ class Ordered:
         def compared(size: float) -> str:
             return f"{about(abs(size))} {'more' if size > 0 else 'less'}"
 
-        why = ": " + "; ".join(f"{compared(size)} because {cause}" for size, cause in parts)
-        return (
-            f"At mid the hedge {'is worth' if self.plan.roll else 'costs'} {compared(difference)} than the {what} of "
-            f"{about(self.owed, 4)}{why if len(parts) > 1 else f', because {parts[0][1]}'}."
-        )
+        if len(parts) == 1:
+            why = f", because {parts[0][1]}"
+        else:
+            why = ": " + "; ".join(f"{compared(size)} because {cause}" for size, cause in parts)
+        verb = "is worth" if self.plan.roll else "costs"
+        return f"At mid the hedge {verb} {compared(difference)} than the {what} of {about(self.owed, 4)}{why}."
 
     @property
     def remarks(self) -> list[str]:
@@ -127,22 +151,24 @@ def _orders_for(
         yield Ordered(liability, scenario.hedge, plan, (*warnings, *plan.notes), notes)
 
 
+def contract_liability(scenario: Scenario) -> ContractLiability:
+    case = case_of(scenario)
+    position, _ = position_of(scenario)
+    return ContractLiability(case, position or ())
+
+
 def contract_order(scenario: Scenario) -> Ordered:
     *_, ordered = contract_orders(scenario, drafts=False)
     return ordered
 
 
 def contract_orders(scenario: Scenario, *, drafts: bool = True) -> Iterator[Ordered]:
-    """The last is the order. A draft before it is only to be looked at."""
+    """The contract's order, last. The drafts before it are only to be looked at."""
     case = case_of(scenario)
     warnings = [case.warning] if case.warning else []
     if case.setup.schedule.worst_case and scenario.hedge.target == "claims":
-        warnings.append(
-            "The claims jump where the worst-case holder's choice switches, so options follow them badly. "
-            "The net liability is smooth: set hedge.target to net."
-        )
-    liability = ContractLiability(case, position_of(scenario)[0] or ())
-    return _orders_for(liability, scenario, tuple(warnings), case.notes, drafts=drafts)
+        warnings.append(_CLAIMS_JUMP)
+    return _orders_for(contract_liability(scenario), scenario, tuple(warnings), case.notes, drafts=drafts)
 
 
 def owed_on_expiry(scenario: Scenario, part: Hedge) -> Floats:

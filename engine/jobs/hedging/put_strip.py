@@ -41,9 +41,9 @@ def put_strip_of(scenario: Scenario) -> PutStrip:
     holding = strip.holding(scenario.hedge.buckets)
     prices = holding.prices(case.setup, case.fund)
     forward = case.fund * case.setup.growth_to(strip.expiry)
-    top = max(
-        2 * forward, 2 * strip.mean if strip.mean > 0 else case.setup.schedule.guaranteed, 1.3 * strip.payoff.flow
-    )
+    # The plot reaches well past the forward, the strikes and the withdrawal.
+    usual_strike = strip.mean if strip.mean > 0 else case.setup.schedule.guaranteed / 2
+    top = max(2 * forward, 2 * usual_strike, 1.3 * strip.payoff.flow)
     funds = np.union1d(np.linspace(0, top, 400), holding.strikes[holding.strikes < top])
     return PutStrip(
         case=case,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.base.arrays import Floats
+from engine.base.notes import Note, remark
 from engine.base.progress import checkpoint
 from engine.files.exports.table import Export
 from engine.files.exports.weights import weights_export
@@ -16,8 +17,8 @@ from engine.resolve.case import case_of
 from engine.scenario.case import Setup
 from engine.scenario.scenario import Scenario
 
-_MOST_CURVES = 120
-_VISIBLE = 1e-4  # of the largest point mass
+_MOST_CURVES = 120  # in the overview: more are slow to draw, and cannot be told apart
+_VISIBLE = 1e-4  # of the largest point mass: a smaller one would not show in the plot
 
 
 class Density(NamedTuple):
@@ -43,15 +44,19 @@ class Weights:
     masses: tuple[PointMass, ...]
     holding: StripPortfolio
     plain: bool  # the paper's contracts, whose weights are all long
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def weights(scenario: Scenario, period: int) -> Weights:
     case = case_of(scenario)
     strips = all_strips(case.setup, case.fund)
     strips = strips[: max(int(np.sum(case.setup.alive[:-1] > 0)), 1)]  # nobody is alive to be owed the rest
-    strip, stride = strips[min(period, len(strips) - 1)], math.ceil(len(strips) / _MOST_CURVES)
-    thinned = f"The overview draws one date in {stride}; the slider and the export reach them all."
+    strip = strips[min(period, len(strips) - 1)]
+    stride = math.ceil(len(strips) / _MOST_CURVES)
+    notes = _notes(case.setup)
+    if stride > 1:
+        text = f"The overview draws one date in {stride}; the slider and the export reach them all."
+        notes.append(remark("dates_thinned", text))
     return Weights(
         periods=len(strips),
         densities=tuple(map(_density, strips[::stride])),
@@ -61,7 +66,7 @@ def weights(scenario: Scenario, period: int) -> Weights:
         masses=_point_masses(strip),
         holding=strip.holding(scenario.hedge.buckets),
         plain=case.setup.schedule.plain,
-        notes=(*_notes(case.setup), *[thinned] * (stride > 1)),
+        notes=tuple(notes),
     )
 
 
@@ -72,7 +77,8 @@ def _density(strip: Strip) -> Density:
 
 def _point_masses(strip: Strip) -> tuple[PointMass, ...]:
     payoff = strip.payoff
-    masses = [PointMass("put", *atom) for atom in ([(payoff.flow, strip.atom)] if payoff.convex else strip.atoms)]
+    atoms = [(payoff.flow, strip.atom)] if payoff.convex else strip.atoms
+    masses = [PointMass("put", strike, weight) for strike, weight in atoms]
     if payoff.step_up < math.inf:
         holding = strip.holding(1)
         rows = np.flatnonzero(holding.strikes == payoff.flow + payoff.step_up)
@@ -81,22 +87,29 @@ def _point_masses(strip: Strip) -> tuple[PointMass, ...]:
     return tuple(mass for mass in masses if abs(mass.weight) > least)
 
 
-def _notes(setup: Setup) -> list[str]:
-    schedule, benefit = setup.schedule, setup.schedule.benefit
-    grows = benefit is not None and (benefit.bonus_rate or benefit.step_up_years)
-    notes = {
-        "Later strips are for today's withdrawal. After a step-up, scale their strikes and cash with it.": (
-            schedule.rollup_rate is not None
-        ),
-        "Later strips are for today's base. After a bonus or a step-up, scale their strikes and cash with it.": grows,
-        "Each is for one policy in force. Lapses and fees on the base make some weights short.": not schedule.plain,
-        "The options are on the fund, not on the index.": schedule.mixed,
-        "Later strips hold the model's second factor at its expected level.": setup.vols is None,
-        "A second peak just above the forward is real: the expected variance is least there.": (
-            setup.model.kind == "heston"
-        ),
-    }
-    return [note for note, holds in notes.items() if holds]
+def _notes(setup: Setup) -> list[Note]:
+    """What a reader must know to use this contract's strips."""
+    schedule = setup.schedule
+    benefit = schedule.benefit
+    notes = []
+    if schedule.rollup_rate is not None:
+        text = "Later strips are for today's withdrawal. After a step-up, scale their strikes and cash with it."
+        notes.append(remark("withdrawal_may_grow", text))
+    if benefit is not None and (benefit.bonus_rate or benefit.step_up_years):
+        text = "Later strips are for today's base. After a bonus or a step-up, scale their strikes and cash with it."
+        notes.append(remark("base_may_grow", text))
+    if not schedule.plain:
+        text = "Each is for one policy in force. Lapses and fees on the base make some weights short."
+        notes.append(remark("short_weights", text))
+    if schedule.mixed:
+        notes.append(remark("options_on_fund", "The options are on the fund, not on the index."))
+    if setup.model.has_second_factor:
+        text = "Later strips hold the model's second factor at its expected level."
+        notes.append(remark("second_factor_held", text))
+    if setup.model.has_random_variance:
+        text = "A second peak just above the forward is real: the expected variance is least there."
+        notes.append(remark("second_peak", text))
+    return notes
 
 
 def all_weights(scenario: Scenario) -> Export:

@@ -12,14 +12,16 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.base.errors import InputError
+from engine.base.notes import warning
 from engine.base.progress import checkpoint, stage
 from engine.book.hedging import BookLiability, slopes_at
+from engine.book.in_force import Book
 from engine.book.kernel.loading import start_loading
-from engine.book.valuation import Book, BookValue, value_book
+from engine.book.results import BookValue
+from engine.book.valuation import value_book
 from engine.jobs.hedging.hedge import Ordered, order_for
 from engine.market.state import Market
 from engine.models.base import Model
-from engine.models.levy import LevyModel
 from engine.resolve.book import book_of
 from engine.resolve.case import model_warnings, ready_model
 from engine.scenario.hedge import HedgeSettings
@@ -37,13 +39,19 @@ __all__ = [
     "valued_book",
 ]
 
-_LADDERS = 2e-5  # the error of a total that follows the index, in proportion
-_reading, _valuing, _moving = Lock(), Lock(), Lock()  # the headline and a pane ask for the same book at once
+_LADDER_ERROR = 2e-5  # the relative error of a total that is interpolated on the spot ladder
+_LOCK_POLL = 0.03  # seconds between checks for a cancellation, while another thread has the book
+_VALUATION_SETTINGS = ("expiry", "expiries", "root", "target")  # the hedge's settings that bear on the values
+
+# The headline and a pane ask for the same book at once. The second waits, and then finds it in the cache.
+_reading = Lock()
+_valuing = Lock()
+_moving = Lock()
 
 
 @dataclass(frozen=True, kw_only=True)
 class BookTotals:
-    """Of the claims. Delta and gamma are per unit of the book's fund, for a move of the index."""
+    """The totals of a book's claims. Delta and gamma are per unit of the book's fund, for a move of the index."""
 
     today: date
     policies: int
@@ -64,8 +72,8 @@ class BookTotals:
 
 
 @contextmanager
-def _holding(lock: "Lock") -> Iterator[None]:
-    while not lock.acquire(timeout=0.03):
+def _locked(lock: "Lock") -> Iterator[None]:
+    while not lock.acquire(timeout=_LOCK_POLL):
         checkpoint()
     try:
         yield
@@ -74,15 +82,18 @@ def _holding(lock: "Lock") -> Iterator[None]:
 
 
 def _valued(scenario: Scenario, index_move: float) -> BookValue:
-    if scenario.book.policies and isinstance(scenario.model, LevyModel):
-        start_loading()
-    with _holding(_reading), stage(0, 0.15):
+    if scenario.book.policies and not scenario.model.has_second_factor:
+        start_loading()  # the compiled kernel loads while the file is read
+    with _locked(_reading), stage(0, 0.15):
         book, market = book_of(scenario)
-    # Only these settings bear on the values, so a change of the others fits the order again and no more.
-    settings = HedgeSettings(**{key: getattr(scenario.hedge, key) for key in ("expiry", "expiries", "root", "target")})
-    inputs = book, market, ready_model(scenario.model, scenario, market), settings
-    with _holding(_moving if index_move else _valuing), stage(0.15, 1):
-        return _moved(*inputs, index_move) if index_move else _unmoved(*inputs)
+    # A change of the hedge's other settings then fits the order again, and no more.
+    settings = HedgeSettings(**{key: getattr(scenario.hedge, key) for key in _VALUATION_SETTINGS})
+    model = ready_model(scenario.model, scenario, market)
+    if index_move:
+        with _locked(_moving), stage(0.15, 1):
+            return _moved(book, market, model, settings, index_move)
+    with _locked(_valuing), stage(0.15, 1):
+        return _unmoved(book, market, model, settings)
 
 
 _unmoved = lru_cache(maxsize=2)(value_book)
@@ -94,27 +105,34 @@ def _moved(book: Book, market: Market, model: Model, settings: HedgeSettings, in
 
 
 def valued_book(scenario: Scenario) -> BookValue:
-    """Every policy, at its fund after `book.index_move`."""
+    """Every policy valued seriatim, at its fund after `book.index_move`."""
     return _valued(scenario, scenario.book.index_move)
 
 
 def book_warnings(scenario: Scenario, book: BookValue) -> tuple[str, ...]:
-    faults = int(book.totals["skipped"] - book.totals["without_benefit"])
-    left_out = [f"Bad rows, which the totals and the order lack: {faults:,}."] * bool(faults)
-    return (*left_out, *book.warnings, *model_warnings(scenario.model, scenario, book.market))
+    """Reasons to doubt the book's totals and its order."""
+    warnings = (*book.warnings, *model_warnings(scenario.model, scenario, book.market))
+    bad_rows = int(book.totals["skipped"] - book.totals["without_benefit"])
+    if bad_rows:
+        return (warning("bad_rows", f"Bad rows, which the totals and the order lack: {bad_rows:,}."), *warnings)
+    return warnings
 
 
 def book_totals(scenario: Scenario) -> BookTotals:
-    book, factor = _valued(scenario, 0.0), 1 + scenario.book.index_move
+    """The totals after `book.index_move`. They are read off the spot ladders, so no policy is valued again."""
+    book = _valued(scenario, 0.0)
+    factor = 1 + scenario.book.index_move
     totals, ladders, terms = book.totals, book.ladders, book.terms
 
     def change(ladder: Floats) -> Floats:
-        """What the move adds to a total, and to its first two slopes in the index."""
+        """What the move adds to a total, and to its first two derivatives in the index."""
         return slopes_at(ladder, factor) - slopes_at(ladder, 1.0) if factor != 1 else np.zeros(3)
 
-    value, delta, gamma = (
-        change(ladders.claims) + [totals[name] for name in ("value", "index_delta", "index_gamma")]
-    ).tolist()
+    unmoved = [totals["value"], totals["index_delta"], totals["index_gamma"]]
+    value, delta, gamma = (change(ladders.claims) + unmoved).tolist()
+    error = totals["error_estimate"] * max(value / (totals["value"] or 1), 1)
+    if factor != 1:
+        error += _LADDER_ERROR * value
     fund = float((terms.funds * terms.sizes) @ factor**terms.betas)
     *rate_changes, vega_change = (float(change(ladder)[0]) for ladder in ladders.sensitivities)
     rates = {key: rate + added for (key, rate), added in zip(book.key_rates.items(), rate_changes, strict=True)}
@@ -126,8 +144,7 @@ def book_totals(scenario: Scenario) -> BookTotals:
         approximated=int(totals["approximated"]),
         fund=fund,
         value=max(value, 0.0),
-        error_estimate=totals["error_estimate"] * max(value / (totals["value"] or 1), 1)
-        + _LADDERS * value * (factor != 1),
+        error_estimate=error,
         fee_value=totals["fee_value"] + float(change(ladders.income)[0]),
         delta=delta / fund if fund else 0.0,
         gamma=gamma / fund**2 if fund else 0.0,
@@ -152,7 +169,7 @@ def book_order(scenario: Scenario) -> Ordered:
 
 
 def policies_by_expiry(scenario: Scenario) -> dict[date, int]:
-    """Those that have only a forward count with the first."""
+    """How many policies each expiry hedges. Those that need only a forward count with the first expiry."""
     book = _valued(scenario, 0.0)
     return dict(zip(book.expiries, np.bincount(np.maximum(book.expiry_of, 0)).tolist(), strict=False))
 

@@ -12,20 +12,23 @@ from engine.base.arrays import Floats, Ints
 from engine.base.errors import NotApplicable
 from engine.base.progress import stage
 from engine.book.cash_flows import BookCashFlows, expected_cash_flows
-from engine.book.valuation import BookValue
+from engine.book.results import BookValue
 from engine.contracts.terms import Contract
 from engine.files.exports.policies import policies_template
 from engine.jobs.valuation.book import valued_book
 from engine.resolve.market import market_of
 from engine.scenario.scenario import Scenario
 
-_RATIOS, _AGES = (50, 80, 100, 125), (60, 65, 70, 75, 80)
-_KINDS = ("Fixed term", "Ratchet", "Lifetime", "Deferred", "Worst case", "Contribution put")
+# The edges of the bands.
+_RATIOS = (50, 80, 100, 125)  # the fund over the guaranteed amount, in percent
+_AGES = (60, 65, 70, 75, 80)
+
+_KINDS = ("Fixed term", "Ratchet", "Lifetime", "Deferred", "Optimal behaviour", "Contribution put")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Breakdown:
-    """An entry for each group that has policies. Money includes their counts."""
+    """A book's totals, with an entry for each group that has policies. Money allows for each row's count."""
 
     names: list[str]
     policies: Ints
@@ -43,19 +46,25 @@ def _bands(edges: tuple[int, ...]) -> list[str]:
 
 def _kind(design: Contract) -> str:
     if design.kind == "lifetime":
-        return "Worst case" if design.behaviour == "worst-case" else "Lifetime"
-    return "Contribution put" if design.kind == "contribution-put" else "Ratchet" if design.ratchet else "Fixed term"
+        return "Optimal behaviour" if design.behaviour == "worst-case" else "Lifetime"
+    if design.kind == "contribution-put":
+        return "Contribution put"
+    return "Ratchet" if design.ratchet else "Fixed term"
 
 
 def breakdowns(book: BookValue) -> dict[str, Breakdown]:
-    """By "kind", by "moneyness", which is the fund over the guaranteed amount in percent, and by "age"."""
-    terms, results = book.terms, {name: column[book.terms.rows] for name, column in book.results.items()}
+    """The totals by "kind", by "moneyness", which is the fund over the guaranteed amount in percent, and by "age"."""
+    terms = book.terms
+    results = {name: column[terms.rows] for name, column in book.results.items()}
     kinds = np.array([_KINDS.index(_kind(each)) for each in terms.contracts], dtype=np.intp)[terms.designs]
-    lasts, of_kind = np.nan_to_num(terms.lasts, nan=1.0), {name: kinds == code for code, name in enumerate(_KINDS)}
-    fixed = of_kind["Fixed term"] | of_kind["Ratchet"]
-    guaranteed = np.where(fixed, terms.periods - 1, 0) + lasts
+    of_kind = {name: kinds == code for code, name in enumerate(_KINDS)}
     kinds[of_kind["Lifetime"] & (terms.waiting > 0)] = _KINDS.index("Deferred")
-    ages, funds = book.policies.column("age", terms.rows), terms.funds * terms.sizes
+
+    # In each policy's own unit: a fixed term guarantees all its withdrawals, of which the last may be partial.
+    has_fixed_term = of_kind["Fixed term"] | of_kind["Ratchet"]
+    guaranteed = np.where(has_fixed_term, terms.periods - 1, 0) + np.nan_to_num(terms.lasts, nan=1.0)
+    ages = book.policies.column("age", terms.rows)
+    funds = terms.funds * terms.sizes
     amounts: dict[str, Floats] = {"fund": funds, "delta": funds * terms.betas * results["delta"]}
     amounts |= {name: results[name] for name in ("value", "fee_value", "vega", "rho")}
 
@@ -83,7 +92,7 @@ def book_cash_flows(scenario: Scenario) -> BookCashFlows:
 
 
 def write_template(scenario: Scenario, path: Path) -> date:
-    """A policy file to fill in. It gives the valuation date that its examples follow."""
+    """Write a policy file to fill in, and return the valuation date that its examples follow."""
     today = market_of(scenario).today
     policies_template(today).write(path)
     return today

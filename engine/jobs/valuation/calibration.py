@@ -21,7 +21,7 @@ __all__ = ["Calibration", "all_calibrated", "calibrated", "market_notes"]
 
 
 def calibrated(scenario: Scenario, model: Model | None = None, *, tidy: bool = False) -> Calibration:
-    """`model` stands in for the scenario's. `tidy` rounds the parameters to the digits that matter."""
+    """The scenario's model, or `model`, fitted to the chain. `tidy` rounds the parameters to the digits that matter."""
     market = market_of(scenario)
     sample = choose_sample(market, scenario.calibration, scenario.hedge.root)
     fit = fit_model(model or scenario.model, sample, scenario.calibration)
@@ -31,7 +31,7 @@ def calibrated(scenario: Scenario, model: Model | None = None, *, tidy: bool = F
 
 
 def all_calibrated(scenario: Scenario) -> list[Calibration]:
-    """Every kind of model, from the scenario's own where it has one.
+    """Every kind of model fitted, starting from the scenario's own where it has one.
 
     Hull-White is left out unless it is the scenario's, as the chain says nothing of its rates.
     """
@@ -45,6 +45,7 @@ def market_notes(scenario: Scenario) -> tuple[str, ...]:
 
 
 def _term(scenario: Scenario, market: Market) -> float | None:
+    """The contract's term in years, if there is a sound contract."""
     with suppress(InputError):  # a fit does not need the contract
         if scenario.contract is not None:
             return resolve_contract(scenario, scenario.contract, market).schedule.times[-1]

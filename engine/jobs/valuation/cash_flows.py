@@ -1,4 +1,4 @@
-"""A contract's expected cash flows, and what a worst-case holder does."""
+"""A contract's expected cash flows, and the policyholder's actions under optimal behaviour."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from engine.scenario.scenario import Scenario
 
 __all__ = ["CashFlows", "HolderChoices", "cash_flows", "holder_choices"]
 
-_RATIOS = np.linspace(0, 3, 151)
+_RATIOS = np.linspace(0, 3, 151)  # the fund over the benefit base, in steps of 2%
 
 
 def cash_flows(scenario: Scenario) -> Iterator[CashFlows]:
@@ -26,6 +26,8 @@ def cash_flows(scenario: Scenario) -> Iterator[CashFlows]:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HolderChoices:
+    """The optimal action at each age and fund."""
+
     ages: Floats  # at each date with someone alive
     ratios: Floats  # the fund just before the date, over the base
     choices: Ints  # positions in `names`, with a row for each age and a column for each ratio
@@ -34,15 +36,16 @@ class HolderChoices:
 
 def holder_choices(scenario: Scenario) -> HolderChoices:
     setup = case_of(scenario).setup
-    schedule, funds = setup.schedule, _RATIOS * setup.schedule.guaranteed
+    schedule = setup.schedule
+    funds = _RATIOS * schedule.guaranteed
     if not schedule.worst_case:
         raise NotApplicable(
-            "The holder withdraws as scheduled. Give a lifetime rider the worst-case behaviour to see choices."
+            "The policyholder withdraws as scheduled. Give a lifetime rider optimal behaviour to see choices."
         )
     choices = [
         date.choice for date, alive in zip(dates_of(setup), schedule.alive, strict=True) if date.choice and alive
     ]
-    rows = [np.array([ACTIONS.index(each.name) for each in choice.courses])[choice.picked(funds)] for choice in choices]
+    rows = [np.array([ACTIONS.index(each.name) for each in choice.actions])[choice.picked(funds)] for choice in choices]
     return HolderChoices(
         ages=scenario.value_at("contract.age") + setup.times[1 : len(rows) + 1],
         ratios=_RATIOS,

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.base.arrays import Floats
-from engine.market.curve import KEY_YEARS
+from engine.jobs.valuation.value import key_rates, vega_by_term
 from engine.pricing.greeks import forward_risk
 from engine.pricing.greeks.forward_risk import VarianceSwaps, WeightRisk
-from engine.pricing.greeks.key_rates import key_rates_of
-from engine.pricing.greeks.term_vegas import TERMS, term_vegas_of
 from engine.pricing.greeks.vegas import require_vega, vega_curves
-from engine.pricing.recursion.backward import CLAIMS, NET, Cover, has_recursion
-from engine.pricing.recursion.solve import solve
+from engine.pricing.recursion.backward import CLAIMS, NET, Cover
+from engine.pricing.recursion.rough import FOR_GREEK_PLOTS, rough_solution
 from engine.pricing.studies import FundAxis, fund_axis
 from engine.resolve.case import case_of
 from engine.scenario.case import Setup
@@ -21,6 +19,7 @@ from engine.scenario.scenario import Scenario
 __all__ = [
     "FundAxis",
     "RiskByTerm",
+    "TermSensitivities",
     "VarianceSwaps",
     "VegaCurves",
     "WeightRisk",
@@ -31,10 +30,13 @@ __all__ = [
     "weight_risk",
 ]
 
+_NOISE = 1e-7  # of the largest volga: below it, the sign of a second difference is rounding
+_PLOTTED_FUNDS = 121  # enough for a smooth curve
+
 
 @dataclass(frozen=True, kw_only=True)
-class RiskByTerm:
-    """Per 1.00 of rate or volatility, by the name of the term."""
+class TermSensitivities:
+    """Key-rate sensitivities and vegas, per 1.00 of rate or volatility, by the name of the term."""
 
     key_rates: dict[str, float]
     vegas: dict[str, float] | None  # None for a model that is only simulated
@@ -42,29 +44,25 @@ class RiskByTerm:
 
 @dataclass(frozen=True, kw_only=True)
 class RiskByTerm:
-    claims: RiskByTerm
-    net: RiskByTerm | None  # of the claims less the income, where there is any
+    claims: TermSensitivities
+    net: TermSensitivities | None  # of the claims less the income, where there is any
     notes: tuple[str, ...]
 
 
 def risk_by_term(scenario: Scenario) -> RiskByTerm:
     case = case_of(scenario)
-    setup, funds = case.setup, np.array([case.fund])
 
-    def terms(cover: Cover) -> RiskByTerm:
-        rates = key_rates_of(setup, funds, cover, scenario.simulation)[0].tolist()
-        vegas = term_vegas_of(setup, funds, cover)[0].tolist() if has_recursion(setup.model) else None
-        return RiskByTerm(
-            key_rates=dict(zip(map(str, KEY_YEARS), rates, strict=True)),
-            vegas=None if vegas is None else dict(zip(TERMS, vegas, strict=True)),
-        )
+    def sensitivities(cover: Cover) -> TermSensitivities:
+        return TermSensitivities(key_rates=key_rates(scenario, cover), vegas=vega_by_term(scenario, cover))
 
-    return RiskByTerm(claims=terms(CLAIMS), net=terms(NET) if setup.schedule.has_income else None, notes=case.notes)
+    claims = sensitivities(CLAIMS)
+    net = sensitivities(NET) if case.setup.schedule.has_income else None
+    return RiskByTerm(claims=claims, net=net, notes=case.notes)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class VegaCurves:
-    """Along the axis, per 1.00 of volatility."""
+    """The value, its vegas and its volgas at each fund of the axis, per 1.00 of volatility."""
 
     axis: FundAxis
     values: Floats
@@ -84,26 +82,30 @@ class VegaCurves:
 
 
 def _positive(x: Floats, y: Floats) -> Floats:
-    above = y > 1e-7 * np.abs(y).max()
+    """The intervals of `x` on which `y` is positive, a row each. An end between two points is interpolated."""
+    above = y > _NOISE * np.abs(y).max()
     cells = np.flatnonzero(np.diff(above))
-    crossings = x[cells] + np.diff(x)[cells] * np.clip(y[cells] / (y[cells] - y[cells + 1]), 0, 1)
-    return np.concatenate([x[:1][above[:1]], crossings, x[-1:][above[-1:]]]).reshape(-1, 2)
+    ends = x[cells] + np.diff(x)[cells] * np.clip(y[cells] / (y[cells] - y[cells + 1]), 0, 1)
+    if above[0]:
+        ends = np.insert(ends, 0, x[0])
+    if above[-1]:
+        ends = np.append(ends, x[-1])
+    return ends.reshape(-1, 2)
 
 
 def curves_over(setup: Setup, axis: FundAxis) -> VegaCurves:
     require_vega(setup)
-    # With a second factor each bump is a slow solve, and a plot does not show three parts in a thousand.
-    solution = solve(setup, axis.funds, tolerance=1e-5 if setup.vols else 3e-3)
+    solution = rough_solution(setup, axis.funds, FOR_GREEK_PLOTS)
     return VegaCurves(axis=axis, values=solution.values, **vega_curves(setup, solution.grid, axis.funds))
 
 
 def vegas_by_moneyness(scenario: Scenario) -> VegaCurves:
     case = case_of(scenario)
-    return curves_over(case.setup, fund_axis(case.setup, case.fund, 121))
+    return curves_over(case.setup, fund_axis(case.setup, case.fund, _PLOTTED_FUNDS))
 
 
 def weight_risk(scenario: Scenario, period: int | None = None) -> WeightRisk:
-    """For one forward period, or for a few that span the contract."""
+    """The volatility risk of the strip's weights, for one forward period or for a few that span the contract."""
     return forward_risk.weight_risk(case_of(scenario).setup, period)
 
 

@@ -1,5 +1,6 @@
 """One contract's value, its risks and its fair fee: three jobs, from the quickest to the slowest."""
 
+import time
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -10,7 +11,8 @@ from engine.pricing.fair_fee import fair_fee_of, fee_key
 from engine.pricing.greeks.key_rates import key_rates_of
 from engine.pricing.greeks.summary import Greeks, greeks_of
 from engine.pricing.greeks.term_vegas import TERMS, term_vegas_of
-from engine.pricing.recursion.backward import CLAIMS, has_recursion
+from engine.pricing.recursion.backward import CLAIMS, Cover, has_recursion
+from engine.pricing.recursion.solve import solved
 from engine.pricing.simulation.monte_carlo import Estimate, direct, simulate
 from engine.pricing.valuation import Valuation, fee_value_of, value_of
 from engine.resolve.case import beyond_the_market, case_of
@@ -24,6 +26,20 @@ class Value:
     today: date
     notes: tuple[str, ...]  # on the contract's terms and on the files
     reach: tuple[str, ...]  # how far the contract runs past the market's quotes
+
+
+class Stopwatch:
+    """Times a valuation. Make it just before the valuation starts."""
+
+    def __init__(self) -> None:
+        self._started = time.perf_counter()
+        self._solves = solved.cache_info().misses
+
+    def seconds(self, valuation: Valuation) -> float | None:
+        """The time so far. None where a stored solution served, as that says nothing of the pricer's speed."""
+        if valuation.simulated or solved.cache_info().misses > self._solves:
+            return time.perf_counter() - self._started
+        return None
 
 
 def value(scenario: Scenario) -> Value:
@@ -40,7 +56,7 @@ def value(scenario: Scenario) -> Value:
 
 
 def fee_value(scenario: Scenario) -> float:
-    """Of all the guarantor's income: fees on the fund and on the base, and surrender charges."""
+    """The present value of all the guarantor's income: fees on the fund and on the base, and surrender charges."""
     case = case_of(scenario)
     return fee_value_of(case.setup, case.fund, scenario.simulation)
 
@@ -50,19 +66,26 @@ def greeks(scenario: Scenario) -> Greeks:
     return greeks_of(case.setup, case.fund, scenario.simulation)
 
 
-def key_rates(scenario: Scenario) -> dict[str, float]:
-    """Of the claims, per 1.00 of rate, by the key's years."""
+def total_vega(greeks: Greeks) -> float | None:
+    """The vega to all periods' volatility: the short vega plus the forward vega. None where the model has no vega."""
+    if greeks.short_vega is None:
+        return None
+    return greeks.short_vega + (greeks.forward_vega or 0)
+
+
+def key_rates(scenario: Scenario, cover: Cover = CLAIMS) -> dict[str, float]:
+    """The key-rate sensitivities of `cover`, per 1.00 of rate, by the key's years."""
     case = case_of(scenario)
-    (rates,) = key_rates_of(case.setup, np.array([case.fund]), CLAIMS, scenario.simulation)
+    (rates,) = key_rates_of(case.setup, np.array([case.fund]), cover, scenario.simulation)
     return dict(zip(map(str, KEY_YEARS), rates.tolist(), strict=True))
 
 
-def vega_by_term(scenario: Scenario) -> dict[str, float] | None:
-    """Of the claims, per 1.00 of volatility, by the years in which it is realised. None for a simulated model."""
+def vega_by_term(scenario: Scenario, cover: Cover = CLAIMS) -> dict[str, float] | None:
+    """The vega of `cover`, per 1.00 of volatility, by the years in which it is realised. None for a simulated model."""
     case = case_of(scenario)
     if not has_recursion(case.setup.model):
         return None
-    (vegas,) = term_vegas_of(case.setup, np.array([case.fund]))
+    (vegas,) = term_vegas_of(case.setup, np.array([case.fund]), cover)
     return dict(zip(TERMS, vegas.tolist(), strict=True))
 
 

@@ -31,14 +31,14 @@ def test_a_day_is_saved_carried_and_explained(driver, window, user, names, tmp_p
     assert "Still to update\n  • contract.fund" in window.findChild(QTextBrowser).toPlainText()
 
     window.document.apply(desk.MONDAYS_NEWS, "news")
-    page, scenario = driver.go_to("Explain"), window.document.scenario
+    page, scenario = driver.go_to("Attribution"), window.document.scenario
     expected = api.explain(tmp_path / "2026-01-02", scenario)
     assert page.downloads[0].make().columns == expected.tables["steps"].columns
     assert page.figures["Left"] == f"{expected['total']['left']:,.0f}"
     assert (page.warnings, page.charts[0].x.names[-1]) == ([], "Total")
     assert abs(expected["steps"]["index"]["left"]) < 0.03 * expected["steps"]["index"]["guarantee"]
     small = scenario.with_values({"contract.periods": 4})
-    assert gather_report(small, {}).pages["Explain: Contract"].figures["Index"] == page.figures["Index"]
+    assert gather_report(small, {}).pages["Attribution: Contract"].figures["Index"] == page.figures["Index"]
 
 
 def test_next_day_offers_to_save_first(driver, window, user, names, tmp_path):
@@ -55,7 +55,7 @@ def test_next_day_offers_to_save_first(driver, window, user, names, tmp_path):
 def test_the_empty_pane_offers_a_day_and_refuses_a_later_one(driver, window, user, tmp_path):
     api.save_day(desk.monday(tmp_path), tmp_path / "later")
     driver.load(api.load_scenario(tmp_path / "2026-01-02" / "scenario.toml"))
-    assert driver.go_to("Explain") is None
+    assert driver.go_to("Attribution") is None
     user.path = tmp_path / "later"
     window.pane.offers.findChildren(QPushButton)[0].click()
     wait_until(lambda: "wrong order" in window.pane.message.text())

@@ -3,6 +3,7 @@
 import pytest
 
 from engine import api
+from engine.jobs.subjects import subject_named
 from gui.shell.report import gather_report
 from tests import cases
 from tests.gui.driver import pause
@@ -37,7 +38,7 @@ def test_the_headline_the_editor_and_stress_follow_the_book(driver, window, book
 
 
 def test_a_book_has_a_report_of_its_own(book):
-    report = gather_report(book, {}, of_book=True)
+    report = gather_report(book, {}, subject_named("book"))
     assert float(report.figures.columns[""][0].replace(",", "")) == pytest.approx(api.book(book)["value"], rel=1e-6)
     assert {heading.partition(":")[0] for heading in report.pages} == {"Book", "Stress"}
     assert all(page.charts or page.table for page in report.pages.values())
@@ -73,7 +74,7 @@ def test_a_stored_result_claims_no_time(driver, window):
 
 
 def test_the_slower_figures_are_dimmed_while_a_drag_keeps_them_behind(driver, window, monkeypatch):
-    monkeypatch.setattr(window.headline._later, "start", lambda: None)
+    monkeypatch.setattr(type(window.headline.subject), "later_figures", lambda subject, scenario: iter(()))
     for notch in range(99, 69, -1):
         window.editors[0].slider.setValue(notch)
         pause(0.02)

@@ -16,7 +16,8 @@ from tests.gui.driver import PANES, pause, wait_until
 
 def drawn_payoff(window):
     """What pyqtgraph holds for the hedge's curve."""
-    return window.pane.body.plots[0]._items[0][0].getData()[1]
+    from_the_back = window.pane.body.plots[0].view.getPlotItem().getViewBox().childGroup.childItems()
+    return next(item for item in from_the_back if hasattr(item, "getData")).getData()[1]
 
 
 def test_an_edit_changes_the_plots_and_the_export(driver, window, user, tmp_path):
