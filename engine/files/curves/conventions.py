@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from engine.base.errors import Ambiguous
+from engine.base.errors import OPEN_CONDITION, Ambiguous
 from engine.base.hints import CurveHints
-from engine.files.curves.layouts import EIOPA_CODE, Placed
+from engine.files.curves.layouts import EIOPA_CODE, CurveCells
 from engine.files.curves.tenors import tenor_in
 from engine.files.curves.words import (
     KINDS,
@@ -37,8 +37,13 @@ def _read_me(sheet: Sheet) -> list[str]:
 
 
 class CurveTerms:
-    def __init__(self, sheet: Sheet, place: Placed, hints: CurveHints, file_name: str) -> None:
-        self._sheet, self._place, self._hints, self._file_name = sheet, place, hints, file_name
+    """A curve's conventions: its `kind` of rate, its `compounding`, and whether it is `on_360`, or ACT/360."""
+
+    def __init__(self, sheet: Sheet, place: CurveCells, hints: CurveHints, file_name: str) -> None:
+        self._sheet = sheet
+        self._place = place
+        self._hints = hints
+        self._file_name = file_name
         self.remarks = sheet.remarks(max(place.columns), place.rows) + _read_me(sheet)
         self._labels = [] if place.labels is None else distinct(place.labels[place.rows])[:200]
         codes = (tenor for label in self._labels for word in label.split() if (tenor := tenor_in(word)) and tenor.coded)
@@ -60,8 +65,16 @@ class CurveTerms:
         self.compounding = self._compounding()
         self.on_360 = self._on_360()
 
+    @property
+    def pays_coupons(self) -> bool:
+        """Whether the rates are swap rates or par yields, which must be bootstrapped."""
+        return self.kind in ("swap", "par")
+
     def _kind(self) -> str:
-        hints, place, sheet = self._hints, self._place, self._sheet
+        """The kind of rate, as a key of `KINDS`: as stated, or else as is usual in this layout."""
+        hints = self._hints
+        place = self._place
+        sheet = self._sheet
         if "discount" in dict(hints.columns) and place.columns == sheet.found.get("discount"):
             return "discount"
         if self.is_eiopa and not kinds_in(self._own):
@@ -82,21 +95,25 @@ class CurveTerms:
         named = next((kind for kind in kinds_in(self._file_name) if kind != "discount"), usual)
         if named != usual and said != "continuous":
             raise ask_kind(f"does not say what its rates are, and its name suggests {KINDS[named]}", named, usual)
-        sheet.notes.append(
-            f"It does not say what its rates are. They were taken as {KINDS[usual]}, which the hint kind changes."
+        sheet.warn(
+            "kind_assumed",
+            f"It does not say what its rates are. They were taken as {KINDS[usual]}, which the hint kind changes.",
         )
         return usual
 
     def _falls_from_one(self) -> bool:
+        """Whether the numbers look like discount factors."""
         place = self._place
         values = np.array([self._sheet.numbers(column)[place.rows] for column in place.columns])
         values = values[:, :1].ravel() if place.years.shape[1] > 1 else values[0]
         values = values[np.isfinite(values)]
+        # The bounds allow a first pillar at a year with rates from −2% to 15%, and ten years at −1%.
         if len(values) < 3 or not (0.85 < values[0] <= 1.02 and 0 < values[-1] < values[0] and values.max() < 1.1):
             return False
         return bool(np.all(np.diff(values[values.argmax() :]) < 0))  # negative rates make them rise at first
 
     def _check_nominal(self, kind: str) -> None:
+        """Ask before reading what seems to be real yields, inflation, spreads or volatilities."""
         place = self._place
         across = tuple(place.years[0].tolist()) if place.usual == "par" else ()
         said = [self._own, *self.remarks[:4], self._sheet.table.sheet or "", self._file_name]
@@ -111,23 +128,25 @@ class CurveTerms:
             cause = "has the maturities of the Treasury's real (TIPS) yield curve, which starts at five years"
         else:
             if not telling and (remark := next(filter(is_not_nominal, self.remarks), None)):
-                self._sheet.notes.append(f"It was taken as nominal, though a remark says '{remark[:80]}'.")
+                self._sheet.warn("taken_as_nominal", f"It was taken as nominal, though a remark says '{remark[:80]}'.")
             return
         if self._hints.kind is None:
             raise Ambiguous(
                 f"{cause}. The guarantee pays money, so it needs the nominal curve. If this is nominal after all",
                 hint="kind",
                 choices={f"They are nominal {KINDS[kind]}": kind},
+                code=OPEN_CONDITION,
             )
-        self._sheet.notes.append(f"It {cause}, and was taken as nominal because the hints give its kind.")
+        self._sheet.warn("nominal_by_hint", f"It {cause}, and was taken as nominal because the hints give its kind.")
 
     def _compounding(self) -> str:
-        """For swaps and par yields, how often they pay."""
+        """The rates' compounding, or for swaps and par yields how often they pay."""
         if self.kind == "discount":
             return "continuous"
-        pays, notes = self.kind in ("swap", "par"), self._sheet.notes
-        coupons = [name for name in A_YEAR if name != "daily"] + ["continuous"] * (self.kind == "par")
-        allowed = coupons if pays else list(COMPOUNDINGS)
+        pays = self.pays_coupons
+        allowed = [name for name in A_YEAR if name != "daily"] if pays else list(COMPOUNDINGS)
+        if self.kind == "par":
+            allowed.append("continuous")
         if self._hints.compounding in allowed:
             return str(self._hints.compounding)
         cells = mapped(self._sheet.texts("frequency"), compounding_in_cell, object) if pays else self.by_row
@@ -138,21 +157,26 @@ class CurveTerms:
         if said or self.is_eiopa:
             return said or "annual"
         if self.kind == "swap":
-            notes.append(
-                "Its swaps were taken to pay once a year, as SOFR swaps do. The hint compounding changes that."
+            self._sheet.warn(
+                "frequency_assumed",
+                "Its swaps were taken to pay once a year, as SOFR swaps do. The hint compounding changes that.",
             )
         elif not pays:
-            notes.append("It does not state its compounding, which was taken as continuous.")
+            self._sheet.warn("compounding_assumed", "It does not state its compounding, which was taken as continuous.")
         return {"swap": "annual", "par": "semiannual"}.get(self.kind, "continuous")
 
     def _on_360(self) -> bool:
-        if self.kind == "discount" or self._hints.day_count:
-            return self.kind != "discount" and self._hints.day_count == "act/360"
+        """Whether the day count is ACT/360."""
+        if self.kind == "discount":
+            return False
+        if self._hints.day_count:
+            return self._hints.day_count == "act/360"
         # Deposits come first, and may count days otherwise than the long rates that matter.
         said = on_360_days([self._place.heading, *self._labels[-1:], *self.remarks])
         if said is None and self.kind == "swap":
-            self._sheet.notes.append(
+            self._sheet.warn(
+                "day_count_assumed",
                 "A year's fixed payment was taken as the rate itself. For quotes on ACT/360, such as SOFR's, "
-                'set the hint day_count to "act/360".'
+                'set the hint day_count to "act/360".',
             )
         return bool(said)

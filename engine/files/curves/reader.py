@@ -12,8 +12,11 @@ import numpy as np
 from engine.base.arrays import Dates, Flags, Floats
 from engine.base.errors import Ambiguous, InputError
 from engine.base.hints import CurveHints, Hints
+from engine.base.notes import Note, routine, warning
+from engine.files.curves.across import cells_across
 from engine.files.curves.conventions import CurveTerms
-from engine.files.curves.layouts import CURVE, EIOPA_CODE, placed
+from engine.files.curves.down import cells_down
+from engine.files.curves.layouts import CURVE, EIOPA_CODE, LONGEST_YEARS
 from engine.files.curves.words import KINDS, is_not_nominal, kinds_in
 from engine.files.tabular.cells import UNITS, about, ask_unit, distinct, is_figure, left_out, listed, mapped, tally
 from engine.files.tabular.dates import month_in, parse_date
@@ -22,8 +25,11 @@ from engine.market.bootstrap import curve_from
 from engine.market.curve import Curve
 from engine.market.history import STALE_DAYS, CurveHistory
 
-_LOWEST, _HIGHEST = -0.2, 0.5
-_LEAP = 0.03
+# A rate outside these bounds is taken to be in the wrong unit.
+_LOWEST = -0.2
+_HIGHEST = 0.5
+_LEAP = 0.03  # between neighbouring pillars beyond a year; about as much as a steep curve rises in its whole length
+_TINY = 0.0012  # 12% divided by 100 once too often; curves that reach ten years are hardly ever all below it
 _OTHER_DATE = re.compile(
     r"(print|download|creat|updat|revis|settle|spot date|matur\w+ date).*?([;|]|(?=as (of|at))|$)", re.IGNORECASE
 )
@@ -39,46 +45,62 @@ class CurveFile:
     curve: Curve
     quoted_on: date | None
     dropped: dict[str, int] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 def _rate_unit(values: Floats) -> str:
+    """The unit of bare rates, by their upper decile, which one slip cannot move. Only 1 to 50 is surely percent."""
     top = float(np.quantile(np.abs(values), 0.9, method="higher"))
     if 1 < top <= 50 or top == 0:
         return "percent"
-    question = ask_unit(top, *(("percent", "basis-points") if top > 50 else ("fraction", "percent")))
+    units = ("percent", "basis-points") if top > 50 else ("fraction", "percent")
+    question = ask_unit(top, *units)
     question.choices = {text: unit for text, unit in question.choices.items() if top / UNITS[str(unit)] <= _HIGHEST}
     raise question if question.choices else InputError(f"is not a yield curve: it holds values such as {top:g}")
 
 
 def open_curve(path: Path, hints: Hints, today: date | None = None) -> Sheet:
+    """The sheet that holds the curve: one with the hinted column, a publisher's main one, or today's."""
+
     def rank(sheet: Sheet) -> int:
         assert isinstance(hints, CurveHints)
         name = (sheet.table.sheet or "").lower()
         has_column = hints.column is not None and bool(sheet.named(hints.column))
         readings = {parse_date(name, first) for first in (True, False) if hints.day_first in (None, first)} - {None}
         is_main = re.fullmatch(_MAIN_SHEETS, name) is not None or readings == {today}
+        # Each sign outweighs all those after it.
         return 4 * has_column + 2 * is_main - is_not_nominal(name)
 
     return open_sheet(path, CURVE, hints, rank)
 
 
-def _leaps(years: Floats, rates: Floats) -> list[str]:
+def _leaps(years: Floats, rates: Floats) -> list[Note]:
     """A note on a step that no market shows beyond a year, as a slip or an empty formula's zero gives."""
-    steps = np.abs(np.diff(rates)) * (years[:-1] >= 1)
+    steps = np.where(years[:-1] >= 1, np.abs(np.diff(rates)), 0)
     zeroed = (rates[1:] == 0) & (steps > _LEAP / 3)
-    return [
-        f"Its rate leaps from {rates[at]:.2%} at {years[at]:.3g} years to {rates[at + 1]:.2%} at {years[at + 1]:.3g}. "
-        "Check both."
-        for at in np.flatnonzero((steps > _LEAP) | zeroed)[:1]
+    leaps = np.flatnonzero((steps > _LEAP) | zeroed)
+    if not len(leaps):
+        return []
+    at = leaps[0]
+    step = f"from {rates[at]:.2%} at {years[at]:.3g} years to {rates[at + 1]:.2%} at {years[at + 1]:.3g}"
+    return [warning("rate_leaps", f"Its rate leaps {step}. Check both.")]
+
+
+def _gaps(years: Floats, texts: list[str]) -> list[Note]:
+    """A note on the maturities that have no rate, with any words that stand in its place."""
+    gaps = [
+        f"{at:.3g} ({text})" if text and not is_figure(text) else f"{at:.3g}"
+        for at, text in sorted(set(zip(years, texts, strict=True)))
     ]
+    return [warning("missing_rates", f"It has no rate at these years: {listed(gaps, 12)}.")] if gaps else []
 
 
 class _Reading:
     """Every rate of the curve that is meant, on all the file's days."""
 
     def __init__(self, path: Path, hints: CurveHints, today: date | None) -> None:
-        self.hints, self.today = hints, today
+        self.hints = hints
+        self.today = today
         self.sheet = sheet = open_curve(path, hints, today)
         if any(re.search(r"bank discount|coupon equivalent", heading.lower()) for heading in sheet.headings):
             raise InputError(
@@ -86,14 +108,16 @@ class _Reading:
                 "Download the Daily Treasury Par Yield Curve Rates instead"
             )
         sheet.require()
-        self.place = place = placed(sheet, hints, lambda: self.titled(sheet.remarks()) or today)
+        self.place = place = cells_across(sheet, hints) or cells_down(
+            sheet, hints, lambda: self.date_in(sheet.remarks()) or today
+        )
         self.terms = CurveTerms(sheet, place, hints, path.stem)
         self.values = np.where(sheet.overflowing[:, None], np.nan, self._values())
         self.days: Dates = np.broadcast_to(place.days, self.values.shape)
         self.years: Floats = np.broadcast_to(place.years, self.values.shape)
 
-    def titled(self, remarks: list[str]) -> date | None:
-        """The date in its titles or remarks. Those that call it a date come first."""
+    def date_in(self, remarks: list[str]) -> date | None:
+        """The curve's date in some titles or remarks. Those that call it a date come first."""
         for text in sorted(remarks, key=lambda text: not re.search(r"as (of|at)|(curve|valuation) date", text.lower())):
             if code := EIOPA_CODE.search(text):
                 return parse_date(".".join(code.groups()), True)
@@ -104,17 +128,20 @@ class _Reading:
             readings = {parse_date(text, first) for first in (True, False) if self.hints.day_first in (None, first)}
             days = sorted(day for day in readings if day and not text.isdigit())
             near = [day for day in days if self.today and 0 <= (self.today - day).days <= STALE_DAYS]
-            if days:
-                return (near or days)[0] if len(near or days) == 1 else self.sheet.dates_of([text])[0].item()
+            if likely := near or days:
+                return likely[0] if len(likely) == 1 else self.sheet.dates_of([text])[0].item()
         return None
 
     def _values(self) -> Floats:
-        sheet, place = self.sheet, self.place
+        """The rates as fractions, or the discount factors: the sheet's rows by the curve's columns."""
+        sheet = self.sheet
+        place = self.place
         if self.terms.kind == "discount":
             numbers = np.stack([sheet.numbers(column) for column in place.columns], axis=1)
-            per_hundred = np.any(numbers[place.rows] > 50)
-            sheet.notes += ["Its discount factors were taken as prices for 100."] * bool(per_hundred)
-            return numbers / (100 if per_hundred else 1)
+            if np.any(numbers[place.rows] > 50):
+                sheet.warn("prices_per_hundred", "Its discount factors were taken as prices for 100.")
+                return numbers / 100
+            return numbers
 
         def unit_of(values: Floats) -> str:
             return "fraction" if self.terms.is_eiopa and np.abs(values).max() <= 1 else _rate_unit(values)
@@ -122,7 +149,7 @@ class _Reading:
         values = sheet.fractions(place.columns, unit_of, place.rows)
         sizes = np.nan_to_num(np.abs(values[place.rows]))
         # A workbook's percent cells, saved as plain numbers under a heading that still says %, are this small.
-        tiny = self.hints.unit is None and 0 < sizes.max(initial=0) < 0.0012 and np.any(place.years >= 10)
+        tiny = self.hints.unit is None and 0 < sizes.max(initial=0) < _TINY and np.any(place.years >= 10)
         if tiny and not np.strings.endswith(sheet.body[place.rows][:, place.columns], "%").any():
             raise ask_unit(100 * float(sizes.max()), "fraction", "percent")
         return values
@@ -132,25 +159,26 @@ class _Reading:
         days = self.days[np.isfinite(self.values) & self.place.rows[:, None]]
         return np.unique(days[~np.isnat(days)])
 
-    def curve_on(self, day: date | None) -> tuple[Curve, dict[str, int], list[str]]:
-        """With the cells left out, and notes on its gaps and leaps."""
+    def curve_on(self, day: date | None) -> tuple[Curve, dict[str, int], list[Note]]:
+        """One day's curve, the count of cells left out by reason, and notes on its gaps and leaps."""
         place = self.place
-        cells: Flags = place.rows[:, None] & (
-            self.days == np.datetime64(day) if day else np.ones(self.days.shape, bool)
-        )
-        years, values, rows = self.years[cells], self.values[cells], np.nonzero(cells)[0]
-        keep, dropped = np.ones(len(years), dtype=bool), dict[str, int]()
-        starts_now = self.terms.kind in ("forward", "instantaneous")
-        tally(keep, dropped, "maturity out of range", ~(((years > 0) | (years == 0) & starts_now) & (years <= 200)))
+        cells: Flags = np.broadcast_to(place.rows[:, None], self.values.shape)
+        if day:
+            cells = cells & (self.days == np.datetime64(day))
+        rows, columns = np.nonzero(cells)
+        years = self.years[cells]
+        values = self.values[cells]
+        keep = np.ones(len(years), dtype=bool)
+        dropped: dict[str, int] = {}
+        may_start_now = self.terms.kind in ("forward", "instantaneous")
+        in_range = (years >= 0 if may_start_now else years > 0) & (years <= LONGEST_YEARS)
+        tally(keep, dropped, "maturity out of range", ~in_range)
         if self.terms.kind == "swap" and place.labels is not None:
             deposits = mapped(place.labels[rows], lambda text: not kinds_in(text), bool)
             tally(keep, dropped, "deposit beside a swap", deposits & np.isin(years, years[keep & ~deposits]))
         blank = keep & np.isnan(values)
-        texts = self.sheet.body[rows[blank], np.array(place.columns)[np.nonzero(cells)[1][blank]]].tolist()
-        gaps = [
-            f"{at:.3g}{f' ({text})' * bool(text and not is_figure(text))}"
-            for at, text in sorted(set(zip(years[blank], texts, strict=True)))
-        ]
+        texts = self.sheet.body[rows[blank], np.array(place.columns)[columns[blank]]].tolist()
+        gaps = _gaps(years[blank], texts)
         tally(keep, dropped, "no rate", np.isnan(values))
         if not np.any(years[keep] > 0):
             raise InputError("is not a yield curve: no row has both a maturity and a rate")
@@ -169,31 +197,44 @@ class _Reading:
             raise InputError(
                 f"gives a rate of {rates[np.abs(rates).argmax()]:.1%}, which is out of range: check its unit"
             )
-        own = self.terms.by_row[rows[first]].tolist() if self.terms.kind not in ("swap", "par") else [""] * len(years)
-        compoundings = [name or self.terms.compounding for name in own]
-        return (
-            curve_from(self.terms.kind, years, values * (365 / 360 if self.terms.on_360 else 1), compoundings),
-            dropped,
-            [f"It has no rate at these years: {listed(gaps, 12)}."] * bool(gaps) + _leaps(years, rates),
-        )
+        if self.terms.pays_coupons:
+            compoundings = [self.terms.compounding] * len(years)
+        else:
+            compoundings = [name or self.terms.compounding for name in self.terms.by_row[rows[first]].tolist()]
+        if self.terms.on_360:
+            values = values * (365 / 360)
+        return curve_from(self.terms.kind, years, values, compoundings), dropped, gaps + _leaps(years, rates)
 
-    def notes(self, dated: str, dropped: dict[str, int]) -> list[str]:
+    def _what_was_read(self) -> str:
+        """The rates' conventions in words, as in zero rates with annual compounding."""
+        terms = self.terms
+        text = KINDS[terms.kind]
+        if terms.pays_coupons:
+            text += f" with {terms.compounding} payments, bootstrapped"
+        elif terms.kind != "discount":
+            names = [name for name in distinct(terms.by_row[self.place.rows]) if name]
+            text += f" with {' and '.join(names) or terms.compounding} compounding"
+        if terms.on_360:
+            text += ", ACT/360"
+        return text
+
+    def notes(self, dated: str, dropped: dict[str, int]) -> list[Note]:
         """What was read, then what was assumed and left out."""
-        sheet, place, pays = self.sheet, self.place, self.terms.kind in ("swap", "par")
-        names = [] if pays else [name for name in distinct(self.terms.by_row[place.rows]) if name]
-        how = f" with {' and '.join(names) or self.terms.compounding} "
-        how += "payments, bootstrapped" if pays else "compounding"
-        where = [f"the sheet '{sheet.table.sheet}'"] * (sheet.table.sheet is not None)
-        heading = sheet.headings[place.columns[0]]
-        where += [f"the column '{sheet.labels[place.columns[0]]}'"] * (len(place.columns) == 1 and bool(heading))
-        read = (
-            f"Read as {KINDS[self.terms.kind]}{how * (self.terms.kind != 'discount')}{', ACT/360' * self.terms.on_360}"
-        )
-        read += f"{', from ' * bool(where)}{' and '.join(where)}, {dated}."
-        return [read, *filter(None, [_HOLDS.get(self.terms.kind)]), *sheet.notes, *left_out(dropped)]
+        sheet = self.sheet
+        columns = self.place.columns
+        where = []
+        if sheet.table.sheet is not None:
+            where.append(f"the sheet '{sheet.table.sheet}'")
+        if len(columns) == 1 and sheet.headings[columns[0]]:
+            where.append(f"the column '{sheet.labels[columns[0]]}'")
+        source = f", from {' and '.join(where)}" if where else ""
+        notes = [routine("read_as", f"Read as {self._what_was_read()}{source}, {dated}.")]
+        if self.terms.kind in _HOLDS:
+            notes.append(warning("forward_interpolation", _HOLDS[self.terms.kind]))
+        return [*notes, *sheet.notes, *left_out(dropped)]
 
     def day_for(self, today: date | None) -> date | None:
-        """The valuation date, or a day shortly before it. Without a valuation date, the latest."""
+        """The day to read: the valuation date or one shortly before it, or without a valuation date the latest."""
         known = self.dates
         if len(known) < 2:
             return known[0].item() if len(known) else None
@@ -204,28 +245,36 @@ class _Reading:
 
 
 def read_curve(path: Path, hints: CurveHints, today: date | None = None) -> CurveFile:
+    """The discount curve that a file gives for the valuation date, `today`."""
     reading = _Reading(path, hints, today)
     listed_day = reading.day_for(today)
     curve, dropped, doubts = reading.curve_on(listed_day)
-    day = listed_day or reading.titled([reading.place.heading, *reading.terms.remarks])
+    day = listed_day or reading.date_in([reading.place.heading, *reading.terms.remarks])
     dropped = {reason: count for reason, count in (reading.place.dropped | dropped).items() if count}
     notes = reading.notes(f"dated {day}" if day else "with no date of its own", dropped)
     notes += doubts
     if today and day and day != today:
-        notes.append(f"The curve is that of {day}, not of the valuation date.")
+        notes.append(warning("curve_of_another_day", f"The curve is that of {day}, not of the valuation date."))
     elif today and not day:
         months = (month_in(_OTHER_DATE.sub("", text)) for text in [reading.place.heading, *reading.terms.remarks])
         recent = [each.timetuple()[:2] for each in (today, today - timedelta(STALE_DAYS))]
         if (month := next(filter(None, months), None)) and month not in recent:
-            notes.append(f"Its title says {date(*month, 1):%Y-%m}, which is not the month of the valuation date.")
+            notes.append(
+                warning(
+                    "title_of_another_month",
+                    f"Its title says {date(*month, 1):%Y-%m}, which is not the month of the valuation date.",
+                )
+            )
         with suppress(Ambiguous):
-            if (named := reading.titled([path.stem])) and named != today:
-                notes.append(f"Its name suggests {named}, which is not the valuation date.")
+            if (named := reading.date_in([path.stem])) and named != today:
+                notes.append(
+                    warning("name_of_another_day", f"Its name suggests {named}, which is not the valuation date.")
+                )
     return CurveFile(curve=curve, quoted_on=day, dropped=dropped, notes=about(path.name, notes))
 
 
 def read_curve_history(path: Path, hints: CurveHints) -> CurveHistory:
-    """Each curve is bootstrapped when it is first asked for."""
+    """A file's curves on all its days. Each is bootstrapped when it is first asked for."""
     reading = _Reading(path, hints, None)
     dates = reading.dates
     if not len(dates):

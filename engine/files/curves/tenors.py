@@ -4,19 +4,15 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from engine.files.tabular.dates import parse_tenor, plain_letters
+from engine.files.tabular.dates import plain_letters
+from engine.files.tabular.tenors import TENOR_PHRASE, parse_tenor, years_in
 
-_UNITS = {
-    "d|days?|tage?": 1 / 365,
-    "w|wks?|weeks?|wochen?": 7 / 365,
-    "m|mos?|mths?|months?|monate?|mois": 1 / 12,
-    "y|yrs?|years?|j|jahre?|ans?|年": 1.0,
-}
-_PHRASE = re.compile(rf"(?<![\d.,])(\d+(?:[.,]\d+)?)[ _-]?({'|'.join(_UNITS)})(?![a-z])")
 _OVERNIGHT = {"on": 1, "o/n": 1, "overnight": 1, "tn": 2, "t/n": 2, "sn": 3, "s/n": 3, "sw": 7}  # days
-_Y, _ANY = r"(?P<y>\d+)", r"(?:(?P<y>\d+)(?:y|yr|year)?|(?P<m>\d+)(?:m|mo|month))"
+_Y = r"(?P<y>\d+)"
+_ANY = r"(?:(?P<y>\d+)(?:y|yr|year)?|(?P<m>\d+)(?:m|mo|month))"
 _ECB = r"_(?=\d)(?:(?P<y>\d+)y)?(?:(?P<m>\d+)m)?\b.*"
-_ZERO, _INSTANT = "zero rates, continuous", "instantaneous forward rates, continuous"
+_ZERO = "zero rates, continuous"
+_INSTANT = "instantaneous forward rates, continuous"
 _CODES = [
     (re.compile(code), family)
     for code, family in {
@@ -55,25 +51,31 @@ class Tenor(NamedTuple):
 
 @lru_cache(maxsize=2048)
 def tenor_in(text: str) -> Tenor | None:
-    """None for a bare number, and for text with two maturities, such as a spread."""
+    """The tenor in a heading or cell. None for a bare number, and for two maturities, as in a spread."""
     text = plain_letters(text[:300]).lower().strip()
     if text in _OVERNIGHT:
         return Tenor(_OVERNIGHT[text] / 365)
     for code, family in _CODES:
         if found := code.fullmatch(text):
             parts = {name: value for name, value in found.groupdict().items() if value}
-            months = int(parts.get("m", 0)) + ord(parts.get("letter", "`")) - ord("`")
+            months = int(parts.get("m", 0))
+            if "letter" in parts:
+                months += ord(parts["letter"]) - ord("a") + 1
             return Tenor(int(parts.get("y", 0)) + months / 12 + int(parts.get("cents", 0)) / 100, family, bool(family))
-    phrases = list(_PHRASE.finditer(text))
-    is_sum = (
-        len(phrases) == 2 and phrases[0][2][0] + phrases[1][2][0] == "ym" and float(phrases[1][1][:2].strip(".,")) < 12
-    )
-    if len(phrases) != 1 and not (is_sum and phrases[1].start() - phrases[0].end() < 2 and "-" not in text):
-        return None if (years := parse_tenor(text)) is None else Tenor(years)
-    years = parse_tenor(text) or sum(
-        float(phrase[1].replace(",", ".")) * size
-        for phrase in phrases
-        for unit, size in _UNITS.items()
-        if re.fullmatch(unit, phrase[2])
-    )
-    return Tenor(years, " ".join(re.findall(r"[^\W_]+", _PHRASE.sub(" ", text))))
+    phrases = list(TENOR_PHRASE.finditer(text))
+    years = parse_tenor(text)
+    if len(phrases) != 1 and not _is_years_and_months(phrases, text):
+        return None if years is None else Tenor(years)
+    years = years or sum(years_in(*phrase.groups()) for phrase in phrases)
+    other_words = re.findall(r"[^\W_]+", TENOR_PHRASE.sub(" ", text))
+    return Tenor(years, " ".join(other_words))
+
+
+def _is_years_and_months(phrases: list[re.Match[str]], text: str) -> bool:
+    """Whether two phrases add up to one tenor, as in 1Y6M, and are not a spread, as in 10Y-3M."""
+    if len(phrases) != 2 or "-" in text:
+        return False
+    years, months = phrases
+    if not (years[2].startswith("y") and months[2].startswith("m")):
+        return False
+    return months.start() - years.end() < 2 and float(months[1][:2].strip(".,")) < 12

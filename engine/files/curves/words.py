@@ -63,7 +63,10 @@ def ask_kind(cause: str, *kinds: str) -> Ambiguous:
 
 
 def kinds_in(text: str) -> list[str]:
-    """A swap's zero curve holds zero rates, but swap rates for a zero curve are swap rates."""
+    """The kinds of rate that a text names, as keys of `KINDS`.
+
+    A swap's zero curve holds zero rates, but swap rates for a zero curve are swap rates.
+    """
     text = words(text)
     found = {kind: at.start() for kind, pattern in _KIND_WORDS.items() if (at := re.search(pattern, text))}
     quoted = re.search(_QUOTED, text)
@@ -75,6 +78,7 @@ def kinds_in(text: str) -> list[str]:
 
 
 def stated_kind(texts: Iterable[str]) -> str | None:
+    """The kind of rate in the first text that names any. Two kinds in one text are a question."""
     for found in map(kinds_in, texts):
         if len(found) > 1:
             raise ask_kind(f"speaks of both {KINDS[found[0]]} and {KINDS[found[1]]}", *found)
@@ -84,26 +88,36 @@ def stated_kind(texts: Iterable[str]) -> str | None:
 
 
 def _compoundings(text: str) -> tuple[list[str], list[str]]:
-    """Those that it states, and those that it only mentions, as in monthly data."""
+    """The compoundings that a text states, and those that it only mentions, as in monthly data."""
     text = re.sub(_BESIDE_THE_POINT, " ", words(re.sub(r"\(s\.?a\.?\)", " semiannual ", text)))
     stated = [name for name, pattern in _PLAINLY.items() if re.search(pattern, text)]
     counted = re.search(r"(?:compounding|frequency|freq|compounded) (?:frequency )?(\d+[my]?)\b", text)
-    stated += [_BY_COUNT[counted[1]]] if counted and counted[1] in _BY_COUNT else []
+    if counted and counted[1] in _BY_COUNT:
+        stated.append(_BY_COUNT[counted[1]])
     mentioned = []
     for name, pattern in _PERIODS.items():
         follows = re.search(rf"{_HOW} (?:is |frequency |freq |basis )?(?:{pattern})", text)
         if follows or (not stated and re.search(rf"(?:{pattern}) {_HOW}", text)):
             stated.append(name)
         text, count = re.subn(pattern, "_", text)
-        mentioned += [name] * bool(count and name != "daily")
+        if count and name != "daily":
+            mentioned.append(name)
     return list(dict.fromkeys(stated)), mentioned
 
 
 def stated_compounding(own: str, remarks: Iterable[str], allowed: Iterable[str], *, loosely: bool) -> str | None:
-    """A mere mention counts in the rates' `own` heading. With `loosely`, annual and simple count anywhere."""
-    near, far = _compoundings(own), [_compoundings(text) for text in remarks]
-    mentions = [name for _, loose in far for name in loose if loosely and name in ("annual", "simple")]
-    for names in (near[0], [name for stated, _ in far for name in stated], near[1], mentions):
+    """The compounding that a file states, among those `allowed`.
+
+    A mere mention counts in the rates' `own` heading. With `loosely`, annual and simple count anywhere.
+    """
+    stated_here, mentioned_here = _compoundings(own)
+    stated_elsewhere: list[str] = []
+    mentioned_elsewhere: list[str] = []
+    for stated, mentioned in map(_compoundings, remarks):
+        stated_elsewhere += stated
+        if loosely:
+            mentioned_elsewhere += [name for name in mentioned if name in ("annual", "simple")]
+    for names in (stated_here, stated_elsewhere, mentioned_here, mentioned_elsewhere):
         found = [name for name in allowed if name in names]
         if len(found) > 1:
             choices = {name.capitalize(): name for name in found}
@@ -116,13 +130,13 @@ def stated_compounding(own: str, remarks: Iterable[str], allowed: Iterable[str],
 
 
 def compounding_in_cell(text: str) -> str:
-    """Blank where it names none."""
+    """The compounding or payment frequency in a cell, or blank where it names none."""
     stated, _ = _compoundings(f"compounding {text}")
     return stated[0] if len(stated) == 1 else ""
 
 
 def on_360_days(texts: Iterable[str]) -> bool | None:
-    """Whether a year's interest accrues in 360 days. 30/360 counts a year as one."""
+    """Whether the day count is ACT/360, or None where no text states one. 30/360 counts a year as one."""
     for text in map(words, texts):
         if found := re.search(r"\b(?:(act|actual|a) ?360|30e? 360|(?:act|actual|a) ?(?:365|act))", text):
             return found[1] is not None
@@ -130,21 +144,25 @@ def on_360_days(texts: Iterable[str]) -> bool | None:
 
 
 def is_not_nominal(text: str) -> bool:
+    """Whether a text speaks of real yields or of inflation."""
     said = re.sub(r"\b(not|non) \w+( linked)?", "", words(text))
     return re.search(_NOT_NOMINAL, said) is not None and not re.search(r"nominal(?! and)", text.lower())
 
 
 def other_subject(text: str) -> str | None:
-    """The word that shows it to hold no rates at all, unless it only says what the rates allow for."""
+    """The word that shows a text to be about spreads or volatilities, unless the rates only allow for them."""
     found = re.search(_NO_RATES, said := words(text))
     allowed_for = r"\b(incl\w*|excl\w*|ex|plus|with|without|no|and|net|less|after|before|\d+ ?(bps?)?)\b|adjust"
     return found[0] if found and not re.search(allowed_for, said[: found.start()]) else None
 
 
 def likeliest_names(names: list[str]) -> list[str]:
-    """Of series or sheets, the nominal ones; and of one curve in several forms, the most direct."""
+    """The nominal ones among the names of series or sheets; and of one curve in several forms, the most direct."""
     names = [name for name in names if not is_not_nominal(name)] or names
     forms = {"".join(kinds_in(name)[:1]): name for name in names if len(words(name).split()) < 3}
     rest = {re.sub("|".join([*_KIND_WORDS.values(), r"rates?|yields?|s\b|\s"]), "", words(name)) for name in names}
     is_one_curve = len(forms) == len(names) and "" not in forms and len(rest) == 1
-    return [forms[kind] for kind in ("discount", "zero") if is_one_curve and kind in forms][:1] or names
+    for kind in ("discount", "zero"):
+        if is_one_curve and kind in forms:
+            return [forms[kind]]
+    return names

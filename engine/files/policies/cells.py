@@ -17,6 +17,7 @@ from engine.files.tabular.numbers import parse_number
 from engine.files.tabular.sheet import Sheet
 
 HIGHEST_RATE = 0.25  # anything more is a percentage written without its sign
+MAX_COUNT = 1e9  # of the policies that one row stands for
 UNREADABLE = object()
 # A list as a program writes it, as in 2.5% 3% or 60:0.04 65:0.05. Fifteen digits cannot overflow.
 _PLAIN_NUMBER = r"\d{1,15}(?:\.\d+)?%?"
@@ -25,7 +26,7 @@ _FORMS_AT_ONCE = 5000  # between checkpoints: some 20 ms of work
 
 
 def sex_in(text: str) -> object:
-    """Any other word is none, which matters only to a row that needs a mortality table."""
+    """The sex in a cell. Any other word is none, which matters only to a row that needs a mortality table."""
     return UNREADABLE if is_fault(text) else sex_of(text) or None
 
 
@@ -39,7 +40,7 @@ def _numbers_in(text: str) -> list[float]:
 
 
 def list_in(text: str, width: int) -> object:
-    """Numbers, or pairs of them, as in 2% 3%, 60:4%;65:5% or [[60, 0.04], [65, 0.05]]."""
+    """The numbers in a cell, or with `width` 2 their pairs, as in 2% 3%, 60:4%;65:5% or [[60, 0.04]]."""
     numbers = _numbers_in(text)
     if not numbers or len(numbers) % width or any(map(math.isnan, numbers)):
         return UNREADABLE
@@ -48,6 +49,8 @@ def list_in(text: str, width: int) -> object:
 
 @dataclass(frozen=True, eq=False)
 class PolicyCells:
+    """Reads a policy file's columns, and skips in `remarks` each row whose cell is bad."""
+
     sheet: Sheet
     remarks: RowNotes
     choices: dict[str, tuple[list[Any], Ints]] = field(default_factory=dict)  # values, from None, and each row's
@@ -75,29 +78,35 @@ class PolicyCells:
         blank: float | None = None,
         unused: Flags | bool = False,
     ) -> Floats:
-        """`blank` stands for an empty cell, which is otherwise a fault, and for a zero in a row that is `unused`."""
+        """A column of numbers within bounds, though a row for which it is `unused` may hold zero.
+
+        `blank` stands for an empty cell, which is otherwise a fault.
+        """
         if self._absent(which, blank):
             return np.full(len(self.sheet), blank)
         values = self.sheet.numbers(which)
-        wanted = (
-            f"a number from {lowest:g} to {highest:g}"
-            if highest < 1e9
-            else "a positive number"
-            if lowest
-            else "zero or more"
-        )
-        good = (values >= lowest) & (values <= highest) | unused & (values == 0)
+        if highest < MAX_COUNT:  # a bound as high as this is not worth quoting
+            wanted = f"a number from {lowest:g} to {highest:g}"
+        elif lowest:
+            wanted = "a positive number"
+        else:
+            wanted = "zero or more"
+        good = ((values >= lowest) & (values <= highest)) | (unused & (values == 0))
         return self._checked(which, values, good, wanted, blank)
 
     def rate(
         self, which: str | int, lowest: float = 0.0, highest: float = HIGHEST_RATE, *, blank: float | None = 0.0
     ) -> Floats:
-        """A fraction a year, unless the cell or the heading has a percent sign."""
+        """A column of yearly rates, which are fractions unless the cell or the heading has a percent sign."""
         if self._absent(which, blank):
             return np.full(len(self.sheet), blank)
         values = self.sheet.fractions([self.sheet.column(which)], lambda _: "fraction")[:, 0]
         wanted = f"a fraction from {lowest:g} to {highest:g}, or at most {highest:.0%} with its % sign"
         return self._checked(which, values, (values >= lowest) & (values <= highest), wanted, blank)
+
+    def counts(self) -> Floats:
+        """How many policies each row stands for."""
+        return self.number("count", 0, MAX_COUNT, blank=1.0)
 
     def choose(self, key: str, convert: Callable[[str], object], wanted: str) -> None:
         """Read a column of words, whole numbers or lists into `choices`, converting each distinct cell once."""
@@ -110,10 +119,12 @@ class PolicyCells:
         self.choices[key] = list(values), np.where(codes == 1, 0, codes)
 
     def chosen(self, key: str, test: Callable[[Any], bool]) -> Flags:
+        """Whether each row's choice for `key` passes the test. A blank is None."""
         values, codes = self.choices.get(key, ([None], np.zeros(len(self.sheet), dtype=np.int32)))
         return np.array([test(value) for value in values])[codes]
 
     def assume(self, key: str, rows: Flags, value: object) -> None:
+        """Set the choice for `key` in some rows."""
         values, codes = self.choices.setdefault(key, ([None], np.zeros(len(self.sheet), dtype=np.int32)))
         if value not in values:
             values.append(value)

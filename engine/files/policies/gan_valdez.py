@@ -33,6 +33,7 @@ _APPROXIMATED = {
     "DBWB": "only the withdrawal benefit is valued, at today's base, without the death benefit",
 }
 _ROUNDING = 1e-6  # of a withdrawal; a smaller remainder is the file's rounding
+_PRODUCT_TYPE = re.compile(r"(AB|DB|IB|MB|WB)(RP|RU|SU)|DB(AB|IB|MB|WB)")
 
 
 def is_gan_valdez(sheet: Sheet) -> bool:
@@ -40,10 +41,12 @@ def is_gan_valdez(sheet: Sheet) -> bool:
 
 
 def _dates(sheet: Sheet) -> list[Dates]:
+    """The columns of `_DATES`, all read with day and month in one order."""
     try:
         order = sheet.day_first(*(sheet.texts(name) for name in _DATES))
     except Ambiguous:
         # Every date in this layout is the first of a month, so the part that is always 1 is the day.
+        # One date in twenty may be blank or bad.
         readings = {first: np.concatenate([sheet.dates(name, first) for name in _DATES]) for first in (True, False)}
         fitting = [first for first, days in readings.items() if np.mean(days == days.astype("datetime64[M]")) > 0.95]
         if len(fitting) != 1:
@@ -58,7 +61,8 @@ def _funds(cells: PolicyCells) -> tuple[Floats, Floats]:
     numbers = [name.removeprefix("fundvalue") for name in columns if name.startswith("fundvalue")]
     if not numbers or any(f"fundfee{number}" not in columns for number in numbers):
         raise InputError("has Gan and Valdez's layout but lacks its FundValue and FundFee columns")
-    total, charged = np.zeros((2, len(cells.sheet)))
+    total = np.zeros(len(cells.sheet))
+    charged = np.zeros(len(cells.sheet))
     for number in numbers:
         values = cells.number(columns[f"fundvalue{number}"], 0, MAX_AMOUNT)
         total += values
@@ -67,27 +71,31 @@ def _funds(cells: PolicyCells) -> tuple[Floats, Floats]:
 
 
 def _anniversary(issued: Dates, years: np.ndarray) -> Dates:
+    """The policy anniversary so many years after issue. That of 29 February falls on the 28th."""
     month = issued.astype("datetime64[M]")
     later = month + 12 * years
     return np.minimum(later + (issued - month), (later + 1) - np.timedelta64(1, "D"))
 
 
 def _anniversaries_by(issued: Dates, day: Dates) -> np.ndarray:
+    """How many policy anniversaries have passed by a day, counting that day's."""
     years = (day.astype("datetime64[Y]") - issued.astype("datetime64[Y]")).astype(int)
     return years - (_anniversary(issued, years) > day)
 
 
 def read_gan_valdez(cells: PolicyCells, file_name: str) -> Policies:
-    """Each withdraws its base times its rate on every anniversary until its balance is used up or it matures."""
-    sheet, remarks = cells.sheet, cells.remarks
+    """The policies in Gan and Valdez's layout.
+
+    Each withdraws its benefit base times its rate on every anniversary, until its balance is used up or it matures.
+    """
+    sheet = cells.sheet
+    remarks = cells.remarks
     base_fee = "baseFee" if "baseFee" in sheet else "base_fee"  # the same heading, but here a charge on the fund
     sheet.require("policy_id", *(base_fee if name == "baseFee" else name for name in GAN_VALDEZ_COLUMNS))
     kinds = np.strings.upper(sheet.texts("productType"))
-    known = mapped(
-        kinds, lambda kind: re.fullmatch(r"(AB|DB|IB|MB|WB)(RP|RU|SU)|DB(AB|IB|MB|WB)", kind) is not None, bool
-    )
+    known = mapped(kinds, _PRODUCT_TYPE.fullmatch, bool)
     remarks.skip(~known, "productType must be one of Gan and Valdez's", kinds)
-    without_benefit = (np.strings.find(kinds, "WB") < 0) & ~remarks.skipped
+    without_benefit = np.strings.find(kinds, "WB") < 0
     remarks.skip(without_benefit, "it has no withdrawal benefit", cause=SkipCause.NO_WITHDRAWAL_BENEFIT)
 
     dates = _dates(sheet)
@@ -105,7 +113,8 @@ def read_gan_valdez(cells: PolicyCells, file_name: str) -> Policies:
     withdrawals = cells.number("gbAmt", 0, MAX_AMOUNT) * cells.rate("wbWithdrawalRate")
     balances = cells.number("gmwbBalance", 0, MAX_AMOUNT)
     remarks.skip(~((withdrawals > 1e-6) & (balances > _ROUNDING * withdrawals)), "no withdrawal is left")
-    past, at_maturity = np.maximum(_anniversaries_by(issued, current), 0), _anniversaries_by(issued, matures)
+    past = np.maximum(_anniversaries_by(issued, current), 0)
+    at_maturity = _anniversaries_by(issued, matures)
     to_use_up = np.ceil(balances / np.where(remarks.skipped, 1, withdrawals) - _ROUNDING)
     periods = np.clip(np.minimum(to_use_up, at_maturity - past), 1, MAX_PERIODS)
     last = balances - (periods - 1) * withdrawals
@@ -127,7 +136,7 @@ def read_gan_valdez(cells: PolicyCells, file_name: str) -> Policies:
         forms=forms,
         form_of=form_of,
         next_withdrawals=np.minimum(_anniversary(issued, past + 1), matures),
-        counts=cells.number("count", 0, 1e9, blank=1.0),
+        counts=cells.counts(),
         remarks=remarks,
         as_of=as_of.item(),
         notes=about(file_name, sheet.notes),

@@ -13,6 +13,7 @@ from engine.base.arrays import Flags, Floats, Texts
 from engine.base.errors import InputError
 from engine.base.hints import Hints
 from engine.base.inputs import extra
+from engine.base.notes import Note, warning
 from engine.base.progress import checkpoint
 from engine.book.policies import SECOND, Policies, RowNotes
 from engine.contracts.lives import SecondLife
@@ -75,6 +76,7 @@ _FLAGS = dict.fromkeys(("true", "yes", "y", "t", "1", "x", "wahr", "ja", "vrai",
     ("false", "no", "n", "f", "0", "falsch", "nein", "faux", "non")
 )
 _HIGHEST = {"basis_vol": 1.0}  # of the rates that may pass `HIGHEST_RATE`
+_IDS_AT_ONCE = 20_000  # between checkpoints, so that Cancel is prompt
 
 
 def _word(text: str) -> str:
@@ -95,7 +97,17 @@ def _bounds(schema: dict[str, Any]) -> tuple[float, float]:
     return max(lows, default=-math.inf), min(schema.get(name, math.inf) for name in ("maximum", "le"))
 
 
+def _whole_number(text: str, zero_is_never: bool) -> object:
+    """The whole number in a cell. Where zero is no valid number of years, it stands for never, which is None."""
+    found = re.fullmatch(r"(\d{1,9})([.,]0+)?", text)
+    if not found:
+        return UNREADABLE
+    number = int(found[1])
+    return None if number == 0 and zero_is_never else number
+
+
 def _choose(cells: PolicyCells, key: str, info: FieldInfo, schema: dict[str, Any], folder: Path) -> None:
+    """Read a term that is a word, a flag, a whole number, a list or a file into `cells.choices`."""
     if key.removeprefix(SECOND) == "sex":
         cells.choose(key, sex_in, "male or female")
     elif "enum" in schema:
@@ -104,11 +116,8 @@ def _choose(cells: PolicyCells, key: str, info: FieldInfo, schema: dict[str, Any
     elif schema["type"] == "boolean":
         cells.choose(key, lambda text: _FLAGS.get(_word(text), UNREADABLE), "true or false")
     elif schema["type"] == "integer":
-        none = None if _bounds(schema)[0] > 0 else 0  # where zero is no number of years, it says never
-        whole = re.compile(r"(\d{1,9})([.,]0+)?")
-        cells.choose(
-            key, lambda text: int(m[1]) or none if (m := whole.fullmatch(text)) else UNREADABLE, "a whole number"
-        )
+        zero_is_never = _bounds(schema)[0] > 0
+        cells.choose(key, lambda text: _whole_number(text, zero_is_never), "a whole number")
     elif schema["type"] == "array":
         width = sum(unit != "row" for _, unit in extra(info, "columns"))
         example = "pairs of numbers, as in 60:4% 65:5%" if width > 1 else "numbers, as in 2% 3%"
@@ -118,11 +127,13 @@ def _choose(cells: PolicyCells, key: str, info: FieldInfo, schema: dict[str, Any
 
 
 def _number(cells: PolicyCells, key: str, info: FieldInfo, schema: dict[str, Any], unused: Flags) -> Floats:
+    """Read a term that is a number, with NaN for a blank. It does not apply to the rows that are `unused`."""
     lowest, highest = _bounds(schema)
     if extra(info, "unit") == "percent":
         highest = min(highest, _HIGHEST.get(key, HIGHEST_RATE))
         return cells.rate(key, max(lowest, -HIGHEST_RATE), highest, blank=math.nan)
-    lowest = 1e-9 if key in ("withdrawal", "strike") else lowest
+    if key in ("withdrawal", "strike"):
+        lowest = 1e-9  # they must be positive
     values = cells.number(key, lowest, highest, blank=math.nan, unused=unused)
     if schema["type"] == "integer":
         cells.remarks.skip(values % 1 > 0, f"{key} must be a whole number", cells.sheet.texts(key))
@@ -130,6 +141,7 @@ def _number(cells: PolicyCells, key: str, info: FieldInfo, schema: dict[str, Any
 
 
 def _require(sheet: Sheet) -> None:
+    """Refuse a file that lacks the columns of every kind of rider."""
     kinds = [kind for kind, (amount, *_) in _NEEDED.items() if amount in sheet]
     words = " ".join(sampled(sheet.body, 200)).upper()
     if not kinds and re.search(r"\bGM[ADIM]B", words) and not re.search(r"\bG[ML]WB", words):
@@ -142,17 +154,68 @@ def _require(sheet: Sheet) -> None:
     sheet.require("policy_id", "fund")
 
 
-def _kinds(cells: PolicyCells) -> Iterator[str]:
-    """Settles each row's kind, and says what it assumed."""
+def _kinds(cells: PolicyCells) -> Iterator[Note]:
+    """Settle the kind of each row that states none, and say what was assumed."""
     sheet = cells.sheet
-    for kind, (amount, *_) in list(_NEEDED.items())[1:]:
-        alone = (sheet.texts(amount) != "") & (sheet.texts("withdrawal") == "") if amount in sheet else False
-        if (rows := alone & cells.chosen("kind", lambda value: value is None) & ~cells.remarks.skipped).any():
+    for kind, (amount, *_) in _NEEDED.items():
+        if kind == "withdrawal" or amount not in sheet:
+            continue
+        alone = (sheet.texts(amount) != "") & (sheet.texts("withdrawal") == "")
+        rows = alone & cells.chosen("kind", lambda value: value is None) & ~cells.remarks.skipped
+        if rows.any():
             cells.assume("kind", rows, kind)
-            yield f"{rows.sum():,} rows with a {amount} and no kind or withdrawal were read as {kind}."
+            yield warning(
+                "kind_assumed", f"{rows.sum():,} rows with a {amount} and no kind or withdrawal were read as {kind}."
+            )
+
+
+def _skip_missing(cells: PolicyCells, key: str, rows_of_kind: dict[str, Flags]) -> None:
+    """Skip the rows that need a term and leave it blank."""
+    sheet = cells.sheet
+    needed = np.full(len(sheet), key == "frequency" and key in sheet)
+    for kind, rows in rows_of_kind.items():
+        if key == "fund" or key in _NEEDED[kind]:
+            needed |= rows
+    if needed.any():
+        cells.remarks.skip(needed & (sheet.texts(key) == ""), f"{key} is missing")
+
+
+def _terms(cells: PolicyCells, schemas: dict[str, dict[str, Any]], folder: Path) -> dict[str, Floats]:
+    """Read every term of the contracts. Numbers are returned by key, and the rest go into `cells.choices`."""
+    sheet = cells.sheet
+    rows_of_kind = {kind: cells.chosen("kind", {kind}.__contains__) for kind in _NEEDED}
+    rows_of_kind["withdrawal"] |= cells.chosen("kind", lambda value: value is None)
+    # Where rows state their kind, the contract refuses a term of another kind. Elsewhere it is only a heading.
+    kinds_unstated = "kind" not in sheet
+    numbers: dict[str, Floats] = {}
+    for key, info in _FIELDS.items():
+        checkpoint()
+        _skip_missing(cells, key, rows_of_kind)
+        if key not in sheet or key in ("kind", "next_withdrawal"):
+            continue
+        unused = np.zeros(len(sheet), dtype=bool)
+        for kind, rows in rows_of_kind.items():
+            if not Contract.model_construct(kind=kind).applies(key):
+                unused |= rows
+        if schemas[key]["type"] == "number" or key == "periods":
+            values = _number(cells, key, info, schemas[key], unused)
+            values[unused & (values == 0)] = np.nan
+            ignored = unused & ~np.isnan(values) & kinds_unstated
+            values[ignored] = np.nan
+            numbers[key] = values
+        else:
+            _choose(cells, key, info, schemas[key], folder)
+            cells.assume(key, unused & cells.chosen(key, {0, info.default}.__contains__), None)
+            ignored = unused & cells.chosen(key, bool) & kinds_unstated
+            cells.assume(key, ignored, None)
+        cells.remarks.note(
+            ignored, f"approximated: {key} does not go with its kind, and is not used", approximated=True
+        )
+    return numbers
 
 
 def read_policies(path: Path, hints: Hints) -> Policies:
+    """The policies of an in-force file, in our own layout or in Gan and Valdez's."""
     sheet = open_sheet(path, POLICIES, hints)
     remarks = RowNotes(len(sheet))
     remarks.skip(sheet.overflowing, "the row has more cells than headings")
@@ -163,39 +226,17 @@ def read_policies(path: Path, hints: Hints) -> Policies:
     doubted = doubts(sheet, remarks)
     checkpoint()
     schemas = _schemas()
-    numbers: dict[str, Floats] = {}
     _choose(cells, "kind", _FIELDS["kind"], schemas["kind"], path.parent)
     assumed = list(_kinds(cells))
-    of_kind = {
-        kind: cells.chosen("kind", {kind, None if kind == "withdrawal" else kind}.__contains__) for kind in _NEEDED
-    }
-    for key, info in _FIELDS.items():
-        checkpoint()
-        needed = np.any([rows & (key in ("fund", *_NEEDED[kind])) for kind, rows in of_kind.items()], axis=0)
-        if needed.any() or (key == "frequency" and key in sheet):
-            remarks.skip((needed | (key == "frequency")) & (sheet.texts(key) == ""), f"{key} is missing")
-        if key not in sheet or key in ("kind", "next_withdrawal"):
-            continue
-        kinds = (rows for kind, rows in of_kind.items() if not Contract.model_construct(kind=kind).applies(key))
-        unused = np.any([np.zeros(len(sheet), dtype=bool), *kinds], axis=0)
-        # Where rows state their kind, the contract refuses a term of another kind. Elsewhere it is only a heading.
-        if schemas[key]["type"] == "number" or key == "periods":
-            values = numbers[key] = _number(cells, key, info, schemas[key], unused)
-            values[unused & (values == 0)] = np.nan
-            ignored = unused & ~np.isnan(values) & ("kind" not in sheet)
-            values[ignored] = np.nan
-        else:
-            _choose(cells, key, info, schemas[key], path.parent)
-            cells.assume(key, unused & cells.chosen(key, {0, info.default}.__contains__), None)
-            ignored = unused & cells.chosen(key, bool) & ("kind" not in sheet)
-            cells.assume(key, ignored, None)
-        remarks.note(ignored, f"approximated: {key} does not go with its kind, and is not used", approximated=True)
+    numbers = _terms(cells, schemas, path.parent)
 
-    dates, undated = sheet.dates("next_withdrawal"), sheet.texts("next_withdrawal") == ""
+    dates = sheet.dates("next_withdrawal")
+    undated = sheet.texts("next_withdrawal") == ""
     remarks.skip(np.isnat(dates) & ~undated, "next_withdrawal must be a date", sheet.texts("next_withdrawal"))
     undated &= np.isnan(numbers.get("first_period", np.nan))
     checkpoint()
-    counts, ids = cells.number("count", 0, 1e9, blank=1.0), sheet.texts("policy_id").copy()
+    counts = cells.counts()
+    ids = sheet.texts("policy_id").copy()
     remarks.note(
         undated, "approximated: no next_withdrawal, so it is taken as one whole period away", approximated=True
     )
@@ -221,16 +262,18 @@ def read_policies(path: Path, hints: Hints) -> Policies:
 
 
 def _repeats(ids: Texts) -> Flags:
+    """Whether each id is on an earlier row too. Hashes sort much faster than strings."""
     hashes = np.empty(len(ids), dtype=np.int64)
-    for start in range(0, len(ids), 20_000):
+    for start in range(0, len(ids), _IDS_AT_ONCE):
         checkpoint()
-        hashes[start : start + 20_000] = list(map(hash, ids[start : start + 20_000].tolist()))
+        hashes[start : start + _IDS_AT_ONCE] = list(map(hash, ids[start : start + _IDS_AT_ONCE].tolist()))
     repeated = np.ones(len(ids), dtype=bool)
     repeated[np.unique(hashes, return_index=True)[1]] = False
     return repeated
 
 
-def _unused(sheet: Sheet) -> list[str]:
+def _unused(sheet: Sheet) -> list[Note]:
+    """A note on the columns that were not read."""
     used = {sheet.column(meaning) for meaning in _OWN_COLUMNS if meaning in sheet}
     unused = [heading for column, heading in enumerate(sheet.headings) if heading and column not in used]
-    return [f"Columns not used: {', '.join(unused)}."] if unused else []
+    return [warning("columns_unused", f"Columns not used: {', '.join(unused)}.")] if unused else []
