@@ -3,15 +3,18 @@
 import math
 import re
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from engine.base.arrays import Flags, Floats
 from engine.base.errors import Ambiguous, InputError
 from engine.base.hints import LifeHints
+from engine.base.notes import routine
 from engine.files.mortality.select_tables import attained_ages, is_ultimate
 from engine.files.mortality.words import (
     BOTH,
+    OLDEST_AGE,
     WHOM,
     AgeRates,
     age_basis,
@@ -24,6 +27,7 @@ from engine.files.mortality.words import (
     sex_of,
 )
 from engine.files.tabular.cells import UNITS, ask_unit, distinct, is_figure, left_out, listed, mapped
+from engine.files.tabular.columns import pick_column, preferred
 from engine.files.tabular.dates import words
 from engine.files.tabular.headings import Layout
 from engine.files.tabular.numbers import loose_number
@@ -66,44 +70,62 @@ _AGE = re.compile(
     r"(?:age |y)?(\d{1,3}(?:[.,]\d+)?)(?: ?(?:[-–]|to) ?\d{1,3})?(?: ?(?:\+|years?|ans?|jahre?|(?:and|or|&) \w+))*"
 )
 _YEAR = re.compile(r"(?<!\d)(?:1[89]|2[01])\d\d(?!\d)")
+_FASTEST_AS_FRACTION = 0.1  # scales stay below 10% a year, so a larger number may be a percentage
+_FEWEST_AGES = 10  # a shorter run of whole numbers may as well be durations or the numbers of rows
 
 
 def _age(text: str) -> float:
-    """The start of the likes of 65, 65–66 or 110 and over."""
+    """The first age in the likes of 65, 65–66 or 110 and over, or NaN."""
     found = _AGE.fullmatch(text.lower())
     return loose_number(found[1]) if found else math.nan
 
 
 def _measure(sheet: Sheet, column: int) -> str:
+    """The life function that a column is headed as: a key of `_MEASURES`, or blank."""
     hinted = [meaning for meaning, _ in sheet.hints.columns if column in sheet.found.get(meaning, ())]
     if "survivors" in hinted:
         return "survivors"
-    if (
-        re.fullmatch(r"[Ll]\W?x\W?", heading := sheet.headings[column])
-        and heading[0] == "L"
-        and heading[0].lower() + heading[1:] in sheet.headings
-    ):
+    heading = sheet.headings[column]
+    if re.fullmatch(r"L\W?x\W?", heading) and "l" + heading[1:] in sheet.headings:
         return "other"  # the years lived, beside the survivors
     said = (words(text.replace("μ", "mu").replace("µ", "mu")) for text in (heading, sheet.labels[column]))
     return next((name for text in said for name, pattern in _MEASURES.items() if re.search(pattern, text)), "")
 
 
+def _holds(sheet: Sheet, measure: str, column: int) -> bool:
+    return _measure(sheet, column) == measure
+
+
 def _sex_over(sheet: Sheet, column: int) -> str:
+    """The sex that a column is headed for, or blank."""
     if {"H", "M"} <= set(sheet.headings) and sheet.headings[column] in ("H", "M"):  # hombres and mujeres
         return "male" if sheet.headings[column] == "H" else "female"
-    own = (
-        sex
-        for text in (sheet.headings[column], sheet.head.groups[column])
-        if (sex := sex_in(text, letters=_measure(sheet, column) != "force"))
-    )
-    return next((sex for sex in WHOM if column in sheet.found.get(sex, ())), next(own, ""))
+    for sex in WHOM:
+        if column in sheet.found.get(sex, ()):
+            return sex
+    letters = _measure(sheet, column) != "force"  # the m of m(x) is not male
+    return sex_in(sheet.headings[column], letters=letters) or sex_in(sheet.head.groups[column], letters=letters)
 
 
 def _ask_sex() -> InputError:
     return InputError("has rates for men and for women", key="sex")
 
 
+def _columns_of_year(sheet: Sheet, columns: list[int], hints: LifeHints) -> list[int]:
+    """The columns for one calendar year, where their headings differ by year."""
+    named = [_YEAR.findall(sheet.labels[c]) for c in columns]
+    if len(columns) < 2 or not all(named):
+        return columns
+    years = [int(each[-1]) for each in named]
+    headings_without_year = {_YEAR.sub("", sheet.labels[c]) for c in columns}
+    if len(headings_without_year) >= len(set(years)):
+        return columns
+    wanted = one_year(years, hints.year, sheet.notes)
+    return [c for c, year in zip(columns, years, strict=True) if year == wanted]
+
+
 def _column(sheet: Sheet, hints: LifeHints, sex: str | None, improvement: bool) -> int:
+    """The one column of rates to read: by the hints, then by sex, life function and calendar year."""
     taken = {c for meaning in ("age", "sex", "year") for c in sheet.found.get(meaning, ())}
     offered = [c for c in range(sheet.width) if c not in taken and sheet.has_numbers(c)]
     offered = [c for c in offered if sheet.headings[c]] or offered
@@ -118,7 +140,7 @@ def _column(sheet: Sheet, hints: LifeHints, sex: str | None, improvement: bool) 
     columns = [c for c in sheet.named(hints.column) if c in offered] if hints.column else hinted[:1]
     if hints.column and not columns:
         raise Ambiguous(f"has no table '{hints.column}'", hint="column", choices=sheet.choices(offered))
-    order = (("improvement", "") if improvement else ()) + _BEST_FIRST
+    order = ("improvement", "", *_BEST_FIRST) if improvement else _BEST_FIRST
     if not columns:
         columns = [c for c in offered if _measure(sheet, c) in order]
         if not columns:
@@ -134,36 +156,41 @@ def _column(sheet: Sheet, hints: LifeHints, sex: str | None, improvement: bool) 
         fitting = [c for c in columns if sexes[c] == sex] or [c for c in columns if sexes[c] not in WHOM or sex is None]
         check_sex("" if fitting else sexes[columns[0]], sex, sheet.labels[columns[0]])
         if sex and sex not in sexes.values() and set(sexes.values()) & WHOM.keys() and "qy" not in sheet.headings:
-            sheet.notes.append(f"It has a column for the other sex, but none that is headed for {WHOM[sex]}.")
+            sheet.warn(
+                "no_column_for_sex", f"It has a column for the other sex, but none that is headed for {WHOM[sex]}."
+            )
         columns = fitting
     elif sex and sexes[columns[0]] in WHOM and sexes[columns[0]] != sex:
-        sheet.notes.append(f"The hints name a column for {WHOM[sexes[columns[0]]]}, though the life is {sex}.")
-    columns = [c for c in columns if is_ultimate(sheet.headings[c])] or columns
-    ranked = ([c for c in columns if _measure(sheet, c) == measure] for measure in order)
-    columns = sheet.differing(next(filter(None, ranked), columns))
-    years = [_YEAR.findall(sheet.labels[c]) for c in columns]
-    if (
-        len(columns) > 1
-        and all(years)
-        and len({_YEAR.sub("", sheet.labels[c]) for c in columns}) < len({each[-1] for each in years})
-    ):
-        year = one_year([int(each[-1]) for each in years], hints.year, sheet.notes)
-        columns = [c for c, each in zip(columns, years, strict=True) if int(each[-1]) == year]
-    if len(columns) > 1:
-        raise Ambiguous(f"holds {len(columns)} tables", hint="column", choices=sheet.choices(columns))
+        sheet.warn(
+            "hint_names_other_sex",
+            f"The hints name a column for {WHOM[sexes[columns[0]]]}, though the life is {sex}.",
+        )
+    columns = preferred(columns, [lambda c: is_ultimate(sheet.headings[c])])
+    columns = preferred(columns, [partial(_holds, sheet, measure) for measure in order])
+    column = pick_column(
+        sheet,
+        _columns_of_year(sheet, sheet.differing(columns), hints),
+        ask=lambda left: Ambiguous(f"holds {len(left)} tables", hint="column", choices=sheet.choices(left)),
+    )
     if len(offered) > 1:
-        sheet.notes.append(f"Its column '{sheet.labels[columns[0]]}' was read.")
-    return columns[0]
+        sheet.notes.append(routine("column_read", f"Its column '{sheet.labels[column]}' was read."))
+    return column
+
+
+def _sex_column(sheet: Sheet, rows: Flags) -> int | None:
+    """The column that is headed as the sex, or else the first that names two sexes among its first few values."""
+    if "sex" in sheet:
+        return sheet.column("sex")
+    for column in range(sheet.width):
+        values = distinct(sheet.texts(column)[rows][:2000])[:9]
+        if sum(bool(sex_of(text)) for text in values) > 1:
+            return column
+    return None
 
 
 def _rows_of_sex(sheet: Sheet, rows: Flags, sex: str | None) -> Flags:
-    """The sex stands in a column, on a line above each block, or in the titles."""
-    worded = (
-        c
-        for c in range(sheet.width)
-        if sum(len(text) > 0 and bool(sex_of(text)) for text in distinct(sheet.texts(c)[rows][:2000])[:9]) > 1
-    )
-    column = sheet.column("sex") if "sex" in sheet else next(worded, None)
+    """The rows for this sex, which stands in a column, on a line above each block, or in the titles."""
+    column = _sex_column(sheet, rows)
     if column is not None:
         sexes = mapped(sheet.filled_down(column), lambda text: sex_of(text) or sex_in(text), object)
     else:
@@ -174,18 +201,25 @@ def _rows_of_sex(sheet: Sheet, rows: Flags, sex: str | None) -> Flags:
     if len(present) > 1:
         if sex is None and set(WHOM) <= present:
             raise _ask_sex()
-        return rows & (sexes == (sex if sex in present else BOTH if BOTH in present else min(present)))
+        chosen = next((each for each in (sex, BOTH) if each in present), min(present))
+        return rows & (sexes == chosen)
     title = next((text for text in sheet.remarks() if sex_in(text)), "")
     stated = "".join(present) or sex_in(title)
     sheet.notes += check_sex(stated, sex, title or stated)
     below = next((text for text in sheet.remarks(rows=rows) if sex_in(text)), "")
     if not stated and sex and sex_in(below) in WHOM.keys() - {sex}:
-        sheet.notes.append(f"A remark in it speaks of {WHOM[sex_in(below)]} ('{below[:80]}'), but the life is {sex}.")
+        sheet.warn(
+            "remark_names_other_sex",
+            f"A remark in it speaks of {WHOM[sex_in(below)]} ('{below[:80]}'), but the life is {sex}.",
+        )
     return rows
 
 
 def _rows_of_year(sheet: Sheet, rows: Flags, hints: LifeHints, *, repeats: bool = False) -> Flags:
-    """A period such as 2020-2022 counts by its last year. Where the ages repeat, a year may head each block."""
+    """The rows for one calendar year.
+
+    A period such as 2020-2022 counts by its last year. Where the ages repeat, a year may head each block.
+    """
     blocks = sheet.sections_with(lambda text: _YEAR.search(text) and len(text) < 80)
     is_stacked = repeats and "year" not in sheet and len(distinct(blocks[rows])) > 1
     texts = blocks if is_stacked else sheet.filled_down("year")
@@ -196,16 +230,18 @@ def _rows_of_year(sheet: Sheet, rows: Flags, hints: LifeHints, *, repeats: bool 
 
 
 def _unit_of(improvement: bool) -> Callable[[Floats], str]:
+    """How to tell the unit of bare numbers. Anything but fractions is a question for the user."""
+
     def unit(values: Floats) -> str:
         top = float(np.abs(values).max())
-        # Death rates that are given as a scale are refused later, and no unit would help them.
-        if top <= (0.1 if improvement and not rise_steeply(values) else 1):
+        # Death rates that are given as a scale are refused select_period, and no unit would help them.
+        could_be_percent = improvement and not rise_steeply(values)
+        if top <= (_FASTEST_AS_FRACTION if could_be_percent else 1):
             return "fraction"
-        units = (
-            ["percent"]
-            if improvement
-            else [name for name in ("percent", "per-mille", "per-100000") if top <= UNITS[name]]
-        )
+        if improvement:
+            units = ["percent"]
+        else:
+            units = [name for name in ("percent", "per-mille", "per-100000") if top <= UNITS[name]]
         if not units:
             raise InputError(f"holds values up to {top:g}, which are no rates")
         question = ask_unit(top, *units)
@@ -215,9 +251,9 @@ def _unit_of(improvement: bool) -> Callable[[Floats], str]:
 
 
 def _ages_across(sheet: Sheet, hints: LifeHints, sex: str | None, improvement: bool) -> AgeRates | None:
-    """A row for each year, as the Social Security Administration publishes."""
+    """The rates of a table with ages across the top and a row for each year, as the SSA publishes, or None."""
     columns = [c for c, heading in enumerate(sheet.headings) if _age(heading) >= 0]
-    if len(columns) < 10 or not len(sheet):
+    if len(columns) < _FEWEST_AGES or not len(sheet):
         return None
     rows = _rows_of_year(sheet, _rows_of_sex(sheet, np.isfinite(sheet.numbers(columns[0])), sex), hints)
     rows = one_series(sheet, rows, np.zeros(len(sheet)))
@@ -226,16 +262,20 @@ def _ages_across(sheet: Sheet, hints: LifeHints, sex: str | None, improvement: b
 
 
 def _counts_ages(sheet: Sheet) -> bool:
-    """Whether the first column does. Unlike rows' numbers, ages start above 1, or have a heading and span a life."""
-    ages, heading = sheet.numbers(0), words(sheet.headings[0])
-    if len(ages) < (2 if sheet.found and not heading else 10) or re.search(r"dur|year|term|row|^(id|no|t|n)$", heading):
+    """Whether the first column holds ages, which unlike rows' numbers start above 1, or span a life."""
+    ages = sheet.numbers(0)
+    heading = words(sheet.headings[0])
+    fewest = 2 if sheet.found and not heading else _FEWEST_AGES
+    if len(ages) < fewest or re.search(r"dur|year|term|row|^(id|no|t|n)$", heading):
         return False
     is_named = bool(sheet.headings[0]) and len(ages) > 90 and sheet.width < 4
-    return bool(np.all(np.diff(ages) == 1) and ages[-1] <= 130 and (ages[0] > 1 or is_named))
+    return bool(np.all(np.diff(ages) == 1) and ages[-1] <= OLDEST_AGE and (ages[0] > 1 or is_named))
 
 
 def _form_of_scale(sheet: Sheet, column: int, numbers: Floats) -> str:
-    is_factor = "factor" in sheet.labels[column].lower() and np.all(np.abs(numbers[np.isfinite(numbers)] - 0.98) < 0.06)
+    """'factor' for a scale that is given as 1 − improvement, and otherwise blank."""
+    near_one = np.all(np.abs(numbers[np.isfinite(numbers)] - 0.98) < 0.06)  # improvement from −4% to 8% a year
+    is_factor = "factor" in sheet.labels[column].lower() and near_one
     return "factor" if is_factor and np.nanmin(numbers, initial=1) < 1 else ""
 
 
@@ -250,10 +290,52 @@ def _form_of_table(sheet: Sheet, column: int, ages: Floats, numbers: Floats) -> 
         return measure
     # A chance of surviving from the first age starts at 1, or falls far lower than any one year's does.
     is_cumulative = numbers[0] in (1, 100) or np.any(numbers[ages <= 85] < 0.75 * numbers[0])
-    return "survivors" if (not measure and numbers[0] >= 1000) or (measure == "survival" and is_cumulative) else measure
+    is_count_of_lives = not measure and numbers[0] >= 1000  # the smallest usual radix
+    if is_count_of_lives or (measure == "survival" and is_cumulative):
+        return "survivors"
+    return measure
+
+
+def _rates_from_survivors(survivors: Floats) -> Floats:
+    """q(x) = 1 − l(x+1) / l(x), and 1 at the last age that has a number."""
+    is_last = np.zeros(len(survivors), dtype=bool)
+    is_last[np.flatnonzero(np.isfinite(survivors))[-1:]] = True
+    with np.errstate(all="ignore"):
+        return np.where((survivors == 0) | is_last, 1, 1 - np.roll(survivors, -1) / survivors)
+
+
+def _rates_by_row(sheet: Sheet, column: int, rows: Flags, ages: Floats, *, improvement: bool) -> AgeRates:
+    """Death rates or improvement rates in order of age, from whichever life function the column holds."""
+    order = np.flatnonzero(rows)[np.argsort(ages[rows], kind="stable")]
+    numbers = sheet.numbers(column)[order]
+    if improvement:
+        measure = _form_of_scale(sheet, column, numbers)
+    else:
+        measure = _form_of_table(sheet, column, ages[order], numbers)
+    if measure == "survivors":
+        rates = _rates_from_survivors(numbers)
+        sheet.warn("from_survivors", "Its death rates were derived from its numbers of survivors.")
+    elif measure == "factor":
+        rates = 1 - numbers
+        sheet.warn("from_factors", "Its factors were taken as each year's death rate over that of the year before.")
+    elif measure == "force" and not np.any(numbers > 10):  # a central rate may pass 1 at the oldest ages
+        rates = sheet.fractions([column], lambda _: "fraction", rows)[order, 0]
+    else:
+        rates = sheet.fractions([column], _unit_of(improvement), rows)[order, 0]
+    if measure == "survival":
+        rates = 1 - rates
+        sheet.warn("from_survival", "Its death rates were derived from its chances of surviving a year.")
+    elif measure == "force":
+        rates = -np.expm1(-np.maximum(rates, -1))
+        sheet.warn(
+            "from_central_rates",
+            "It has central death rates m, so the chance of dying in a year was taken as 1 − exp(−m).",
+        )
+    return AgeRates(ages[order], np.where(sheet.overflowing[order], np.nan, rates), list(sheet.notes))
 
 
 def tabled_rates(sheet: Sheet, hints: LifeHints, sex: str | None, *, improvement: bool) -> AgeRates:
+    """A plain table's death rates by age, or with `improvement` its yearly rates of improvement."""
     if "age" not in sheet:
         if across := _ages_across(sheet, hints, sex, improvement):
             return across
@@ -261,7 +343,7 @@ def tabled_rates(sheet: Sheet, hints: LifeHints, sex: str | None, *, improvement
             sheet.found["age"] = named[:1]
         elif _counts_ages(sheet):
             sheet.found["age"] = [0]
-            sheet.notes.append("Its first column was taken as the ages.")
+            sheet.warn("ages_by_position", "Its first column was taken as the ages.")
     sheet.require("age")
     titles = [" ".join(row) for row in sheet.titles]
     if not improvement:
@@ -269,46 +351,21 @@ def tabled_rates(sheet: Sheet, hints: LifeHints, sex: str | None, *, improvement
     column = _column(sheet, hints, sex, improvement)
     if not improvement and _measure(sheet, column) != "improvement":
         check_subject([sheet.headings[column]])
-    age_column, later = attained_ages(sheet, column, beside(sheet, "age", column))
-    ages = mapped(sheet.texts(age_column), _age, float) + later
+    age_column, select_period = attained_ages(sheet, column, beside(sheet, "age", column))
+    ages = mapped(sheet.texts(age_column), _age, float) + select_period
     rows = np.isfinite(ages)
     unplaced = left_out({"no age": int(np.sum(~rows & mapped(sheet.texts(column), is_figure, bool)))})
     if _sex_over(sheet, column) not in WHOM:
         rows = _rows_of_sex(sheet, rows, sex)
     rows = _rows_of_year(sheet, rows, hints, repeats=len(np.unique(ages[rows])) < rows.sum())
     rows = one_series(sheet, rows, ages)
-    order = np.flatnonzero(rows)[np.argsort(ages[rows], kind="stable")]
+    # The year may be that of the sheet or the series that was chosen, which the notes quote.
     if hints.year and not any(str(hints.year) in text for text in (*sheet.notes, *titles, sheet.labels[column])):
-        sheet.notes.append(f"It does not give its rates by year, so the hint year = {hints.year} was not used.")
-    numbers = sheet.numbers(column)[order]
-    measure = (
-        _form_of_scale(sheet, column, numbers) if improvement else _form_of_table(sheet, column, ages[order], numbers)
-    )
-    if measure == "survivors":
-        last = (
-            np.isfinite(numbers) & np.append(np.cumsum(np.isfinite(numbers)[::-1])[::-1][1:] == 0, True)[: len(numbers)]
+        sheet.warn(
+            "year_hint_unused", f"It does not give its rates by year, so the hint year = {hints.year} was not used."
         )
-        with np.errstate(all="ignore"):
-            rates = np.where((numbers == 0) | last, 1, 1 - np.roll(numbers, -1) / numbers)
-        sheet.notes.append("Its death rates were derived from its numbers of survivors.")
-    elif measure == "factor":
-        rates = 1 - numbers
-        sheet.notes.append("Its factors were taken as each year's death rate over that of the year before.")
-    else:
-        rates = sheet.fractions(
-            [column],
-            (lambda values: "fraction") if measure == "force" and not np.any(numbers > 10) else _unit_of(improvement),
-            rows,
-        )[order, 0]
-    if measure == "survival":
-        rates = 1 - rates
-        sheet.notes.append("Its death rates were derived from its chances of surviving a year.")
-    elif measure == "force":
-        rates = -np.expm1(-np.maximum(rates, -1))
-        sheet.notes.append("It has central death rates m, so the chance of dying in a year was taken as 1 − exp(−m).")
-    notes = [
-        *sheet.notes,
-        *unplaced,
-        *([] if improvement else age_basis([sheet.labels[age_column], sheet.labels[column], *titles])),
-    ]
-    return AgeRates(ages[order], np.where(sheet.overflowing[order], np.nan, rates), notes)
+    read = _rates_by_row(sheet, column, rows, ages, improvement=improvement)
+    read.notes.extend(unplaced)
+    if not improvement:
+        read.notes.extend(age_basis([sheet.labels[age_column], sheet.labels[column], *titles]))
+    return read

@@ -5,13 +5,23 @@ from pathlib import Path
 
 import numpy as np
 
-from engine.base.arrays import Floats
+from engine.base.arrays import Floats, Ints
 from engine.base.errors import InputError
 from engine.base.hints import LifeHints, UnitHints
 from engine.base.limits import MAX_TABLE_BYTES
+from engine.base.notes import Note, warning
 from engine.files.mortality.columns import LIFE_TABLE, tabled_rates
 from engine.files.mortality.soa_tables import from_export, from_xtbml, published_rates
-from engine.files.mortality.words import WHOM, OtherSex, by_whole_age, rise_steeply, sex_in, sex_of
+from engine.files.mortality.words import (
+    FEWEST_FOR_A_TREND,
+    IS_IMPROVEMENT_SCALE,
+    WHOM,
+    OtherSex,
+    by_whole_age,
+    rise_steeply,
+    sex_in,
+    sex_of,
+)
 from engine.files.tabular.cells import about
 from engine.files.tabular.sheet import Sheet, sheet_among
 from engine.files.tabular.table import tables_in
@@ -23,24 +33,34 @@ __all__ = ["read_improvement", "read_life_table", "sex_of", "sheet_rank"]
 _FASTEST = 0.2  # no death rate falls by more in a year
 _LOWEST_AT_80 = 0.008  # even annuitants' tables give about twice this
 _HIGHEST_AT_65 = 0.15  # even disabled lives' tables give about half this
+_OLD_AGE = 55  # from here on, death rates rise with age in every population
+_LAST_RATE = 0.05  # a table that has reached this is in old age, where a rate of zero can only be padding
 
 
 def sheet_rank(sex: str | None, *, improvement: bool) -> Callable[[Sheet], int]:
-    """A sheet's name may say whose rates it holds, and which."""
+    """How to rank a workbook's sheets, whose names may say whose rates they hold, and which."""
 
     def rank(sheet: Sheet) -> int:
         named = sex_in(sheet.table.sheet or "", letters=True)
+        is_other_sex = named in WHOM and sex not in (None, named)
         is_scale = any(word in (sheet.table.sheet or "").lower() for word in ("improv", "scale"))
-        return 3 * (is_scale == improvement) + (named == sex) - (named in WHOM and sex not in (None, named))
+        # The right kind of table outranks the right sex, which scores from −1 to 1.
+        return 3 * (is_scale == improvement) + (named == sex) - is_other_sex
 
     return rank
 
 
-def _rates(path: Path, given: UnitHints, sex: str | None, *, improvement: bool) -> tuple[int, Floats, list[str]]:
+def _is_xml(data: bytes) -> bool:
+    """Whether a file starts with a tag, in UTF-8 or UTF-16, after any byte-order mark."""
+    return data[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"<")
+
+
+def _rates(path: Path, given: UnitHints, sex: str | None, *, improvement: bool) -> tuple[int, Floats, list[Note]]:
+    """The first age, a rate for each age from there, and the notes, from a file in any of the layouts."""
     hints = given if isinstance(given, LifeHints) else LifeHints(**dict(given))
     data = read_bytes(path, MAX_TABLE_BYTES)
 
-    if data[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"<"):
+    if _is_xml(data):
         read = published_rates(from_xtbml(data, hints.encoding), hints, sex, improvement=improvement)
     elif published := from_export((tables := tables_in(data, hints))[0]):
         read = published_rates(published, hints, sex, improvement=improvement)
@@ -49,51 +69,86 @@ def _rates(path: Path, given: UnitHints, sex: str | None, *, improvement: bool) 
         read = tabled_rates(sheet, hints, sex, improvement=improvement)
         named = sex_in(path.stem, letters=True) or sex_of(sheet.table.sheet or "")
         if sex and named in WHOM and named != sex and not any(map(sex_in, [*sheet.labels, *sheet.remarks()])):
-            read.notes.append(f"Its name suggests a table for {WHOM[named]}, but the life is {sex}.")
+            read.notes.append(
+                warning(
+                    "name_suggests_other_sex", f"Its name suggests a table for {WHOM[named]}, but the life is {sex}."
+                )
+            )
     return *by_whole_age(read), read.notes
 
 
+def _refuse_falling_rates(ages: Ints, rates: Floats) -> None:
+    """Refuse numbers that fall in old age. The error's code says whether they look like an improvement scale."""
+    old = rates[(ages >= _OLD_AGE) & (rates < 1)]
+    # Means of five ages, and a fall of a fifth, so that noise or a plateau at the oldest ages is not refused.
+    if len(old) < FEWEST_FOR_A_TREND or old[-5:].mean() >= 0.8 * old[:5].mean():
+        return
+    # Survivors start high, never rise, and fall at every old age. A scale is low, or has humps and level stretches.
+    first_old_steps = np.diff(rates[ages >= _OLD_AGE][:FEWEST_FOR_A_TREND])
+    fall_steadily = np.all(np.diff(rates) <= 0) and np.all(first_old_steps < 0)
+    are_survivors = rates[0] >= _FASTEST and fall_steadily
+    raise InputError(
+        "has rates that fall in old age, as improvement rates or survivors do. They are not death rates",
+        code="" if are_survivors else IS_IMPROVEMENT_SCALE,
+    )
+
+
 def read_life_table(path: Path, hints: UnitHints, sex: str | None = None) -> LifeTable:
+    """The one-year death rates q(x) in a file, for a life of this sex."""
     first, rates, notes = _rates(path, hints, sex, improvement=False)
     last = int(np.flatnonzero(rates).max(initial=0))
-    if last < len(rates) - 1 and rates[last] > 0.05:
+    if last < len(rates) - 1 and rates[last] > _LAST_RATE:
         rates = rates[: last + 1]
-        notes.append(f"The zeros after age {first + last} were taken as padding, not as lives that cannot end.")
+        notes.append(
+            warning(
+                "zeros_as_padding",
+                f"The zeros after age {first + last} were taken as padding, not as lives that cannot end.",
+            )
+        )
     if np.mean(rates > 1) > 0.5:
         raise InputError("holds numbers above 1, such as counts of lives, and not death rates")
     ages = first + np.arange(len(rates))
-    old = rates[(ages >= 55) & (rates < 1)]
-    if len(old) >= 15 and old[-5:].mean() < 0.8 * old[:5].mean():
-        raise InputError(
-            "has rates that fall in old age, as improvement rates or survivors do. They are not death rates"
-        )
+    _refuse_falling_rates(ages, rates)
     bad = np.flatnonzero((rates < 0) | (rates > 1))
     if len(bad):
         raise InputError(f"the rate at age {ages[bad[0]]} is not a chance between 0 and 1")
     if first <= 80 <= ages[-1] and rates[80 - first] < _LOWEST_AT_80:
         notes.append(
-            f"Its rate at age 80 is {rates[80 - first]:.3%}, far below any population's. "
-            "Check that it holds deaths from all causes."
+            warning(
+                "low_mortality",
+                f"Its rate at age 80 is {rates[80 - first]:.3%}, far below any population's. "
+                "Check that it holds deaths from all causes.",
+            )
         )
     if first <= 65 < ages[-1] and _HIGHEST_AT_65 < rates[65 - first] < 1:
-        notes.append(f"Its rate at age 65 is {rates[65 - first]:.0%}, far above any population's. Check its unit.")
+        notes.append(
+            warning(
+                "high_mortality",
+                f"Its rate at age 65 is {rates[65 - first]:.0%}, far above any population's. Check its unit.",
+            )
+        )
     return LifeTable(first, tuple(rates.tolist()), about(path.name, notes))
 
 
 def read_improvement(path: Path, hints: UnitHints, sex: str | None = None) -> Improvement:
+    """The mortality improvement scale in a file: the yearly fall in the death rate at each age."""
     try:
         first, rates, notes = _rates(path, hints, sex, improvement=True)
     except OtherSex:  # the sexes improve much alike, and desks do use one scale for both
         other = "male" if sex == "female" else "female"
         first, rates, notes = _rates(path, hints, other, improvement=True)
-        notes.append(f"It is a scale for {WHOM[other]}, and was used for a {sex} life.")
-    if rise_steeply(rates[max(55 - first, 0) : max(96 - first, 0)]):
+        notes.append(warning("scale_of_other_sex", f"It is a scale for {WHOM[other]}, and was used for a {sex} life."))
+    ages = first + np.arange(len(rates))
+    if rise_steeply(rates[(ages >= _OLD_AGE) & (ages <= 95)]):  # beyond 95, many tables level off
         raise InputError("has rates that rise steeply with age, as death rates do. It is not an improvement scale")
     if np.abs(rates).max() >= _FASTEST:
         at = int(np.abs(rates).argmax())
         raise InputError(f"is not a scale of yearly improvement: it gives {rates[at]:.0%} at age {first + at}")
-    if np.mean(rates < 0) > 0.7:
+    if np.mean(rates < 0) > 0.7:  # a true scale is negative at a minority of ages
         notes.append(
-            "Most of its rates are negative, so death rates rise with time. If it means a fall, change their sign."
+            warning(
+                "negative_improvement",
+                "Most of its rates are negative, so death rates rise with time. If it means a fall, change their sign.",
+            )
         )
     return Improvement(first, tuple(rates.tolist()), about(path.name, notes))

@@ -9,12 +9,15 @@ import numpy as np
 
 from engine.base.errors import Ambiguous, InputError
 from engine.base.hints import LifeHints
+from engine.base.notes import Note, warning
 from engine.files.mortality.words import (
+    BOTH,
     IMPROVEMENT,
     AgeRates,
     age_basis,
     check_sex,
     check_subject,
+    is_abridged,
     not_deaths,
     one_year,
     sex_in,
@@ -28,12 +31,15 @@ from engine.files.tabular.text import encoding_of
 
 @dataclass
 class _SubTable:
+    """One part of a published table, such as its select rates or its ultimate rates."""
+
     description: str = ""
     axes: list[str] = field(default_factory=list)  # age, duration, year or month
     scaling: float = 0.0  # a power of ten
     cells: list[tuple[str, str, str]] = field(default_factory=list)  # the place on each axis, and the rate
 
     def along(self, axis: str) -> list[float]:
+        """Each cell's place on an axis, such as its age."""
         at = min(self.axes.index(axis), 1)
         return [_number(cell[at]) for cell in self.cells]
 
@@ -45,12 +51,14 @@ class _SubTable:
 
     @property
     def by_year(self) -> bool:
-        """Calendar years, rather than years since a claim."""
+        """Whether an axis is of calendar years, rather than of years since a claim."""
         return "year" in self.axes and any(_number(text) > 1000 for cell in self.cells[:1] for text in cell[:2])
 
 
 @dataclass
 class Published:
+    """A published table, with what its publisher says of it."""
+
     name: str = ""
     description: str = ""
     content: str = ""
@@ -65,6 +73,7 @@ def _number(text: str) -> float:
 
 
 def from_xtbml(data: bytes, encoding: str | None) -> Published:
+    """The table in an XTbML file."""
     declared = re.match(rb"""<\?xml[^>]* encoding=["'](?!utf)([\w-]+)""", data, re.IGNORECASE)
     text = data.decode(encoding_of(data, encoding or (declared[1].decode() if declared else None)))
     if "<!ENTITY" in text:
@@ -73,11 +82,11 @@ def from_xtbml(data: bytes, encoding: str | None) -> Published:
         root = ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text))
     except ElementTree.ParseError as error:
         raise InputError(f"is not well-formed XML: {error}") from None
-    about = (
-        root.findtext(f"{{*}}ContentClassification/{{*}}{tag}", "").strip()
-        for tag in ("TableName", "TableDescription", "ContentType")
-    )
-    published = Published(next(about), next(about), next(about))
+
+    def classified(tag: str) -> str:
+        return root.findtext(f"{{*}}ContentClassification/{{*}}{tag}", "").strip()
+
+    published = Published(classified("TableName"), classified("TableDescription"), classified("ContentType"))
     for table in root.iterfind(".//{*}Table"):
         axes = [words(axis.get("id") or "age") for axis in table.iterfind("{*}MetaData/{*}AxisDef")] or ["age"]
         part = _SubTable(table.findtext("{*}MetaData/{*}TableDescription", "").strip(), axes)
@@ -94,23 +103,27 @@ def from_xtbml(data: bytes, encoding: str | None) -> Published:
 
 
 def from_export(table: TextTable) -> Published | None:
-    """None for any other table."""
+    """The table in an export from the Society's site, or None for any other layout."""
     starts = [words(text) for text in table.cells[:200, 0].tolist()]
     if "row column" not in starts or table.cells.shape[1] < 2:
         return None
-    published, part, across = Published(), _SubTable(), list[str]()
+    published = Published()
+    part = _SubTable()
+    across: list[str] = []  # the durations or years that head the current part's columns
     for first, *rest in table.cells.tolist():
         key = words(first)
         if across and is_figure(first):
             part.cells += [(first, at, text) for at, text in zip(across, rest, strict=True) if at]
         elif key == "row column":
             across = [text if is_figure(text) else "" for text in rest]
-            part.axes = part.axes or ["age", "duration"][: 1 + any(across[1:])]
+            part.axes = part.axes or (["age", "duration"] if any(across[1:]) else ["age"])
             published.parts.append(part)
         elif re.fullmatch(r"table( \d+)?", key):
-            part, across = _SubTable(), []
+            part = _SubTable()
+            across = []
         elif key == "table description":
-            published.description, part.description = published.description or rest[0], rest[0]
+            published.description = published.description or rest[0]
+            part.description = rest[0]
         elif key == "scaling factor":
             part.scaling = loose_number(rest[0])
         elif key.endswith("applicable id"):
@@ -122,8 +135,8 @@ def from_export(table: TextTable) -> Published | None:
     return published
 
 
-def _part(published: Published, hints: LifeHints, sex: str | None, notes: list[str]) -> _SubTable:
-    """The ultimate rates of a select table. Among other parts, the hints choose."""
+def _part(published: Published, hints: LifeHints, sex: str | None, notes: list[Note]) -> _SubTable:
+    """The part to read: the ultimate rates of a select table. Among other parts, the hints choose."""
     usable = [
         part for part in published.parts if "age" in part.axes and "month" not in part.axes and not part.is_select
     ]
@@ -131,14 +144,17 @@ def _part(published: Published, hints: LifeHints, sex: str | None, notes: list[s
         raise InputError("has no rates by age alone, only select rates or rates by duration. Use its ultimate table")
     if any(part.is_select for part in published.parts):
         notes.append(
-            "Its select rates were left out, and its ultimate rates read, which are higher for a newly insured life."
+            warning(
+                "ultimate_rates",
+                "Its select rates were left out, and its ultimate rates read, "
+                "which are higher for a newly insured life.",
+            )
         )
     steps = [np.diff(np.unique(part.along("age"))) for part in usable] if len(usable) > 1 else []
-    if any(np.sum(each >= 4) > 1 for each in steps):
+    if any(map(is_abridged, steps)):
         raise InputError("is abridged to age groups, but needs one rate for every whole age")
-    usable = [
-        part for part in usable if sex_in(part.description) in (sex or sex_in(part.description), "", "both")
-    ] or usable
+    if sex:
+        usable = [part for part in usable if sex_in(part.description) in (sex, "", BOTH)] or usable
     if len(usable) == 1:
         return usable[0]
     names = {f"#{published.parts.index(part) + 1}": part for part in usable}
@@ -148,12 +164,14 @@ def _part(published: Published, hints: LifeHints, sex: str | None, notes: list[s
     if len(chosen) != 1:
         choices = {f"{name} {part.description[:90]}": name for name, part in names.items()}
         raise Ambiguous(f"holds {len(usable)} tables: {'; '.join(choices)}", hint="column", choices=choices)
-    notes.append(f"Of its {len(usable)} tables, '{chosen[0].description[:90]}' was read.")
+    notes.append(warning("table_chosen", f"Of its {len(usable)} tables, '{chosen[0].description[:90]}' was read."))
     return chosen[0]
 
 
 def published_rates(published: Published, hints: LifeHints, sex: str | None, *, improvement: bool) -> AgeRates:
-    name, content = published.name, words(published.content)
+    """A published table's death rates by age, or with `improvement` its yearly rates of improvement."""
+    name = published.name
+    content = words(published.content)
     is_scale = bool(re.search("projection|improvement", content))
     if is_scale and not improvement:
         raise not_deaths(name)
@@ -161,24 +179,36 @@ def published_rates(published: Published, hints: LifeHints, sex: str | None, *, 
         check_subject([name, published.content])
     elif not is_scale and (content or not re.search(IMPROVEMENT, words(name))):
         raise InputError(f"is not an improvement scale: it holds {published.content or 'other rates'} ({name})")
-    notes = [f"It is the table '{name}'."] * bool(name)
+    notes: list[Note] = []
+    if name:
+        notes.append(warning("table_name", f"It is the table '{name}'."))
     part = _part(published, hints, sex, notes)
     texts = (name, part.description, published.description)
     stated = next(filter(None, map(sex_in, texts)), "")
-    notes += check_sex(stated, sex, name) + [f"It names no sex, and was used for a {sex} life."] * bool(
-        sex and not stated
-    )
-    notes += [] if improvement else age_basis(texts)
-    ages, rates = np.array(part.along("age")), np.array([_number(cell[2]) for cell in part.cells])
+    notes += check_sex(stated, sex, name)
+    if sex and not stated:
+        notes.append(warning("sex_not_stated", f"It names no sex, and was used for a {sex} life."))
+    if not improvement:
+        notes += age_basis(texts)
+    ages = np.array(part.along("age"))
+    rates = np.array([_number(cell[2]) for cell in part.cells])
     if part.by_year:
         # Some files name their axes in the wrong order.
         ages, years = np.sort(np.nan_to_num([ages, part.along("year")], nan=-1), axis=0)
-        rows = years == one_year(years[np.isfinite(rates)].clip(0, 9999).astype(int).tolist() or [0], hints.year, notes)
-        ages, rates = ages[rows], rates[rows]
-        notes += ["Its years are years of birth."] * (
-            not improvement and bool(re.search("generation|cohort", words(name)))
-        )
+        offered = years[np.isfinite(rates)].clip(0, 9999).astype(int).tolist() or [0]
+        rows = years == one_year(offered, hints.year, notes)
+        ages = ages[rows]
+        rates = rates[rows]
+        if not improvement and re.search("generation|cohort", words(name)):
+            notes.append(warning("cohort_table", "Its years are years of birth."))
+    # A true scale may be negative at a few ages, but not at nine in ten.
     if improvement and len(rates) and np.mean(rates < 0) > 0.9 * np.mean(rates != 0):
         rates = -rates
-        notes.append("It gives each fall in the death rate as a negative number, so their signs were changed.")
-    return AgeRates(np.nan_to_num(ages, nan=-1), rates / 10 ** (part.scaling if 0 <= part.scaling <= 9 else 0), notes)
+        notes.append(
+            warning(
+                "signs_changed",
+                "It gives each fall in the death rate as a negative number, so their signs were changed.",
+            )
+        )
+    power_of_ten = part.scaling if 0 <= part.scaling <= 9 else 0
+    return AgeRates(np.nan_to_num(ages, nan=-1), rates / 10**power_of_ten, notes)

@@ -8,6 +8,7 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.base.errors import Ambiguous, InputError
+from engine.base.notes import Note, warning
 from engine.files.tabular.cells import listed
 from engine.files.tabular.dates import words
 
@@ -30,6 +31,9 @@ _OTHER_RATES = {
     "rates of lapse or of claims": r"\blapse|voluntary|claim (cost|termination)|incidence|recovery|persistency",
     "one cause of death or of illness": r"(?<!non )cancer|critical illness|morbidity|suicide",
 }
+OLDEST_AGE = 130  # no published table goes further
+IS_IMPROVEMENT_SCALE = "is_improvement_scale"  # the code of the error for a scale that is given as a mortality table
+FEWEST_FOR_A_TREND = 15  # ages; over fewer, the noise of a raw table can hide whether its rates rise or fall
 
 
 class OtherSex(InputError):
@@ -38,21 +42,21 @@ class OtherSex(InputError):
 
 @dataclass(frozen=True, eq=False)
 class AgeRates:
-    """As a file gives them, in any order. NaN stands for a cell that is no number."""
+    """Ages and their rates as a file gives them, in any order. NaN stands for a cell that is no number."""
 
     ages: Floats
     rates: Floats
-    notes: list[str]
+    notes: list[Note]
 
 
 def sex_of(text: str) -> str:
-    """Of a cell that holds nothing else: male, female, or blank."""
+    """The sex in a cell that holds nothing else: male, female, or blank."""
     word = words(text)
     return _LETTERS.get(word) or next((sex for sex, names in _SEXES.items() if re.fullmatch(names, word)), "")
 
 
 def sex_in(text: str, *, letters: bool = False) -> str:
-    """Of a name or a heading: male, female, `BOTH`, or blank. With `letters`, a lone M or F counts."""
+    """The sex in a name or a heading: male, female, `BOTH`, or blank. With `letters`, a lone M or F counts."""
     said = re.sub(r"(?<=[a-z])(?=\d)", " ", words(text))
     found = {sex for sex, names in _SEXES.items() if re.search(rf"\b({names})\b", said)}
     found |= {sex for sign, sex in (("男", "male"), ("女", "female")) if sign in text}
@@ -61,23 +65,26 @@ def sex_in(text: str, *, letters: bool = False) -> str:
     return BOTH if len(found) > 1 or re.search(_BLEND, text.lower()) else "".join(found)
 
 
-def check_sex(stated: str, sex: str | None, name: str) -> list[str]:
+def check_sex(stated: str, sex: str | None, name: str) -> list[Note]:
+    """Refuse a table that is `stated` to be for the other sex, and note one that is unisex."""
     if sex is not None and stated in WHOM and stated != sex:
         raise OtherSex(f"is a table for {WHOM[stated]} ('{name[:80]}'), but the life is {sex}")
-    return ["It is one table for men and women together."] * (stated == BOTH)
+    if stated == BOTH:
+        return [warning("unisex_table", "It is one table for men and women together.")]
+    return []
 
 
 def not_deaths(name: str) -> InputError:
+    """The error for an improvement scale that is given as a mortality table."""
     cause = f"is a projection scale ({name[:80]}): it holds improvement rates, not death rates"
-    return InputError(f"{cause}. Use it as the improvement, beside a mortality table")
+    return InputError(f"{cause}. Use it as the improvement, beside a mortality table", code=IS_IMPROVEMENT_SCALE)
 
 
 def check_subject(names: Iterable[str]) -> None:
     """Refuse a table whose name says that it does not hold death rates."""
     for name in names:
-        if re.search(IMPROVEMENT, words(name)) and not re.search(
-            r"\b(with|using|projected|by|including)\b", words(name)
-        ):
+        is_projected_table = re.search(r"\b(with|using|projected|by|including)\b", words(name))
+        if re.search(IMPROVEMENT, words(name)) and not is_projected_table:
             raise not_deaths(name)
         for what, pattern in _OTHER_RATES.items():
             if re.search(pattern, words(name)) and not re.search(r"\b(ex|in)clud|all causes?", words(name)):
@@ -85,26 +92,38 @@ def check_subject(names: Iterable[str]) -> None:
 
 
 def rise_steeply(rates: Floats) -> bool:
-    """As death rates do through old age, and improvement rates never."""
+    """Whether rates by age rise as death rates do through old age, and improvement rates never."""
     old = rates[-30:]
-    return len(old) >= 15 and bool(np.all(np.diff(old) >= 0) and old[-1] > max(3 * old[0], 0.03))
+    if len(old) < FEWEST_FOR_A_TREND:
+        return False
+    # By Gompertz's law death rates double in about eight years, so they treble in 15. Few scales pass 3% a year.
+    return bool(np.all(np.diff(old) >= 0) and old[-1] > max(3 * old[0], 0.03))
 
 
-def age_basis(texts: Iterable[str]) -> list[str]:
+def is_abridged(steps: Floats) -> bool:
+    """Whether the steps between a table's ages are those of age groups: 0, 1 to 4, and then five years each."""
+    return bool(np.sum(steps >= 4) > 1)
+
+
+def age_basis(texts: Iterable[str]) -> list[Note]:
     """A note, where the ages are not exact ones on average."""
     for text in map(words, texts):
         if re.search(r"\banb\b|nearest", text):
             break
         if found := re.search(r"\balb\b|(last|next) birthday", text):
-            basis, side, mend = ("next", "younger", "up") if found[1] == "next" else ("last", "older", "down")
+            basis, side, direction = ("next", "younger", "up") if found[1] == "next" else ("last", "older", "down")
             return [
-                f"Its ages are by {basis} birthday, and were taken as exact. Each rate is thus that of a life half a "
-                f"year {side}; to allow for it, move the age {mend} by half a year."
+                warning(
+                    "age_basis",
+                    f"Its ages are by {basis} birthday, and were taken as exact. Each rate is thus that of a life "
+                    f"half a year {side}; to allow for it, move the age {direction} by half a year.",
+                )
             ]
     return []
 
 
-def one_year(years: Iterable[int], wanted: int | None, notes: list[str]) -> int:
+def one_year(years: Iterable[int], wanted: int | None, notes: list[Note]) -> int:
+    """The calendar year to read, among those of a table: the only one, or the one that the hints want."""
     offered = sorted(set(years), reverse=True)
     if wanted is None and len(offered) == 1:
         return offered[0]
@@ -112,28 +131,30 @@ def one_year(years: Iterable[int], wanted: int | None, notes: list[str]) -> int:
         span = listed([str(year) for year in offered[::-1]]) if len(offered) < 7 else f"{offered[-1]} to {offered[0]}"
         cause = f"has no year {wanted}, only {span}" if wanted else f"has rates for several years: {span}"
         raise Ambiguous(cause, hint="year", choices={str(year): year for year in offered})
-    notes.append(f"Its rates for {wanted} were read, and hold in every year.")
+    notes.append(warning("year_read", f"Its rates for {wanted} were read, and hold in every year."))
     return wanted
 
 
 def by_whole_age(read: AgeRates) -> tuple[int, Floats]:
-    """The first age, and a rate for each from there."""
+    """A table's first age, and a rate for each whole age from there."""
     order = np.argsort(read.ages, kind="stable")
-    ages, rates = read.ages[order], read.rates[order]
+    ages = read.ages[order]
+    rates = read.rates[order]
     filled = np.flatnonzero(np.isfinite(rates))
     if len(filled) < 2:
         raise InputError("is not a table of rates by age: it has fewer than two ages with a rate")
     inside = (ages >= ages[filled[0]]) & (ages <= ages[filled[-1]])
     if not inside.all():
-        read.notes.append(f"Left out, as they have no rate: ages {listed([f'{age:g}' for age in ages[~inside]])}.")
+        outside = listed([f"{age:g}" for age in ages[~inside]])
+        read.notes.append(warning("ages_without_rate", f"Left out, as they have no rate: ages {outside}."))
     if np.isnan(rates[inside]).any():
         raise InputError(f"has no number for the rate at age {ages[inside & np.isnan(rates)][0]:g}")
     ages, rates = np.unique(np.stack([ages, rates])[:, inside], axis=1)
     steps = np.diff(ages)
     if np.any(steps == 0):
         raise InputError(f"gives two rates for age {ages[np.argmin(steps)]:g}")
-    if np.any(steps != 1) or len(ages) < 2 or ages[0] != round(ages[0]) or not 0 <= ages[0] <= 130:
-        abridged = "is abridged to age groups, but " * bool(np.sum(steps >= 4) > 1)
+    if np.any(steps != 1) or len(ages) < 2 or ages[0] != round(ages[0]) or not 0 <= ages[0] <= OLDEST_AGE:
+        abridged = "is abridged to age groups, but " if is_abridged(steps) else ""
         at = ages[np.argmax(steps != 1) if len(steps) else 0]
         raise InputError(f"{abridged}needs one rate for every whole age, which fails after age {at:g}")
     return int(ages[0]), rates

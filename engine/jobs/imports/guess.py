@@ -16,6 +16,7 @@ from engine.files.histories.reader import HISTORY
 from engine.files.mortality.columns import LIFE_TABLE
 from engine.files.mortality.reader import read_life_table
 from engine.files.mortality.soa_tables import from_export
+from engine.files.mortality.words import IS_IMPROVEMENT_SCALE
 from engine.files.policies.reader import POLICIES
 from engine.files.positions.reader import POSITION
 from engine.files.tabular.headings import Layout
@@ -24,6 +25,7 @@ from engine.files.tabular.table import TextTable, tables_in
 from engine.files.tabular.text import read_bytes
 
 _LIVES = "contract.mortality"
+_WIDEST_HISTORY = 8  # columns: a date, a symbol, open, high, low, close, adjusted close and volume
 
 
 def _has(*meanings: str) -> Callable[[Sheet], bool]:
@@ -43,26 +45,31 @@ _SIGNS: list[tuple[str, Layout, Callable[[Sheet], bool]]] = [
     ("market.chain", CHAIN, lambda sheet: _has("strike", "call_bid")(sheet) or ("expiry" in sheet and is_grid(sheet))),
     ("market.curve", CURVE, _has_tenors),
     ("market.chain", CHAIN, _has("bid", "moneyness")),
-    ("backtest.history", HISTORY, lambda sheet: "date" in sheet and sheet.width < 9),
+    ("backtest.history", HISTORY, lambda sheet: "date" in sheet and sheet.width <= _WIDEST_HISTORY),
     ("market.curve", CURVE, lambda sheet: sheet.head.score > 0),
 ]
 
 
 def guess_key(path: Path) -> str:
-    """The preview lets the user say otherwise."""
+    """The scenario's key that the file most likely belongs under. The preview lets the user say otherwise."""
     key = _LIVES if path.suffix.lower() == ".xml" else _by_headings(path)
     if key == "backtest.history" and re.search("vix|vol", path.name.lower()):
         return "backtest.vol_history"
-    try:
-        if key == _LIVES:
-            read_life_table(path, LifeHints())
-    except InputError as error:
-        if "improvement rates" in error.cause:
-            return "contract.improvement"
+    if key == _LIVES and _is_improvement_scale(path):
+        return "contract.improvement"
     return key
 
 
+def _is_improvement_scale(path: Path) -> bool:
+    try:
+        read_life_table(path, LifeHints())
+    except InputError as error:
+        return error.code == IS_IMPROVEMENT_SCALE
+    return False
+
+
 def _by_headings(path: Path) -> str:
+    """The key of the first of `_SIGNS` that any of the file's tables shows, or else the chain's."""
     tables: list[TextTable] = []
     with suppress(InputError):
         data = read_bytes(path, MAX_TABLE_BYTES)
