@@ -4,7 +4,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
 
-from engine.base.errors import Ambiguous, InputError
+from engine.base.errors import OPEN_CONDITION, Ambiguous, InputError
 from engine.files.exports.table import Export
 from engine.jobs.imports.edits import with_consequences
 from engine.jobs.imports.preview import FILE_KINDS, Preview, preview
@@ -19,12 +19,14 @@ from gui.widgets.table import DataTable
 
 
 class ImportDialog(QDialog):
-    """It edits a draft of the scenario, which is the result once the file reads."""
+    """A dialog that edits a draft of the scenario. The draft is its result, once the file reads."""
 
     def __init__(self, parent: QWidget, scenario: Scenario, key: str, path: Path) -> None:
         super().__init__(parent)
         self.resize(1020, 620)
-        self._original, self.key, self._path = scenario, key, path
+        self._original = scenario
+        self.key = key
+        self._path = path
         self.draft = Document(scenario, self)
         self.lane = Lane(self)
         self.shown: Preview | None = None
@@ -36,33 +38,40 @@ class ImportDialog(QDialog):
         other = QPushButton("Another file…")
         other.setAutoDefault(False)
         other.clicked.connect(self._choose_another)
-        self._facts, self.problem = label(wrap=True), label(role=theme.ERROR, wrap=True)
+        self._facts = label(wrap=True)
+        self.problem = label(role=theme.ERROR, wrap=True)
         self.answers = Combo()
         self.answers.setPlaceholderText("Choose an answer…")
         self.answers.setSizeAdjustPolicy(Combo.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.answers.activated.connect(self._answered)
-        self._raw, self._understood = DataTable(), DataTable()
+        self._raw = DataTable()
+        self._understood = DataTable()
         self.buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self.use = self.buttons.addButton("Use this file", QDialogButtonBox.ButtonRole.AcceptRole)
         self.buttons.accepted.connect(self.accept)
         self.buttons.rejected.connect(self.reject)
         self.columns: dict[str, Combo] = {}
         self._side: QWidget = QWidget()
+        self._body = QHBoxLayout()
+        self._lay_out(other)
+        self.draft.changed.connect(self._read)
+        self._start(key if key in self._keys else "book.mortality.male", path)
 
-        top, main, self._body, layout = QHBoxLayout(), QVBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
+    def _lay_out(self, other: QPushButton) -> None:
+        top = QHBoxLayout()
         for widget in (label("Read as"), self.kind, other):
             top.addWidget(widget)
         top.addStretch()
+        main = QVBoxLayout()
         parts = [label("The file", bold=True), self._raw, label("What was understood", bold=True)]
         for part in (*parts, self._facts, self.problem, self.answers, self._understood):
             main.addWidget(part)
         self._body.addLayout(main, 1)
         self._body.addWidget(self._side)
+        layout = QVBoxLayout(self)
         layout.addLayout(top)
         layout.addLayout(self._body, 1)
         layout.addWidget(self.buttons)
-        self.draft.changed.connect(self._read)
-        self._start(key if key in self._keys else "book.mortality.male", path)
 
     def _choose_another(self) -> None:
         path = dialogs.ask_open(self, FILE_KINDS[self.key].title, dialogs.TABLES)
@@ -70,7 +79,10 @@ class ImportDialog(QDialog):
             self._start(self.key, path)
 
     def _start(self, key: str, path: Path) -> None:
-        self.key, self._path, kind = key, path, FILE_KINDS[key]
+        """Read the file afresh as the input `key`, and offer that input's hints."""
+        self.key = key
+        self._path = path
+        kind = FILE_KINDS[key]
         self.setWindowTitle(f"Import {path.name}")
         self.kind.setCurrentIndex(self._keys.index(key))
         try:
@@ -105,7 +117,8 @@ class ImportDialog(QDialog):
         self.draft.open(scenario, None)
 
     def _read(self) -> None:
-        scenario, key = self.draft.scenario, self.key
+        scenario = self.draft.scenario
+        key = self.key
         self.use.setEnabled(False)
         self.shown = None
         show_text(self._facts, "Reading…")
@@ -114,7 +127,8 @@ class ImportDialog(QDialog):
         )
 
     def _show(self, shown: Preview) -> None:
-        self.shown, problem = shown, shown.problem
+        self.shown = shown
+        problem = shown.problem
         for table, contents in ((self._raw, shown.raw), (self._understood, shown.understood)):
             table.setEnabled(contents is not None)
             table.show_table(contents or Export({}))
@@ -131,18 +145,19 @@ class ImportDialog(QDialog):
         self.use.setEnabled(problem is None and not self.draft.invalid)
 
     def _wording(self, problem: InputError | None) -> str:
+        """A reader's message for the dialog: with the file's name for its path, and no advice on hints."""
         if problem is None or problem.key != self.key:
             return str(problem or "")
         cause = problem.__cause__ if isinstance(problem.__cause__, InputError) else problem
         if not isinstance(problem, Ambiguous):
             return problem.cause.replace(str(self._path.absolute()), self._path.name, 1)
-        return f"{self._path.name}: {cause}" + (
-            ". Which is right?"
-            if len(problem.choices) > 1
-            else ", say so below."
-            if str(cause).endswith("after all")
-            else ". Confirm it below."
-        )
+        if len(problem.choices) > 1:
+            ending = ". Which is right?"
+        elif problem.code == OPEN_CONDITION:
+            ending = ", say so below."
+        else:
+            ending = ". Confirm it below."
+        return f"{self._path.name}: {cause}{ending}"
 
     def _answered(self, index: int) -> None:
         question = self.shown.problem if self.shown else None

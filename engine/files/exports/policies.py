@@ -2,7 +2,7 @@
 
 from datetime import date, timedelta
 
-from engine.book.valuation import BookValue
+from engine.book.results import BookValue
 from engine.files.exports.table import Export
 
 _FIRST = ("value", "delta", "gamma", "vega", "fee_value", "error_estimate")
@@ -13,6 +13,7 @@ COUNT_NOTE = (
 
 
 def policies_export(book: BookValue) -> Export:
+    """The seriatim results: one row for each row of the policy file."""
     policies = book.policies
     return Export(
         {"policy_id": policies.ids}

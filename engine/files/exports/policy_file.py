@@ -15,7 +15,7 @@ def _cell(value: Any) -> Any:
 
 
 def policy_file(policies: Policies) -> Export:
-    """Without the rows that are skipped."""
+    """The policies as a table in the policy file's layout, without the rows that are skipped."""
     rows = np.flatnonzero(~policies.remarks.skipped)
     words = {
         key: np.array([_cell(form.get(key)) for form in policies.forms], dtype=object)[policies.form_of[rows]]

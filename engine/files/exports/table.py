@@ -14,8 +14,8 @@ from pydantic_core import to_json
 from engine.base.progress import checkpoint
 from engine.files.store.writing import write_files
 
-_BLOCK = 2000  # rows
-_RISKY = re.compile(r"\0[\s=+@-]|\r")  # in texts that each follow a null
+_BLOCK = 2000  # rows between checkpoints, so that Cancel is prompt
+_RISKY = re.compile(r"\0[\s=+@-]|\r")  # a formula's start or a return, in texts that each follow a null
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,10 @@ class Export:
 
     def chunks(self, *, semicolons: bool = False, tabs: bool = False) -> Iterator[bytes]:
         """The text in pieces. `semicolons` also gives decimal commas; `tabs` suits the clipboard."""
-        separator, decimal = "\t" if tabs else ";" if semicolons else ",", "," if semicolons else "."
+        separator = ";" if semicolons else ","
+        if tabs:
+            separator = "\t"
+        decimal = "," if semicolons else "."
 
         def encoded(columns: list[list[str]]) -> bytes:
             lines = map(separator.join, zip(*columns, strict=True))
@@ -50,7 +53,7 @@ class Export:
 
 
 def _cells(values: Sequence[Any] | np.ndarray, separator: str, decimal: str) -> list[str]:
-    """Whole arrays go by quicker routes than `_cell`, to the same effect."""
+    """A column's cells as text. Whole arrays go by quicker routes than `_cell`, to the same effect."""
     kind = values.dtype.kind if isinstance(values, np.ndarray) else ""
     if kind in ("f", "i") and not np.isinf(values).any():
         # JSON's numbers are the shortest that read back exactly, like Python's, and come ten times sooner.
@@ -60,8 +63,10 @@ def _cells(values: Sequence[Any] | np.ndarray, separator: str, decimal: str) -> 
         days, which = np.unique(values, return_inverse=True)
         return np.array([_cell(day, decimal) for day in days.tolist()], dtype=object)[which].tolist()
     plain = values.tolist() if isinstance(values, np.ndarray) else values
-    texts = plain if kind in ("T", "U") and not _RISKY.search("\0" + "\0".join(plain)) else None
-    texts = [_cell(value, decimal) for value in plain] if texts is None else list(texts)
+    if kind in ("T", "U") and not _RISKY.search("\0" + "\0".join(plain)):
+        texts = list(plain)
+    else:
+        texts = [_cell(value, decimal) for value in plain]
     special = re.compile(f'["\n{separator}]')
     if special.search("".join(texts)):
         return ['"' + text.replace('"', '""') + '"' if special.search(text) else text for text in texts]

@@ -8,6 +8,8 @@ from engine.hedging.risk.stress import Stress
 
 
 def stress_export(stress: Stress) -> Export:
+    """One row for each market shock and index move, with the gains under it."""
+
     def column(name: str) -> dict[str, np.ndarray]:
         return {f"{name}_shift": np.repeat([getattr(shift, name) for shift in stress.shifts], len(stress.moves))}
 
@@ -18,10 +20,12 @@ def stress_export(stress: Stress) -> Export:
 
 
 def profits_export(backtest: Backtest) -> Export:
+    """One row for each path, with each strategy's P&L."""
     starts = {} if backtest.starts is None else {"start": backtest.starts}
     premiums = {"premium": backtest.premiums} if "strip_swaps" in backtest.strategies else {}
     return Export({**starts, **{name: outcome.profits for name, outcome in backtest.strategies.items()}, **premiums})
 
 
 def trades_export(path: PathRecord) -> Export:
+    """The trade log of one path."""
     return Export.of_rows(Trade._fields, path.trades)

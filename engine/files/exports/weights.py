@@ -13,6 +13,7 @@ from engine.scenario.case import Case
 
 
 def weights_export(case: Case, strips: Sequence[Strip]) -> Export:
+    """One row for each option of each period's strip. Only the first period's options have prices."""
     rows: list[tuple[Any, ...]] = []
     for strip in strips:
         checkpoint(strip.period / len(strips))
@@ -24,6 +25,7 @@ def weights_export(case: Case, strips: Sequence[Strip]) -> Export:
 
 
 def swaps_export(swaps: VarianceSwaps) -> Export:
+    """One row for each period's forward variance swap."""
     return Export(
         {
             "period": np.arange(1, len(swaps.vegas) + 1),

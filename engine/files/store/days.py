@@ -20,12 +20,16 @@ from engine.files.store.scenarios import data_files, load_scenario, scenario_tex
 from engine.files.tabular.text import encoding_of, read_bytes
 from engine.scenario.scenario import Scenario
 
-SCENARIO, ORDER, HOLDING, RECORD = DAY_FILES = "scenario.toml", "order.csv", "holding.csv", "day.json"
-_BLOCK = 1 << 20
+SCENARIO = "scenario.toml"
+ORDER = "order.csv"
+HOLDING = "holding.csv"
+RECORD = "day.json"
+DAY_FILES = (SCENARIO, ORDER, HOLDING, RECORD)
+_BLOCK = 1 << 20  # bytes copied between checkpoints
 
 
 class Record(BaseModel):
-    """A later release may add keys."""
+    """What a saved day's day.json holds. A later release may add keys."""
 
     version: str
     date: Day
@@ -43,6 +47,7 @@ class StoredDay:
     record: Record | None = None
 
     def holding(self, subject: str) -> Path | None:
+        """The file of the day's holding, if it was saved for this subject: contract or book."""
         if self.path is None or self.record is None or self.record.subject != subject:
             return None
         path = self.path.with_name(HOLDING)
@@ -54,7 +59,7 @@ def is_saved_day(folder: Path) -> bool:
 
 
 def open_day(day: Scenario | str | os.PathLike[str]) -> StoredDay:
-    """A path is a saved day's folder, or any scenario file."""
+    """Open a saved day's folder, any scenario file, or a scenario in memory."""
     if isinstance(day, Scenario):
         return StoredDay(day)
     path = Path(day)
@@ -62,7 +67,8 @@ def open_day(day: Scenario | str | os.PathLike[str]) -> StoredDay:
         if not os.path.isfile(path / SCENARIO):  # noqa: PTH113
             raise InputError(f"{path}: is a folder, but not a saved day: it has no {SCENARIO}")
         path /= SCENARIO
-    scenario, saved = load_scenario(path), path.name == SCENARIO and is_saved_day(path.parent)
+    scenario = load_scenario(path)
+    saved = path.name == SCENARIO and is_saved_day(path.parent)
     return StoredDay(scenario, path.absolute(), _record(path.with_name(RECORD)) if saved else None)
 
 
@@ -79,7 +85,7 @@ def _record(path: Path) -> Record:
 
 
 def check_free(folder: Path) -> None:
-    """An earlier day is never replaced."""
+    """Refuse a folder that holds anything, so that an earlier day is never replaced."""
     try:
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise InputError(f"cannot save the day in {folder}: it exists already. Choose a new or empty folder")
@@ -88,7 +94,7 @@ def check_free(folder: Path) -> None:
 
 
 def copied_files(scenario: Scenario) -> dict[str, str]:
-    """By key. The earlier day that Explain reads is a folder of its own."""
+    """The paths to copy into a saved day, by key. The earlier day of a P&L attribution is a folder of its own."""
     return {key: str(Path(path).absolute()) for key, path in data_files(scenario) if key != "explain.before"}
 
 
@@ -100,18 +106,22 @@ def write_day(
     named: Mapping[Path, str],
     check: Callable[[], None],
 ) -> list[str]:
-    """The folder is filled beside its place, and moved in if `check` passes. Gives its files' names.
+    """Save a day, and return its files' names. The folder is filled beside its place, and moved in if `check` passes.
 
-    `named` has the files that the policy file names, by their way from it.
+    `tables` has the contents of further files, by name. `named` has the files that the policy file names, by their
+    paths relative to it.
     """
     check_free(folder)
-    place, files = Path(os.path.realpath(folder)), copied_files(scenario)
+    place = Path(os.path.realpath(folder))
+    files = copied_files(scenario)
     names = _names_of_copies(files)
     copies = {name: path for path, name in names.items()}
-    for way, path in named.items():
-        name = posixpath.normpath(posixpath.join(names[files["book.policies"]], "..", way.as_posix()))
+    for relative, path in named.items():
+        name = posixpath.normpath(posixpath.join(names[files["book.policies"]], "..", relative.as_posix()))
         if name.startswith("..") or name in DAY_FILES or not Path(copies.setdefault(name, path)).samefile(path):
-            raise InputError(f"cannot keep {way}, which a policy names: put it beside the policy file, by another name")
+            raise InputError(
+                f"cannot keep {relative}, which a policy names: put it beside the policy file, by another name"
+            )
     inside = scenario.with_values({key: str(place / names[path]) for key, path in files.items()})
     contents = {
         SCENARIO: [scenario_text(inside, place).encode()],
@@ -141,7 +151,7 @@ def write_day(
 
 
 def _names_of_copies(files: Mapping[str, str]) -> dict[str, str]:
-    """By path. A copy keeps its name, which a reader may use; a second file of that name gets a folder."""
+    """Each copy's name in the day, by path. It keeps its name, which a reader may use; a second gets a folder."""
     names: dict[str, str] = {}
     for key, path in files.items():
         name = f"data/{Path(path).name}"

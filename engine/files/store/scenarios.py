@@ -49,6 +49,8 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
 
 
 def _toml(data: bytes) -> dict[str, Any]:
+    """A scenario file's tables. An unknown code page is refused only where it would change a value."""
+
     def parsed(encoding: str) -> dict[str, Any]:
         return tomllib.loads(data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
 
@@ -62,7 +64,7 @@ def _toml(data: bytes) -> dict[str, Any]:
 
 
 def _located(path: Path) -> Path:
-    """Without `..`, which after a symbolic link leads up from the link's target. Other links stay links."""
+    """An absolute path without `..`, which after a symbolic link leads up from its target. Other links stay."""
     if os.name == "nt":  # Windows takes `..` by name
         return Path(os.path.normpath(path))
     place = Path()
@@ -80,9 +82,9 @@ def _relative(file: str, folder: Path) -> str:
     place = _located(Path(file))
     with suppress(ValueError):  # on another drive
         for start in (_located(folder), os.path.realpath(folder)):
-            way = Path(os.path.relpath(place, start))
-            if _located(folder / way) == place:
-                return way.as_posix()
+            relative = Path(os.path.relpath(place, start))
+            if _located(folder / relative) == place:
+                return relative.as_posix()
     return str(place)
 
 
@@ -102,14 +104,14 @@ def as_table(section: Inputs) -> dict[str, Any]:
 
 
 def scenario_text(scenario: Scenario, folder: Path | None = None) -> str:
-    """With paths relative to `folder`, where there is one and they share a drive."""
+    """The scenario as TOML, with paths relative to `folder` where there is one and they share a drive."""
     moved = scenario.with_values({key: _relative(file, folder) for key, file in data_files(scenario) if folder})
     text = tomli_w.dumps({"format": SCENARIO_FORMAT} | as_table(moved))
     return _NUMBERS.sub(_on_one_line, text)
 
 
 def _on_one_line(numbers: re.Match[str]) -> str:
-    """A pair, or a list of numbers, which is wrapped where it is long."""
+    """A TOML list of numbers on one line, or wrapped where it is long."""
     joined = " ".join(numbers[1].split())
     if len(joined) < 90:
         return f"[{joined.rstrip(',')}]"

@@ -57,11 +57,12 @@ def write_files(contents: Mapping[Path, Iterable[bytes]]) -> None:
 
 
 def _beside(path: Path) -> Path:
+    """A name for a temporary file in the same folder, from which a move is atomic."""
     return path.with_name(f".{uuid.uuid4().hex[:12]}.tmp")
 
 
 def _inherit(new: Path, old: Path) -> None:
-    """The old file's permissions, and as much of its group, owner and access lists as the system allows."""
+    """Give the new file the old one's permissions, and its group, owner and access lists where allowed."""
     status = old.stat()
     if hasattr(os, "chown"):
         for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
@@ -74,6 +75,7 @@ def _inherit(new: Path, old: Path) -> None:
 
 
 def _keep(path: Path, copy: Path) -> None:
+    """Keep a file's old contents as `copy`, to put back if a later move fails."""
     try:
         os.link(path, copy)
     except OSError:  # the file system has no hard links

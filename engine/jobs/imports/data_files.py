@@ -1,7 +1,6 @@
 """A scenario's data files: their state on disk, what their readers remarked, and what the chain offers."""
 
 import hashlib
-import re
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
@@ -14,7 +13,6 @@ from engine.resolve.sources import Source, source_of
 from engine.scenario.scenario import Scenario
 
 _TOLD_BY_THE_BOOK = "book.policies"  # long to read, and the book's own notes hold its reader's
-_ROUTINE = re.compile(r": (Read as .*|Its column '.*' was read|Left out: ([\d,]+ (expired|no quote|no bid)(, )?)+)\.$")
 
 
 @dataclass(frozen=True)
@@ -31,11 +29,12 @@ class Listed:
 
 
 def sources_of(scenario: Scenario) -> list[Source]:
-    """They compare equal until a file is replaced, changed or read with other hints."""
+    """The scenario's data files, which compare equal until one is replaced, changed or given other hints."""
     return [source for key, _ in data_files(scenario) if (source := source_of(scenario, key))]
 
 
 def notes_on_files(scenario: Scenario) -> tuple[FileNotes, ...]:
+    """What each data file's reader says of it, but for the policy file."""
     from engine.jobs.imports.preview import FILE_KINDS, without_name  # keeps every reader out of the window's start-up
 
     found = []
@@ -51,13 +50,8 @@ def notes_on_files(scenario: Scenario) -> tuple[FileNotes, ...]:
     return tuple(found)
 
 
-def is_routine(note: str) -> bool:
-    """Whether it is what a reader says of every sound file. Any other note may be a reason for doubt."""
-    return _ROUTINE.search(note) is not None
-
-
 def listed_in_the_chain(scenario: Scenario) -> Listed:
-    """Nothing where there is no chain, or it cannot be read."""
+    """The chain's roots and expiries. There are none where there is no chain, or it cannot be read."""
     with suppress(InputError):
         if quotes := market_of(scenario).quotes:
             roots = sorted({each.root for each in quotes.series} - {""})

@@ -7,7 +7,7 @@ from engine.contracts.terms import PERIODS_A_YEAR, Contract
 from engine.models.local_vol import HESTON_KEYS, LocalVol
 from engine.scenario.scenario import Scenario
 
-# By section, where None stands for any model's.
+# Groups of keys of which only one may be set, by section, where None stands for any model's.
 _EXCLUSIVE = (
     ("market", ("rate", "zero_rates", "curve")),
     ("contract", ("next_withdrawal", "first_period")),
@@ -24,11 +24,17 @@ _OF_THE_CHAIN = (
     "market.spot",
 )
 _AMOUNTS = ("withdrawal", "withdrawals", "contribution", "strike", "periods")
-_FIRST_AGE, _FIRST_RATE, _FIRST_YEARS = 65.0, 0.05, 20  # where an edit needs a value that the user has yet to give
+# Where an edit needs a value that the user has yet to give, it takes that of a typical rider.
+_FIRST_AGE = 65.0
+_FIRST_RATE = 0.05
+_FIRST_YEARS = 20
 
 
 def with_consequences(scenario: Scenario, path: str, value: Any, *, spare_table: str | None = None) -> dict[str, Any]:
-    """`spare_table` is the mortality that a contract takes if it becomes a lifetime rider and has none."""
+    """Every value, by dotted key, that setting `path` to `value` entails, that one included.
+
+    `spare_table` is the mortality that a contract takes if it becomes a lifetime rider (GLWB) and has none.
+    """
     values = {path: value}
     if value == scenario.value_at(path):
         return values
@@ -44,7 +50,7 @@ def with_consequences(scenario: Scenario, path: str, value: Any, *, spare_table:
         values |= {
             f"{section}.{key}": getattr(LocalVol.example(), key) if value == "heston" else None for key in HESTON_KEYS
         }
-    life = "book" if section == "book.improvement" else section if name == "improvement" else None
+    life = _life_improved_by(section, name)
     if life and value is not None and scenario.value_at(f"{life}.table_year") is None:
         values[f"{life}.table_year"] = date.today().year
     if path == "contract.second_life.mortality" and value is None:
@@ -60,18 +66,27 @@ def with_consequences(scenario: Scenario, path: str, value: Any, *, spare_table:
     return values
 
 
+def _life_improved_by(section: str, name: str) -> str | None:
+    """The section whose `table_year` an improvement scale needs, or None if the key is not a scale's."""
+    if section == "book.improvement":
+        return "book"
+    return section if name == "improvement" else None
+
+
 def assumed(values: dict[str, Any], path: str) -> str:
     """A sentence on what the edit of `path` had to make up about a life, among the `values` that it sets."""
     wording = {"age": "age {:g}", "sex": "{}", "mortality": "the table {}", "table_year": "a table of {}"}
-    made_up = [
-        wording[name].format(value.replace("\\", "/").rpartition("/")[2] if name == "mortality" else value)
-        for key, value in values.items()
-        if key != path and value is not None and (name := key.rpartition(".")[2]) in wording
-    ]
+    made_up = []
+    for key, value in values.items():
+        name = key.rpartition(".")[2]
+        if key != path and value is not None and name in wording:
+            shown = value.replace("\\", "/").rpartition("/")[2] if name == "mortality" else value
+            made_up.append(wording[name].format(shown))
     return f"Assumed until you change it: {', '.join(made_up)}." if made_up else ""
 
 
 def _in_contract(contract: Contract, name: str, value: Any) -> dict[str, Any]:
+    """The contract's other terms that change when the term `name` takes this value."""
     if name == "withdrawals":
         periods = max(len(contract.flows), 1)
         level = {"withdrawal": contract.guaranteed / periods, "periods": periods}
@@ -82,11 +97,12 @@ def _in_contract(contract: Contract, name: str, value: Any) -> dict[str, Any]:
 
 
 def _life(contract: Contract) -> dict[str, Any]:
+    """An age and a sex for the policyholder, where the contract has none."""
     return {key: first for key, first in (("age", _FIRST_AGE), ("sex", "male")) if getattr(contract, key) is None}
 
 
 def _second_life(contract: Contract) -> dict[str, Any]:
-    """Its first edit starts it as a spouse of the same age."""
+    """The terms that a second life starts with at its first edit: a spouse of the same age."""
     if contract.second_life is not None:
         return {}
     return {
@@ -97,8 +113,9 @@ def _second_life(contract: Contract) -> dict[str, Any]:
 
 
 def _as_kind(contract: Contract, kind: str, spare_table: str | None) -> dict[str, Any]:
-    """The same guaranteed amount, without the terms that the new kind does not have."""
-    other, total = contract.model_copy(update={"kind": kind}), contract.guaranteed
+    """The terms of a contract of another kind with the same guaranteed amount."""
+    other = contract.model_copy(update={"kind": kind})
+    total = contract.guaranteed
     values = {key: info.default for key, info in Contract.model_fields.items() if not other.applies(key)}
     values |= dict.fromkeys(_AMOUNTS) | ({"fund": total} if contract.kind == "contribution-put" else {})
     periods = len(contract.flows) or _FIRST_YEARS * PERIODS_A_YEAR[contract.frequency]

@@ -27,9 +27,9 @@ from engine.resolve.market import market_of
 from engine.resolve.sources import Source, source_of
 from engine.scenario.scenario import Scenario
 
-_ROWS = 200
+_ROWS = 200  # of the raw table that are shown, and as many columns
 _CHOSEN_LATER = {"male", "female", "rate", "survivors", "discount", "close"}  # by their readers, whose notes say which
-Understood = tuple[Export, list[str]]
+Understood = tuple[Export, list[str]]  # a table of what was read, and sentences about it
 
 
 def _chain(scenario: Scenario, source: Source) -> Understood:
@@ -42,10 +42,8 @@ def _chain(scenario: Scenario, source: Source) -> Understood:
         f"{quotes.kept:,} {kind} in {len(quotes.by_expiry())} expiries, for {market.today}, "
         f"with the spot at {market.spot:,.2f}."
     )
-    return Export.of_rows(("Expiry", "Root", "Quotes", "Lowest", "Highest", "Forward"), rows), [
-        found,
-        *market.notes,
-    ]
+    table = Export.of_rows(("Expiry", "Root", "Quotes", "Lowest", "Highest", "Forward"), rows)
+    return table, [found, *market.notes]
 
 
 def _pillars(curve: Curve) -> Export:
@@ -89,7 +87,8 @@ def _history(scenario: Scenario, source: Source) -> Understood:
 
 def _policies(scenario: Scenario, source: Source) -> Understood:
     read = source.read(read_policies)
-    skipped, amounts = int(read.remarks.skipped.sum()), ("withdrawal", "benefit_base", "contribution")
+    skipped = int(read.remarks.skipped.sum())
+    amounts = ("withdrawal", "benefit_base", "contribution")
     table = {
         "Line": read.lines,
         "Policy": read.ids,
@@ -103,13 +102,16 @@ def _policies(scenario: Scenario, source: Source) -> Understood:
 
 def _position(scenario: Scenario, source: Source) -> Understood:
     legs, notes = source.read(read_position_file)
-    table = Export(dict(list(hedge_export(Order(legs=legs)).columns.items())[:6]))
+    columns = hedge_export(Order(legs=legs)).columns
+    unpriced = ("instrument", "symbol", "expiry", "strike", "quantity", "multiplier")
+    table = Export({name: columns[name] for name in unpriced})
     return table, [f"{len(legs)} legs are held.", *notes]
 
 
 def _sheet(scenario: Scenario, source: Source) -> Sheet:
     """The sheet that the file's reader takes."""
-    path, layout = Path(source.path), FILE_KINDS[source.key].layout
+    path = Path(source.path)
+    layout = FILE_KINDS[source.key].layout
     if layout is LIFE_TABLE:
         rank = sheet_rank(_sex(scenario, source), improvement="improvement" in source.key)
         return open_sheet(path, layout, source.hints, rank)
@@ -121,6 +123,8 @@ def _sheet(scenario: Scenario, source: Source) -> Sheet:
 
 @dataclass(frozen=True)
 class FileKind:
+    """One of the data files that a scenario may name, and how to preview it."""
+
     title: str
     layout: Layout
     understand: Callable[[Scenario, Source], Understood]
@@ -173,13 +177,15 @@ class Preview:
 
 
 def preview(scenario: Scenario, key: str) -> Preview:
-    kind, source = FILE_KINDS[key], source_of(scenario, key)
+    """The file under `key` as it stands and as it was understood, or why it cannot be read."""
+    kind = FILE_KINDS[key]
+    source = source_of(scenario, key)
     assert source is not None
     parts: dict[str, Any] = {}
     with suppress(InputError):  # the reader says the same below, and XTbML has no columns
         sheet = _sheet(scenario, source)
         if not any(heading.startswith("<") for heading in sheet.headings):
-            names = [f"#{number} {heading}".strip() for number, heading in enumerate(sheet.labels[:200], 1)]
+            names = [f"#{number} {heading}".strip() for number, heading in enumerate(sheet.labels[:_ROWS], 1)]
             parts["raw"] = Export({name: sheet.body[:_ROWS, column].tolist() for column, name in enumerate(names)})
             parts["headings"] = tuple(map(sheet.name_of, range(len(names))))
             unsure = _CHOSEN_LATER - dict(source.hints.columns).keys()
@@ -194,5 +200,5 @@ def preview(scenario: Scenario, key: str) -> Preview:
 
 
 def without_name(name: str, notes: list[str]) -> tuple[str, ...]:
-    """For notes that stand under their file's name."""
+    """Notes without their file's name in front, to stand under that name."""
     return tuple(note.removeprefix(f"{name}: ") for note in notes)
