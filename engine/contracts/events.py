@@ -121,10 +121,6 @@ class Choice:
     switches: tuple[float, ...] = ()
     picks: tuple[int, ...] = ()
 
-    @property
-    def courses(self) -> tuple[ContractEvent, ...]:
-        return self.actions
-
     def picked(self, funds: Floats) -> Ints:
         """The index in `actions` of the action taken at each fund."""
         if not self.picks:
