@@ -21,8 +21,8 @@ from gui.state.document import Document
 from gui.widgets.chart import Axis, Chart, Kind, series
 from resources import SAMPLES
 
-_LEGS = (0, 2, 4, 8, 12, 20)
-_BINS = 51
+_LEGS = (0, 2, 4, 8, 12, 20)  # the sizes of strip that the Legs view compares
+_BINS = 51  # of a histogram: a few pixels each where four charts share the pane
 _ASSUMED = tuple(f"backtest.{name}" for name in ("start", "atm_ratio", "skew", "dividend_yield", "rate"))
 _SIMULATED = ("backtest.paths", "simulation.seed")
 _PROFIT = "Final profit (money today)"
@@ -33,28 +33,35 @@ def _rounded(money: float) -> float:
 
 
 def _table(first: str, outcomes: dict[str, Outcome], result: Backtest) -> Export:
+    """A row for each outcome, named in a column headed `first`. A single path has no statistics."""
     if result.wanted == 1:
         profits = [(name, _rounded(each.mean), _rounded(each.mean_cost)) for name, each in outcomes.items()]
         return Export.of_rows((first, "Profit", "Costs"), profits)
     rows = []
     for name, outcome in outcomes.items():
-        figures, left = (outcome.mean, outcome.std, outcome.cvar_99, outcome.mean_cost), result.risk_left(outcome)
-        rows.append((name, *map(_rounded, figures), "" if left is None else f"{left:.2%}"))
+        figures = (outcome.mean, outcome.std, outcome.cvar_99, outcome.mean_cost)
+        residual = result.risk_left(outcome)
+        rows.append((name, *map(_rounded, figures), "" if residual is None else f"{residual:.2%}"))
     return Export.of_rows((first, "Mean", "Standard deviation", "99% shortfall", "Costs", "Residual risk"), rows)
 
 
 def _notes(result: Backtest) -> list[str]:
-    count = f"{result.paths:,}" + (f" of {result.wanted:,}" if result.paths < result.wanted else "")
+    count = f"{result.paths:,}"
+    if result.paths < result.wanted:
+        count += f" of {result.wanted:,}"
+    paths = "paths, each" if result.wanted > 1 else "path"
     premium = "its own premium, on average" if np.ptp(result.premiums) else "a premium of"
-    paths = f"{count} path{'s, each' * (result.wanted > 1)} with {premium} {amount(result.premium)}."
-    return [paths, result.risks, *result.notes]
+    return [f"{count} {paths} with {premium} {amount(result.premium)}.", result.risks, *result.notes]
 
 
 def _binned(outcomes: dict[str, Outcome]) -> tuple[Axis, Floats, dict[str, Floats]]:
-    """One axis and one set of bins for all. The outer bins also take the thousandth of the paths beyond them."""
+    """Histograms of profit on common bins: the axis, the bins' edges, and each outcome's share of paths in each bin.
+
+    The outer bins also take the thousandth of the paths beyond them.
+    """
     ends = np.array([np.quantile(each.profits, [0.001, 0.999]) for each in outcomes.values()])
     low, high = ends.min(), ends.max()
-    width = (high - low) / (_BINS - 2) or 1e-3 * abs(high) or 1.0
+    width = (high - low) / (_BINS - 2) or 1e-3 * abs(high) or 1.0  # never zero, even if all profits are equal
     edges = width * (np.round(low / width) - 0.5 + np.arange(_BINS + 1))  # no profit is the middle of a bin
     counts = {name: np.histogram(np.clip(each.profits, low, high), edges)[0] for name, each in outcomes.items()}
     axis = Axis(_PROFIT, limits=(edges[0], edges[-1]))
@@ -115,10 +122,15 @@ def distribution(scenario: Scenario, _: int) -> Iterator[Page]:
 
 
 def path_in_detail(scenario: Scenario, _: int) -> Page:
-    path, x = one_path(scenario), Axis("Years")
+    path = one_path(scenario)
+    x = Axis("Years")
     profits = [series("line", STRATEGIES[name], path.dates, marks, name) for name, marks in path.marks.items()]
-    trades, money = trades_export(path), Axis("Money today" if path.start is None else "Money")
-    swaps = " Swaps give their notional and fixed rate, and last until the next date." * ("strip_swaps" in path.marks)
+    trades = trades_export(path)
+    money = Axis("Money today" if path.start is None else "Money")
+    start = "" if path.start is None else f", from {path.start}"
+    key = f"Path {path.number:,}{start}. Quantities are lots bought; the strike of a future or forward is its level."
+    if "strip_swaps" in path.marks:
+        key += " Swaps give their notional and fixed rate, and last until the next date."
     return Page(
         charts=[
             Chart("Index", x, Axis("Points"), [series("thin", "Close", path.years, path.index, "index")]),
@@ -129,11 +141,7 @@ def path_in_detail(scenario: Scenario, _: int) -> Page:
         across=2,
         table=Export({name.capitalize(): column for name, column in trades.columns.items()}),
         table_at="below",
-        notes=[
-            f"Path {path.number:,}{'' if path.start is None else f', from {path.start}'}. "
-            f"Quantities are lots bought; the strike of a future or forward is its level.{swaps}",
-            *path.notes,
-        ],
+        notes=[key, *path.notes],
         downloads=[Download("Export CSV", "trades.csv", lambda: trades)],
     )
 
@@ -143,8 +151,10 @@ def by_legs(scenario: Scenario, _: int) -> Iterator[Page]:
 
 
 def _by_legs(result: Backtest) -> Page:
-    counts, outcomes, delta = list(result.by_legs), list(result.by_legs.values()), result.strategies["delta"]
-    risks, costs = [each.std for each in outcomes], [each.mean_cost for each in outcomes]
+    counts = list(result.by_legs)
+    risks = [outcome.std for outcome in result.by_legs.values()]
+    costs = [outcome.mean_cost for outcome in result.by_legs.values()]
+    delta = result.strategies["delta"]
     risk = Axis("Standard deviation (money)")
     by_count = [
         series("line", "Strip", counts, risks, "strip"),
@@ -154,11 +164,11 @@ def _by_legs(result: Backtest) -> Page:
         series("points", f"{count} legs", cost, std, count / counts[-1])
         for count, cost, std in zip(counts, costs, risks, strict=True)
     ]
-    table = _table(
-        "Hedge",
-        {**{f"{count} legs": each for count, each in result.by_legs.items()}, STRATEGIES["delta"]: delta},
-        result,
-    )
+    strips = {f"{count} legs": outcome for count, outcome in result.by_legs.items()}
+    table = _table("Hedge", strips | {STRATEGIES["delta"]: delta}, result)
+    notes = _notes(result)
+    if not any(costs):
+        notes.insert(0, "Set the futures and option costs to see what each hedge pays for its risk.")
     return Page(
         charts=[
             Chart(
@@ -181,8 +191,7 @@ def _by_legs(result: Backtest) -> Page:
         across=2,
         table=table,
         table_at="below",
-        notes=["Set the futures and option costs to see what each hedge pays for its risk."] * (not any(costs))
-        + _notes(result),
+        notes=notes,
         downloads=[Download("Export CSV", "risk-by-legs.csv", lambda: table)],
     )
 
@@ -198,18 +207,23 @@ class _Settings(Form):
 
     def applies(self, path: str) -> bool:
         settings = self.document.scenario.backtest
-        if path in ("backtest.swap_cost", "backtest.rate"):
-            return settings.history is not None and (settings.curve_history is None) == (path == "backtest.rate")
+        replaying = settings.history is not None
+        if path == "backtest.swap_cost":
+            return replaying and settings.curve_history is not None
+        if path == "backtest.rate":
+            return replaying and settings.curve_history is None
         if path in _ASSUMED:
-            return settings.history is not None
+            return replaying
         if path == "simulation.seed" and self.document.scenario.value_at("contract.basis_vol"):
-            return True
-        return path not in _SIMULATED or settings.history is None
+            return True  # the basis is simulated even in a replay
+        return path not in _SIMULATED or not replaying
 
 
-class _World(ModelEditor):
+class _GeneratorEditor(ModelEditor):
+    """The scenario generator: the model that moves the market and prices the options. A replay has none."""
+
     def __init__(self, document: Document) -> None:
-        super().__init__(document, "backtest.world", "World", absent="The hedger's model")
+        super().__init__(document, "backtest.world", "Generator", absent="The hedger's model")
         document.changed.connect(self._hide_in_replay)
         self._hide_in_replay()
 
@@ -224,7 +238,7 @@ def _editors(document: Document) -> list[QWidget]:
     files = ("history", "vol_history", "curve_history")
     return [
         _Settings(document, "Trading", ["hedge.max_legs", *(f"backtest.{name}" for name in trading)]),
-        _World(document),
+        _GeneratorEditor(document),
         _Settings(document, "", _SIMULATED),
         _Settings(document, "Or replay history", [*(f"backtest.{name}" for name in files), *_ASSUMED]),
     ]

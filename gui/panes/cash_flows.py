@@ -1,4 +1,4 @@
-"""The Cash flows pane: what the contract is expected to pay and earn, and what the worst-case holder does."""
+"""The Cash flows pane: what the contract is expected to pay and earn, and optimal policyholder behaviour."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -14,7 +14,7 @@ from engine.scenario.scenario import Scenario
 from gui.pages.page import VALUATION, Download, Page, Pane, View
 from gui.widgets.chart import Axis, Chart, Heat, Kind, series
 
-_COURSE_COLOURS = {"withdraw": "strip", "wait": "delta", "surrender": "income"}
+_ACTION_COLOURS = {"withdraw": "strip", "wait": "delta", "surrender": "income"}
 
 
 def rounded(money: np.ndarray) -> list[float]:
@@ -32,7 +32,7 @@ def _significant(money: float, digits: int) -> str:
 
 
 def _totals(flows: jobs.CashFlows) -> dict[str, str]:
-    digits = 3 if flows.paths else 4
+    digits = 3 if flows.paths else 4  # simulated flows are good to fewer
     return {
         "Claims in all": _significant(flows.claims.sum(), digits),
         "Income in all": _significant(flows.income.sum(), digits),
@@ -57,7 +57,8 @@ def _method(flows: jobs.CashFlows) -> str:
 def by_year(scenario: Scenario, _: int) -> Iterator[Page]:
     notes = value(scenario).notes
     for flows in jobs.cash_flows(scenario):
-        years, x = flows.years, Axis("Year from today", limits=(0, flows.years[-1] + 1))
+        years = flows.years
+        x = Axis("Year from today", limits=(0, years[-1] + 1))
         money = [
             series("bars", "Claims", years, flows.claims, "claims"),
             series("bars", "Income, drawn downwards", years, -flows.income, "income"),
@@ -84,14 +85,14 @@ def by_year(scenario: Scenario, _: int) -> Iterator[Page]:
 
 def holders_choices(scenario: Scenario, _: int) -> Page:
     found = jobs.holder_choices(scenario)
-    classes = tuple((name.capitalize(), _COURSE_COLOURS[name]) for name in found.names)
+    classes = tuple((name.capitalize(), _ACTION_COLOURS[name]) for name in found.names)
     cells = Heat(found.ages, found.ratios, found.choices.T.astype(float), 0, classes)
-    chart = Chart("The worst-case holder's choice", Axis("Age"), Axis("Fund over base", "percent"), [], cells)
+    chart = Chart("Optimal policyholder behaviour", Axis("Age"), Axis("Fund over base", "percent"), [], cells)
     return Page(
         charts=[chart],
         notes=[
-            "At each date the holder takes the course that costs the guarantor most: withdraw, wait for the bonus, or "
-            "withdraw and then surrender. The fund is that just before the date."
+            "At each date the policyholder takes the action that costs the guarantor most: withdraw, wait for the "
+            "bonus, or withdraw and then surrender. The fund is that just before the date."
         ],
         downloads=[Download("Export CSV", "choices.csv", chart.numbers)],
     )

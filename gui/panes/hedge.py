@@ -31,6 +31,7 @@ class _OrderPage(Page):
 
 
 def option_bars(instruments: list[str] | tuple[str, ...], strikes: Floats, sizes: Floats) -> list[Series]:
+    """Bars of size by strike: one series for the puts, and one for the calls."""
     kinds = np.array(instruments, dtype=str)
     return [
         series("bars", f"{kind.capitalize()}s", strikes[kinds == kind], sizes[kinds == kind], kind)
@@ -57,6 +58,7 @@ def _payoff_charts(x: Axis, levels: Floats, liability: Floats, payoff: Floats, f
 
 
 def _span(part: Hedge) -> tuple[float, float]:
+    """The index levels to draw: the payoff's, widened so that the outermost bars stand clear of the frame."""
     strikes = [leg.strike or part.forward for leg in part.legs]
     return min(part.index[0], 0.97 * min(strikes)), max(part.index[-1], 1.02 * max(strikes))
 
@@ -70,7 +72,8 @@ def _quantity_chart(order: Order, part: Hedge, title: str) -> Chart:
     """The strip's options as bars, and those of other expiries as points."""
     own = [leg for leg in order.options if leg.expiry == part.expiry]
     others = [leg for leg in order.options if leg.expiry != part.expiry]
-    strikes, lots = (np.array([getattr(leg, name) for leg in own], dtype=float) for name in ("strike", "quantity"))
+    strikes = np.array([leg.strike for leg in own], dtype=float)
+    lots = np.array([leg.quantity for leg in own], dtype=float)
     drawn = option_bars([leg.instrument for leg in own], strikes, lots)
     if others:
         name = "Long-dated" if all(leg.expiry > part.expiry for leg in others) else "Other expiries"
@@ -87,10 +90,13 @@ def _gap_figures(ordered: Ordered) -> dict[str, str]:
         "Residual index risk": share(by_index, part.unhedged_std, "unhedged"),
         "Worst gap": share(part.worst_gap, ordered.liability.fund, "fund"),
     }
-    return figures | ({"Forward-volatility risk": amount(part.unexplained_std, 4)} if part.unexplained_std else {})
+    if part.unexplained_std:
+        figures["Forward-volatility risk"] = amount(part.unexplained_std, 4)
+    return figures
 
 
 def listed_order(scenario: Scenario, _: int) -> Iterator[Page]:
+    """A page for each draft of the order, and a last one that adds the residual risk, which is slower to find."""
     for ordered in contract_orders(scenario):
         page = _listed_page(ordered)
         yield page
@@ -98,10 +104,13 @@ def listed_order(scenario: Scenario, _: int) -> Iterator[Page]:
 
 
 def _listed_page(ordered: Ordered) -> Page:
-    plan, (part,), page = ordered.plan, ordered.plan.parts, order_page(ordered)
+    plan = ordered.plan
+    (part,) = plan.parts  # one contract is hedged on one expiry
+    page = order_page(ordered)
+    _, gap_chart = _expiry_charts(part, part.liability)
     charts = [
         *page.charts,
-        _expiry_charts(part, part.liability)[1],
+        gap_chart,
         _quantity_chart(plan.trades, part, "Trades by strike" if plan.roll else "Quantity by strike"),
     ]
     figures = page.figures | ({} if plan.roll else _gap_figures(ordered))
@@ -110,26 +119,31 @@ def _listed_page(ordered: Ordered) -> Page:
 
 def holding(scenario: Scenario, _: int) -> Page:
     ordered = contract_order(scenario)
-    plan, (part,), page = ordered.plan, ordered.plan.parts, order_page(ordered)
+    plan = ordered.plan
+    (part,) = plan.parts  # one contract is hedged on one expiry
+    page = order_page(ordered)
     figures = {
         "Expiry and forward": f"{part.expiry}  at {part.forward:,.2f}",
         "Futures held": amount(plan.futures_held, 4),
         "Holding at mid": amount(ordered.worth),
         "Net liability" if scenario.hedge.target == "net" else "Value": amount(ordered.owed),
     }
+    notes = [ordered.cost_remark, *plan.remarks]
+    if plan.roll:
+        notes.insert(0, "This is what is held after the trades.")
     page = replace(
         page,
         charts=[*_expiry_charts(part, part.liability), _quantity_chart(plan, part, "Quantity by strike")],
         table=order_table(plan),
         figures=figures | _gap_figures(ordered),
-        notes=[*["This is what is held after the trades."] * bool(plan.roll), ordered.cost_remark, *plan.remarks],
-        downloads=page.downloads[::-1],
+        notes=notes,
+        downloads=page.downloads[::-1],  # the holding before the trades
     )
     return _OrderPage(**vars(page), part=part)
 
 
 def _glance(scenario: Scenario, page: Page) -> Page | None:
-    """The new liability against the legs as they stand."""
+    """A quick redraw while the fund is dragged: the new liability against the legs as they stand."""
     if not isinstance(page, _OrderPage):
         return None
     redrawn = {chart.title: chart for chart in _expiry_charts(page.part, owed_on_expiry(scenario, page.part))}
@@ -142,7 +156,8 @@ def risk(scenario: Scenario, _: int) -> Page:
 
 def put_strip(scenario: Scenario, _: int) -> Page:
     strip = put_strip_of(scenario)
-    held, span = strip.holding, (0, float(strip.funds[-1]))
+    held = strip.holding
+    span = (0, float(strip.funds[-1]))
     figures = {
         "Expiry": f"{strip.strip.expiry:.3f} years",
         "Model value": amount(strip.value),

@@ -20,7 +20,8 @@ def _percent(share: float | None) -> str | None:
 
 
 def _smile_chart(found: jobs.Volatilities) -> Chart:
-    smile, (bids, mids, asks) = found.smile, found.smile.quoted_vols
+    smile = found.smile
+    bids, mids, asks = smile.quoted_vols
     quotes = [
         series("points", "Mid", smile.quoted_strikes, mids, "guide"),
         series("whiskers", "Bid to ask", smile.quoted_strikes, asks, "market", low=bids),
@@ -34,7 +35,8 @@ def _smile_chart(found: jobs.Volatilities) -> Chart:
 
 
 def _term_chart(found: jobs.Volatilities) -> Chart:
-    model, colour = found.term_structure, model_colour(found.model)
+    model = found.term_structure
+    colour = model_colour(found.model)
     drawn = [
         series("line", "At the money", model.years, model.at_the_money.round(6), colour),
         series("dashes", "Forward", model.middles, model.forward_vols.round(6), colour),
@@ -49,7 +51,8 @@ def _term_chart(found: jobs.Volatilities) -> Chart:
 
 def smiles(scenario: Scenario, position: int) -> Page:
     found = jobs.volatilities(scenario, position)
-    figures, notes = {"Valuation date": str(found.today), "Spot": amount(found.spot)}, list(found.notes)
+    figures = {"Valuation date": str(found.today), "Spot": amount(found.spot)}
+    notes = list(found.notes)
     if found.shown is None:
         notes.append(
             "Import a chain or a volatility grid to see the market's smiles and fit a model. "
@@ -57,12 +60,18 @@ def smiles(scenario: Scenario, position: int) -> Page:
         )
     else:
         figures["Quotes kept"] = f"{found.kept:,}"
-        notes += [f"Quotes dropped: {counted(found.dropped)}."] if found.dropped else []
+        if found.dropped:
+            notes.append(f"Quotes dropped: {counted(found.dropped)}.")
     if found.misfit is not None:
-        figures["The model's misfit"] = f"{100 * found.misfit[0]:.2f} points on {found.misfit[1]} quotes"
+        rmse, quotes = found.misfit
+        figures["The model's misfit"] = f"{100 * rmse:.2f} points on {quotes} quotes"
     if found.strip is not None:
-        figures["Strip at model volatilities"], figures["Strip at market volatilities"] = map(amount, found.strip)
-    shown = found.shown
+        at_model, at_market = found.strip
+        figures["Strip at model volatilities"] = amount(at_model)
+        figures["Strip at market volatilities"] = amount(at_market)
+    slider = None
+    if shown := found.shown:
+        slider = Slider("Smile", len(found.expiries) - 1, f"{shown.expiry} {shown.root}", found.expiries.index(shown))
     rows = [(one.expiry, one.root, _percent(one.market), _percent(one.model), one.quotes) for one in found.expiries]
     return Page(
         charts=[_smile_chart(found), _term_chart(found)],
@@ -71,9 +80,7 @@ def smiles(scenario: Scenario, position: int) -> Page:
         figures=figures,
         notes=notes,
         warnings=list(found.warnings),
-        slider=None
-        if shown is None
-        else Slider("Smile", len(rows) - 1, f"{shown.expiry} {shown.root}", found.expiries.index(shown)),
+        slider=slider,
     )
 
 
@@ -91,7 +98,8 @@ def curve_and_forwards(scenario: Scenario, _: int) -> Page:
     ]
     notes = ["A forward rate is the average from two thirds to four thirds of its time."]
     if quoted:
-        years, levels = [one.years for one in quoted], [one.forward for one in quoted]
+        years = [one.years for one in quoted]
+        levels = [one.forward for one in quoted]
         forwards.insert(0, series("points", "Expiries", years, levels, "market"))
     if any(one.dividend_yield is None for one in quoted):
         notes.append(
@@ -121,7 +129,7 @@ def fit_all(scenario: Scenario) -> tuple[dict[str, Any], str]:
     fits = all_calibrated(scenario)
     own = next(fit for fit in fits if fit.model.kind == scenario.model.kind)
     misfits = ", ".join(
-        f"{fit.model.label} {100 * fit.rmse_vol:.2f}{' (doubtful)' * bool(fit.warnings)}" for fit in fits
+        f"{fit.model.label} {100 * fit.rmse_vol:.2f}{' (doubtful)' if fit.warnings else ''}" for fit in fits
     )
     doubts = [f"{fit.model.label}: {' '.join(fit.warnings)}" for fit in fits if fit.warnings]
     changes = {"model": own.model, "compare.models": tuple(fit.model for fit in fits)}

@@ -10,8 +10,6 @@ from engine.jobs.studies import comparison, model_studies
 from engine.jobs.studies.comparison import Entry, Summary
 from engine.models import MODELS
 from engine.models.base import Model
-from engine.models.heston import Heston
-from engine.models.local_vol import LocalVol
 from engine.scenario.scenario import Scenario
 from gui.editors.model import ModelTicks
 from gui.pages.page import VALUATION, Download, Page, Pane, View
@@ -27,6 +25,7 @@ _TIPS = {
     "Hedge gap": "Buy another model's strip while the base is right. This is the largest share of the index risk at "
     "the next withdrawal that is then left. It counts no other risk.",
 }
+_UNITS = "Greeks are the claims', scaled as in the headline. The misfit to the chain is in volatility points."
 _SECOND_PEAK = (
     "Where volatility depends on the index, the strip has a second peak near the level at which volatility is least: "
     "it hedges the guarantee's vega too."
@@ -47,8 +46,13 @@ def _download(name: str, table: Export) -> list[Download]:
 
 def _row(entry: Entry, found: Summary) -> dict[str, Any]:
     valuation = found.valuation
-    greeks = {"Delta": valuation.delta, "Gamma": valuation.gamma * found.fund * 0.01, "Vega": found.vega * POINT}
-    greeks |= {"Net volga": found.net_volga * POINT**2, "Rho": found.rho * POINT}
+    greeks = {
+        "Delta": valuation.delta,
+        "Gamma": valuation.gamma * found.fund * 0.01,  # for a rise of 1% in the fund
+        "Vega": found.vega * POINT,
+        "Net volga": found.net_volga * POINT**2,
+        "Rho": found.rho * POINT,
+    }
     return {
         "Model": entry.name,
         "Value": valuation.value,
@@ -68,7 +72,9 @@ def _shown(table: Export) -> Export:
 
 
 def _spreads(found: Sequence[tuple[Entry, Summary]]) -> dict[str, str]:
-    values, deltas = zip(*((one.valuation.value, one.valuation.delta) for _, one in found), strict=True)
+    """How far apart the models are. The base comes first in `found`."""
+    values = [summary.valuation.value for _, summary in found]
+    deltas = [summary.valuation.delta for _, summary in found]
     figures = {
         "Values": f"{short(min(values), 3)} to {short(max(values), 3)}",
         "Apart by": f"{(max(values) - min(values)) / values[0]:.1%}" if values[0] else "–",
@@ -80,7 +86,8 @@ def _spreads(found: Sequence[tuple[Entry, Summary]]) -> dict[str, str]:
 
 
 def _differences(found: Sequence[tuple[Entry, Summary]]) -> Chart:
-    (first, base), others = found[0], found[1:]
+    """Each other model's value, delta and vega, as a relative difference from the base's."""
+    (first, base), *others = found
 
     def against(size: Callable[[Summary], float]) -> list[float]:
         return [round(size(one) / size(base) - 1, 3) if size(base) else math.nan for _, one in others] or [math.nan]
@@ -99,17 +106,17 @@ def values(scenario: Scenario, _: int) -> Iterator[Page]:
         found = compared.found
         rows = [_row(*pair) for pair in found]
         table = Export({name: [row[name] for row in rows] for name in rows[0]})
+        notes = [note for _, summary in found for note in summary.notes]
+        notes.append(_UNITS)
+        if compared.count == 1:
+            notes.insert(0, "Tick models to compare them, or use Fit all in Market.")
         yield Page(
             charts=next(by_moneyness(scenario, 0)).charts if compared.count == 1 else [_differences(found)],
             table=_shown(table),
             table_at="below",
             figures=_spreads(found) if compared.count > 1 else {},
             tips=_TIPS,
-            notes=[
-                *["Tick models to compare them, or use Fit all in Market."] * (compared.count == 1),
-                *(note for _, one in found for note in one.notes),
-                "Greeks are the claims', scaled as in the headline. The misfit to the chain is in volatility points.",
-            ],
+            notes=notes,
             warnings=[*compared.warnings, *(doubt for _, one in found for doubt in one.doubts)],
             downloads=_download("models.csv", table),
         )
@@ -118,24 +125,28 @@ def values(scenario: Scenario, _: int) -> Iterator[Page]:
 def by_moneyness(scenario: Scenario, _: int) -> Iterator[Page]:
     for compared in comparison.value_curves(scenario):
         first, base = compared.found[0]
-        (x, marker), ratios = moneyness_axis(base.axis), base.axis.ratios
+        x, marker = moneyness_axis(base.axis)
+        ratios = base.axis.ratios
         curves = [_curve(entry, ratios, one.values) for entry, one in compared.found]
         differences = [_curve(entry, ratios, one.values - base.values) for entry, one in compared.found[1:]]
         zero = series("thin", "Base", ratios, 0.0, "guide", in_legend=False)
-        charts = [
-            Chart("Value", x, Axis("Money"), [*curves, marker]),
-            Chart(f"Less {first.name}", x, Axis("Money"), [zero, *differences, marker]),
-        ]
-        yield Page(charts=charts[: compared.count], warnings=list(compared.warnings))
+        charts = [Chart("Value", x, Axis("Money"), [*curves, marker])]
+        if compared.count > 1:
+            charts.append(Chart(f"Less {first.name}", x, Axis("Money"), [zero, *differences, marker]))
+        yield Page(charts=charts, warnings=list(compared.warnings))
 
 
 def strips_and_smiles(scenario: Scenario, _: int) -> Iterator[Page]:
     for compared in comparison.strips_and_smiles(scenario):
         strips = [_curve(entry, *one.strip) for entry, one in compared.found if one.strip]
         smiles = [_curve(entry, one.strikes, one.vols) for entry, one in compared.found]
+        # The axis ends where every density has fallen below 2% of its peak, and is too low to see.
         reach = max((one.x[one.y > 0.02 * one.y.max(initial=0)].max(initial=0) for one in strips), default=0)
         strikes = Axis("Strike (fund money)", limits=(0, reach) if reach else None)
-        moneyness, vols = Axis("Strike over forward", "percent"), Axis("Implied volatility", "percent")
+        moneyness = Axis("Strike over forward", "percent")
+        vols = Axis("Implied volatility", "percent")
+        models = [entry.model for entry, _ in compared.found]
+        volatility_moves = any(model.has_random_variance or model.depends_on_index_level for model in models)
         without = [
             f"{entry.name} has no strip: with random rates puts do not replicate the guarantee."
             for entry, one in compared.found
@@ -146,18 +157,16 @@ def strips_and_smiles(scenario: Scenario, _: int) -> Iterator[Page]:
                 Chart("Today's strip", strikes, Axis("Puts per strike"), strips),
                 Chart("Smile at the next withdrawal", moneyness, vols, smiles),
             ],
-            notes=[_SECOND_PEAK] * any(isinstance(entry.model, Heston | LocalVol) for entry, _ in compared.found),
+            notes=[_SECOND_PEAK] if volatility_moves else [],
             warnings=[*compared.warnings, *without],
         )
 
 
 def heston_and_volga(scenario: Scenario, _: int) -> Iterator[Page]:
     for study in model_studies.heston_and_volga(scenario):
-        (x, marker), ratios, regions = (
-            moneyness_axis(study.flat.axis),
-            study.flat.axis.ratios,
-            volga_regions(study.flat),
-        )
+        x, marker = moneyness_axis(study.flat.axis)
+        ratios = study.flat.axis.ratios
+        regions = volga_regions(study.flat)
         volga = series("line", "Net volga", ratios, study.flat.net_volga * POINT**2, "net-volga")
         charts = [
             Chart("Black-Scholes at the variance swap volatility", x, PER_POINT_SQUARED, [*regions, volga, marker])
@@ -180,7 +189,8 @@ def rate_volatility(scenario: Scenario, _: int) -> Iterator[Page]:
         drawn = []
         for colour, product in enumerate(dict.fromkeys(row.product for row in study.rows)):
             rows = [row for row in study.rows if row.product == product]
-            years, shares = [row.years for row in rows], [row.share for row in rows]
+            years = [row.years for row in rows]
+            shares = [row.share for row in rows]
             drawn += [series("line", product, years, shares, colour)]
             drawn += [series("points", product, years, shares, colour, in_legend=False)]
         cells = [
@@ -194,10 +204,13 @@ def rate_volatility(scenario: Scenario, _: int) -> Iterator[Page]:
             for row in study.rows
         ]
         names = ("Product", "Years", "Value", "Standard error", "Gain", "Its error", "Gain over value")
-        table, title = Export.of_rows(names, cells), "Gain when rate volatility goes from {:.2%} to {:.2%}"
-        x, y = Axis("Maturity (years)", limits=(8, 32)), Axis("Share of the value", "percent")
+        table = Export.of_rows(names, cells)
+        before, after = study.rate_vols
+        title = f"Gain when rate volatility goes from {before:.2%} to {after:.2%}"
+        x = Axis("Maturity (years)", limits=(8, 32))
+        y = Axis("Share of the value", "percent")
         yield Page(
-            charts=[Chart(title.format(*study.rate_vols), x, y, drawn)],
+            charts=[Chart(title, x, y, drawn)],
             table=table,
             table_at="below",
             notes=[

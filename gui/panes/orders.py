@@ -1,14 +1,13 @@
 """An order on a page, for a contract and a book alike: the trades first, and the risk that they leave afterwards."""
 
 from dataclasses import replace
-from itertools import filterfalse
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from engine.base.formats import amount
+from engine.base.notes import Severity, of_severity
 from engine.files.exports.orders import hedge_export
 from engine.files.exports.table import Export
 from engine.jobs.hedging.hedge import Leg, Order, Ordered, ResidualRisk, Roll, about
-from engine.jobs.imports.data_files import is_routine
 from gui.pages.page import Download, Page
 from gui.widgets.chart import Axis, Chart
 from gui.widgets.columns import grouped_bars
@@ -40,31 +39,31 @@ _TIPS = {
 
 
 def share(part: float, whole: float, of: str) -> str:
-    return amount(part, 4) + (f"  ({part / whole:.2%} of {of})" if whole > 1e-6 * abs(part) else "")
+    """An amount with its share of a whole that is called `of`, as in "1,200  (3.00% of fund)"."""
+    text = amount(part, 4)
+    if whole > 1e-6 * abs(part):  # a share of next to nothing would be a meaninglessly large number
+        text += f"  ({part / whole:.2%} of {of})"
+    return text
 
 
 def _name(leg: Leg) -> str:
-    """An option's symbol holds its expiry and its type."""
+    """A leg's name in the table: its symbol, which holds an option's expiry and type, or else those in words."""
     return leg.symbol or f"{leg.instrument} {leg.expiry}"
 
 
 def order_table(order: Order) -> Export:
-    """Brief enough to fit at the side of a page."""
+    """The order's legs as a table that is brief enough to fit at the side of a page."""
     legs = order.legs
-    interest = (
-        {"Open int.": [leg.open_interest for leg in legs]} if any(leg.open_interest is not None for leg in legs) else {}
-    )
-    priced = [leg if leg.is_option else None for leg in legs]
-    return Export(
-        {
-            "Symbol": [_name(leg) for leg in legs],
-            "Strike": [f"{leg.strike:.3%}" if leg.instrument == "swap" else leg.strike for leg in legs],
-            "Quantity": [leg.quantity for leg in legs],
-            "Bid": [leg and leg.bid for leg in priced],
-            "Ask": [leg and leg.ask for leg in priced],
-            **interest,
-        }
-    )
+    columns: dict[str, Any] = {
+        "Symbol": [_name(leg) for leg in legs],
+        "Strike": [f"{leg.strike:.3%}" if leg.instrument == "swap" else leg.strike for leg in legs],
+        "Quantity": [leg.quantity for leg in legs],
+        "Bid": [leg.bid if leg.is_option else None for leg in legs],
+        "Ask": [leg.ask if leg.is_option else None for leg in legs],
+    }
+    if any(leg.open_interest is not None for leg in legs):
+        columns["Open int."] = [leg.open_interest for leg in legs]
+    return Export(columns)
 
 
 def roll_figures(roll: Roll) -> dict[str, str]:
@@ -75,8 +74,10 @@ def roll_figures(roll: Roll) -> dict[str, str]:
 
 
 def order_page(ordered: Ordered) -> Page:
-    """Every figure describes the trades. The first chart is the residual risk, which `with_risk` fills in."""
-    plan, trades, first = ordered.plan, ordered.plan.trades, ordered.plan.parts[0]
+    """The page of an order's trades. Its first chart is the residual risk, which `with_risk` fills in."""
+    plan = ordered.plan
+    trades = plan.trades
+    first = plan.parts[0]
     figures = {
         _TOTAL: _TO_COME,
         _COVERS: _TO_COME,
@@ -95,7 +96,7 @@ def order_page(ordered: Ordered) -> Page:
         figures |= roll_figures(plan.roll)
         held = Download("Export holding", f"holding-{ordered.liability.market.today}.csv", lambda: hedge_export(plan))
         downloads = [replace(downloads[0], label="Export trades"), held]
-        counted = ", and count forward volatility too" * bool(first.unexplained_std)
+        counted = ", and count forward volatility too" if first.unexplained_std else ""
         said = f"These are the trades from the position. Before and after are taken {plan.roll.measured}{counted}."
         notes = [said, *notes]
     return Page(
@@ -104,40 +105,46 @@ def order_page(ordered: Ordered) -> Page:
         side_digits=66,
         figures=figures,
         tips=_TIPS | ({} if plan.roll else {_COST: ordered.cost_remark}),
-        notes=[*notes, *filter(is_routine, ordered.file_notes)],
-        warnings=[*ordered.warnings, *filterfalse(is_routine, ordered.file_notes)],
+        notes=[*notes, *of_severity(ordered.file_notes, Severity.ROUTINE)],
+        warnings=[*ordered.warnings, *of_severity(ordered.file_notes, Severity.REMARK, Severity.WARNING)],
         downloads=downloads,
         final_downloads=not plan.draft,
     )
 
 
 def with_risk(page: AnyPage, ordered: Ordered) -> AnyPage:
+    """An order's page with its residual risk and its coverage filled in."""
     risk = ordered.risk
     total = risk.sources["total"]
     covered = [f"{name} {'–' if part is None else f'{round(100 * part)}%'}" for name, part in risk.coverage.items()]
-    left = about(total.hedged) + (f"  ({total.hedged / total.unhedged:.0%} of unhedged)" if total.unhedged else "")
+    residual = about(total.hedged)
+    if total.unhedged:
+        residual += f"  ({total.hedged / total.unhedged:.0%} of unhedged)"
+    file_warnings = page.warnings[len(ordered.warnings) :]
     return replace(
         page,
         charts=[risk_chart(risk) if chart.title == _RISK else chart for chart in page.charts],
-        figures=page.figures | {_TOTAL: left, _COVERS: ",  ".join(covered)},
-        flagged=[_COVERS] * bool(risk.flagged),
+        figures=page.figures | {_TOTAL: residual, _COVERS: ",  ".join(covered)},
+        flagged=[_COVERS] if risk.flagged else [],
         notes=[risk.statement, *page.notes],
-        warnings=[*ordered.warnings, *risk.notes, *page.warnings[len(ordered.warnings) :]],
+        warnings=[*ordered.warnings, *risk.notes, *file_warnings],
     )
 
 
 def risk_table(risk: ResidualRisk) -> Export:
-    """Without the basis where there is none."""
+    """The risk by source, unhedged and hedged. Basis risk has a row only where the fund has some."""
     rows = [
-        (_SOURCE_NAMES.get(source, source.capitalize()), *left)
-        for source, left in risk.sources.items()
-        if source != "basis" or left.unhedged
+        (_SOURCE_NAMES.get(source, source.capitalize()), *stds)
+        for source, stds in risk.sources.items()
+        if source != "basis" or stds.unhedged
     ]
     return Export.of_rows(("Source", "Unhedged", "Hedged"), rows)
 
 
 def risk_page(ordered: Ordered) -> Page:
-    risk, page = ordered.risk, with_risk(order_page(ordered), ordered)
+    """The residual risk by source. The table shows four digits, and the export has them all."""
+    risk = ordered.risk
+    page = with_risk(order_page(ordered), ordered)
     exact = risk_table(risk)
     sources, unhedged, hedged = exact.columns.values()
     shown = {

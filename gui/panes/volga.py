@@ -11,11 +11,12 @@ from gui.widgets.chart import Axis, Chart, Series, series
 from gui.widgets.columns import grouped_bars
 
 POINT = 0.01
-PER_POINT, PER_POINT_SQUARED = Axis("Money per point"), Axis("Money per point²")
+PER_POINT = Axis("Money per point")
+PER_POINT_SQUARED = Axis("Money per point²")
 
 
 def moneyness_axis(axis: jobs.FundAxis) -> tuple[Axis, Series]:
-    """The axis, and the marker for the contract on it."""
+    """The axis of moneyness, and a marker at the contract's own."""
     return Axis(axis.title, "percent"), series("marker", "This contract", axis.current, None, "guide")
 
 
@@ -26,42 +27,56 @@ def volga_regions(curves: jobs.VegaCurves) -> list[Series]:
     ]
 
 
+def _buckets(
+    title: str, x_title: str, colour: str, risks: dict[str, dict[str, float]]
+) -> tuple[Chart, list[tuple[object, ...]]]:
+    """A bucketed sensitivity as a chart, and as a table's rows with a last one for the sum.
+
+    `risks` has the sensitivity by term of the claims, and then of the net liability if there is one.
+    """
+    terms = list(risks["Claims"])
+    sizes = {name: [POINT * size for size in risk.values()] for name, risk in risks.items()}
+    groups = {name: (column, colour if name == "Claims" else "guarantee") for name, column in sizes.items()}
+    columns = [[*column, sum(column)] for column in sizes.values()]
+    rows = list(zip([*terms, "All"], *columns, strict=True))
+    return grouped_bars(title, terms, PER_POINT, groups, x_title=x_title), rows
+
+
 def by_term(scenario: Scenario, _: int) -> Page:
     found = jobs.risk_by_term(scenario)
-    covers = {"Claims": found.claims} | ({"Net liability": found.net} if found.net else {})
-    charts, rows = [], list[tuple[object, ...]]()
-    for title, risk, colour, x_title, parts in (
-        ("Key rates", "Rho", "fund", "Key (years)", [each.key_rates for each in covers.values()]),
-        (
-            "Vega by term",
-            "Vega",
-            "vega",
-            "When the volatility rises (years)",
-            [each.vegas or {} for each in covers.values()],
-        ),
-    ):
-        if terms := list(parts[0]):
-            sizes = [[POINT * size for size in part.values()] for part in parts]
-            groups = dict(zip(covers, zip(sizes, (colour, "guarantee"), strict=False), strict=True))
-            charts.append(grouped_bars(title, terms, PER_POINT, groups, x_title=x_title))
-            rows += [(risk, *row) for row in zip([*terms, "All"], *([*each, sum(each)] for each in sizes), strict=True)]
-    table = Export.of_rows(("Risk", "Years", *covers), rows)
+    subjects = {"Claims": found.claims}
+    if found.net:
+        subjects["Net liability"] = found.net
+    charts = []
+    rows: list[tuple[object, ...]] = []
+    notes = ["A key rate moves the zero curve most at its own term, and not at all at its neighbours'."]
+    if found.claims.key_rates:
+        key_rates = {name: risk.key_rates for name, risk in subjects.items()}
+        chart, buckets = _buckets("Key rates", "Key (years)", "fund", key_rates)
+        charts.append(chart)
+        rows += [("Rho", *bucket) for bucket in buckets]
+    if found.claims.vegas:
+        vegas = {name: risk.vegas or {} for name, risk in subjects.items()}
+        chart, buckets = _buckets("Vega by term", "When the volatility rises (years)", "vega", vegas)
+        charts.append(chart)
+        rows += [("Vega", *bucket) for bucket in buckets]
+    else:
+        notes.append("A model that is only simulated has no vega, and its key rates are noisy.")
+    table = Export.of_rows(("Risk", "Years", *subjects), rows)
     return Page(
         charts=charts,
         table=table,
         side_digits=44,
-        notes=[
-            "A key rate moves the zero curve most at its own term, and not at all at its neighbours'.",
-            *["A model that is only simulated has no vega, and its key rates are noisy."] * (not found.claims.vegas),
-            *found.notes,
-        ],
+        notes=[*notes, *found.notes],
         downloads=[Download("Export CSV", "risk-by-term.csv", lambda: table)],
     )
 
 
 def by_moneyness(scenario: Scenario, _: int) -> Page:
     found = jobs.vegas_by_moneyness(scenario)
-    (x, marker), ratios, regions = moneyness_axis(found.axis), found.axis.ratios, volga_regions(found)
+    x, marker = moneyness_axis(found.axis)
+    ratios = found.axis.ratios
+    regions = volga_regions(found)
 
     def curve(name: str, colour: str, power: int) -> Series:
         return series("line", name.replace("_", " ").capitalize(), ratios, getattr(found, name) * POINT**power, colour)
@@ -88,11 +103,12 @@ def by_moneyness(scenario: Scenario, _: int) -> Page:
 def by_strike(scenario: Scenario, position: int) -> Page:
     risk = jobs.weight_risk(scenario, position or None)
     last = risk.last_period
+    # The axis ends soon after the density has become too low to see.
     reach = risk.strikes[risk.density > 0.005 * risk.density.max(initial=0)]
     x = Axis("Strike (fund money)", limits=(0, 1.1 * float(reach[-1])) if len(reach) else None)
 
     def charts(name: str, total: Floats, parts: Floats, power: int) -> list[Chart]:
-        y = Axis("Per point" + "²" * (power - 1))
+        y = Axis("Per point" if power == 1 else "Per point²")
         each = [
             series("line", str(period), risk.strikes, parts[:, column] * POINT**power, (period - 1) / max(last - 1, 1))
             for column, period in enumerate(risk.periods)
