@@ -1,7 +1,6 @@
 """The scenario's model beside those that it lists for comparison. Each job gives ever more complete results."""
 
 import math
-import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,12 +15,12 @@ from engine.calibration.fit import own_long_term
 from engine.calibration.sample import choose_sample
 from engine.calibration.search import at_the_edge
 from engine.hedging.replication.target import contract_target
+from engine.jobs.valuation.value import Stopwatch, total_vega
 from engine.models import MODELS
 from engine.models.base import Model
 from engine.models.levy import log_strike_nodes
 from engine.pricing.greeks.summary import greeks_of
 from engine.pricing.recursion.backward import has_recursion
-from engine.pricing.recursion.solve import solved
 from engine.pricing.strip.weights import todays_strip
 from engine.pricing.studies import FundAxis, fund_axis
 from engine.pricing.valuation import Valuation, solution_at, value_curve, value_of
@@ -31,9 +30,14 @@ from engine.scenario.scenario import Scenario
 
 Finding = TypeVar("Finding")
 
+_INDEX_NODES = 401  # for the hedge gap's two standard deviations, whose ratio is shown to three digits
+_NO_RISK = 1e-7  # of the guaranteed amount: a smaller standard deviation is numerical noise, and no base for a share
+
 
 @dataclass(frozen=True, eq=False)
 class Entry:
+    """A model in the comparison."""
+
     name: str
     model: Model
     twin: bool = False  # the scenario's, where another of its kind is compared too
@@ -41,27 +45,33 @@ class Entry:
 
 @dataclass(frozen=True, eq=False)
 class Compared(Generic[Finding]):
+    """What a study has found so far, model by model."""
+
     found: tuple[tuple[Entry, Finding], ...]  # the base first
     count: int  # of the models, once all are in
     warnings: tuple[str, ...]
 
 
 def _cases(scenario: Scenario) -> tuple[list[tuple[Entry, Case]], list[str]]:
-    """The base first, then the quick ones. A listed model that cannot run gives a warning."""
-    own, listed, warnings = scenario.model, scenario.compare.models, []
+    """Each model's case, the base first and then the quick ones, and a warning for each model that cannot run."""
+    own = scenario.model
+    listed = scenario.compare.models
     twin = own not in listed and any(model.kind == own.kind for model in listed)
-    cases = [(Entry(own.label + " (scenario)" * twin, own, twin), case_of(scenario))]
+    own_name = f"{own.label} (scenario)" if twin else own.label
+    cases = [(Entry(own_name, own, twin), case_of(scenario))]
+    warnings = []
     for model in (model for model in listed if model != own):
         try:
             cases.append((Entry(model.label, model), case_of(scenario, model)))
         except InputError as error:
             warnings.append(f"{model.label}: {error.cause}")
+    # From the end, so that a listed model is the base before the scenario's own of the same kind.
     base = next((pair for pair in cases[::-1] if pair[0].model.kind == scenario.compare.base), cases[0])
     return sorted(cases, key=lambda pair: (pair is not base, list(MODELS).index(pair[0].model.kind))), warnings
 
 
 def _compared(scenario: Scenario, work: Callable[[Case, Case], Finding]) -> Iterator[Compared[Finding]]:
-    """`work` takes a model's case and the base's."""
+    """Run a study on each model in turn. `work` takes that model's case and the base's."""
     cases, warnings = _cases(scenario)
     found = []
     for (entry, _), finding in zip(cases, each(cases, lambda pair: work(pair[1], cases[0][1])), strict=True):
@@ -71,7 +81,7 @@ def _compared(scenario: Scenario, work: Callable[[Case, Case], Finding]) -> Iter
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    """Of the claims. The Greeks are in the units of `Greeks`, and NaN stands for a figure that the model lacks."""
+    """One model's value and Greeks of the claims, in the units of `Greeks`. NaN is a figure that the model lacks."""
 
     valuation: Valuation
     fund: float
@@ -89,13 +99,19 @@ def summaries(scenario: Scenario) -> Iterator[Compared[Summary]]:
     return _compared(scenario, _summary)
 
 
+def _or_nan(figure: float | None) -> float:
+    return math.nan if figure is None else figure
+
+
 def _summary(case: Case, base: Case) -> Summary:
-    scenario, setup = case.scenario, case.setup
-    started, solves = time.perf_counter(), solved.cache_info().misses
+    scenario = case.scenario
+    setup = case.setup
+    stopwatch = Stopwatch()
     valuation = value_of(setup, case.fund, scenario.simulation)
-    worked, seconds = valuation.simulated or solved.cache_info().misses > solves, time.perf_counter() - started
+    seconds = stopwatch.seconds(valuation)
     greeks = greeks_of(setup, case.fund, scenario.simulation)
-    misfit, doubts = math.nan, [valuation.warning, case.warning]
+    misfit = math.nan
+    doubts = [valuation.warning, case.warning]
     with suppress(InputError):  # there is no chain to fit
         sample = choose_sample(case.market, scenario.calibration, scenario.hedge.root)
         misfit = sample.rmse(setup.model, setup.clocks_at(sample.expiries))
@@ -103,30 +119,37 @@ def _summary(case: Case, base: Case) -> Summary:
     return Summary(
         valuation=valuation,
         fund=case.fund,
-        vega=math.nan if greeks.short_vega is None else greeks.short_vega + (greeks.forward_vega or 0),
-        net_volga=math.nan if greeks.net_volga is None else greeks.net_volga,
+        vega=_or_nan(total_vega(greeks)),
+        net_volga=_or_nan(greeks.net_volga),
         rho=greeks.rho,
         hedge_gap=_hedge_gap(case, base),
         misfit=misfit,
-        seconds=seconds if worked else math.nan,
+        seconds=_or_nan(seconds),
         doubts=tuple(filter(None, doubts)),
         notes=tuple(own_long_term(setup.model, scenario.calibration)),
     )
 
 
 def _hedge_gap(case: Case, base: Case) -> float:
-    """Both are standard deviations under the base model."""
+    """Model risk: the share of the index risk that is left if `case`'s strip is held while `base`'s model is true.
+
+    Both risks are standard deviations at the next date, under the base model.
+    """
     if not (has_recursion(case.setup.model) and has_recursion(base.setup.model)):
         return math.nan
-    model, years, clock = base.setup.model, float(base.setup.times[1]), float(base.setup.clock[1])
-    edges = np.exp(log_strike_nodes(model, clock, 401))
-    index, chances = np.sqrt(edges[1:] * edges[:-1]), np.maximum(np.diff(model.vanilla(edges, clock).cdf), 0)
+    model = base.setup.model
+    years = float(base.setup.times[1])
+    business_time = float(base.setup.clock[1])
+    edges = np.exp(log_strike_nodes(model, business_time, _INDEX_NODES))
+    index = np.sqrt(edges[1:] * edges[:-1])
+    chances = np.maximum(np.diff(model.vanilla(edges, business_time).cdf), 0)
     held, owed = (
         contract_target(one.setup, one.fund, years, grid=solution_at(one.setup, one.fund).grid).owed(index)
         for one in (case, base)
     )
-    left, risk = (math.sqrt(np.cov(values, aweights=chances, bias=True)) for values in (owed - held, owed))
-    return left / risk if risk > 1e-7 * base.setup.schedule.guaranteed else math.nan
+    residual = math.sqrt(np.cov(owed - held, aweights=chances, bias=True))
+    unhedged = math.sqrt(np.cov(owed, aweights=chances, bias=True))
+    return residual / unhedged if unhedged > _NO_RISK * base.setup.schedule.guaranteed else math.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +168,7 @@ def value_curves(scenario: Scenario) -> Iterator[Compared[ValueCurve]]:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StripAndSmile:
-    """At the next date."""
+    """One model's strip and smile, both expiring at the next date."""
 
     strikes: Floats  # over the index's forward
     vols: Floats
@@ -155,6 +178,7 @@ class StripAndSmile:
 def strips_and_smiles(scenario: Scenario) -> Iterator[Compared[StripAndSmile]]:
     def both(case: Case, base: Case) -> StripAndSmile:
         setup = case.setup
+        # In standard deviations, and further down than up, as the strip is of puts.
         strikes = np.exp(base.setup.model.deviation(base.setup.clock[1]) * np.linspace(-3.5, 2.2, 80))
         return StripAndSmile(
             strikes=strikes,

@@ -23,12 +23,14 @@ from engine.resolve.market import market_of
 from engine.scenario.case import Case
 from engine.scenario.scenario import Scenario
 
-Clock = Callable[[Floats], Floats]  # from years to the model's own time
+BusinessTime = Callable[[Floats], Floats]  # from calendar years to the model's business time
+
+_USUAL_EXPIRY = 0.25  # years: that of a quarterly guarantee's strip
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Smile:
-    """Strikes are in index points."""
+    """One expiry's implied volatilities, the model's and the quoted. Strikes are in index points."""
 
     forward: float
     strikes: Floats
@@ -39,7 +41,7 @@ class Smile:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TermStructure:
-    """The model's."""
+    """The model's volatility by term."""
 
     years: Floats
     at_the_money: Floats  # implied, from today to each of `years`
@@ -75,25 +77,33 @@ class Volatilities:
 
 
 def volatilities(scenario: Scenario, position: int = 0) -> Volatilities:
-    """`position` picks the expiry whose smile is given. A negative one takes the nearest to three months."""
-    market, case = market_of(scenario), _case(scenario)
-    model, quotes, quoted = ready_model(scenario.model, scenario, market), market.quotes, _quoted(scenario, market)
-    clock: Clock = model.clock if case is None else case.setup.clocks_at
+    """The market's implied volatilities beside the model's.
+
+    `position` picks the expiry whose smile is given. A negative one takes the nearest to three months.
+    """
+    market = market_of(scenario)
+    case = _case(scenario)
+    model = ready_model(scenario.model, scenario, market)
+    quotes = market.quotes
+    quoted = _quoted(scenario, market)
+    business_time: BusinessTime = model.clock if case is None else case.setup.clocks_at
     if position < 0 and quoted:
-        position = int(np.argmin([abs(series.years - 0.25) for series in quoted]))
+        position = int(np.argmin([abs(series.years - _USUAL_EXPIRY) for series in quoted]))
     chosen = quoted[min(position, len(quoted) - 1)] if quoted else None
     warnings = [*(market.doubts(chosen) if chosen else []), *model_warnings(scenario.model, scenario, market)]
     misfit = None
     if quotes is not None:
         try:
             sample = choose_sample(market, scenario.calibration, scenario.hedge.root)
-            misfit = sample.rmse(model, clock(sample.expiries)), len(sample.vols)
+            misfit = sample.rmse(model, business_time(sample.expiries)), len(sample.vols)
             warnings += [*at_the_edge(model), *falling_variance([each.series for each in sample.slices])]
         except InputError as error:
             warnings.append(str(error))
-    at_market = None if case is None else value_at_market_vols(case)
+    strip = None
+    if case is not None and (at_market := value_at_market_vols(case)) is not None:
+        strip = solution_at(case.setup, case.fund).values[0], at_market
     years = np.array([series.years for series in quoted])
-    expiries = tuple(map(_expiry_vols, quoted, _at_the_money(model, clock, years).tolist()))
+    expiries = tuple(map(_expiry_vols, quoted, _at_the_money(model, business_time, years).tolist()))
     pillars = [pillar for pillar, _ in getattr(model, "vol_curve", None) or ()]
     # Little changes after then, and a lifetime rider's many years would crowd out the quotes.
     settled = max([1.5 * scenario.calibration.long_term_years, *(1.5 * years).tolist(), *pillars])
@@ -103,12 +113,12 @@ def volatilities(scenario: Scenario, position: int = 0) -> Volatilities:
         model=scenario.model,
         expiries=expiries,
         shown=expiries[quoted.index(chosen)] if chosen else None,
-        smile=_smile(market, model, clock, chosen),
-        term_structure=_term_structure(model, clock, years, min(_horizon(scenario, market, case), settled)),
+        smile=_smile(market, model, business_time, chosen),
+        term_structure=_term_structure(model, business_time, years, min(_horizon(scenario, market, case), settled)),
         kept=quotes.kept if quotes else 0,
         dropped=dict(quotes.dropped) if quotes else {},
         misfit=misfit,
-        strip=None if case is None or at_market is None else (solution_at(case.setup, case.fund).values[0], at_market),
+        strip=strip,
         notes=tuple(beyond_the_market(case) if case else ()),
         warnings=(*warnings, *market.notes),
     )
@@ -125,8 +135,8 @@ def _quoted(scenario: Scenario, market: Market) -> list[OptionSeries]:
 
 
 def _horizon(scenario: Scenario, market: Market, case: Case | None) -> float:
-    """Years that cover the contract and the quotes."""
-    term = market.last_pillar or 30.0 if case is None else float(case.setup.times[-1])
+    """The years that a chart spans: a little more than the contract, or else the curve, and the quotes."""
+    term = (market.last_pillar or 30.0) if case is None else float(case.setup.times[-1])
     return 1.03 * max([term, *(series.years for series in _quoted(scenario, market))])
 
 
@@ -142,35 +152,39 @@ def _expiry_vols(series: OptionSeries, model: float) -> ExpiryVols:
     )
 
 
-def _at_the_money(model: Model, clock: Clock, years: Floats) -> Floats:
-    times = zip(years.tolist(), clock(years).tolist(), strict=True)
+def _at_the_money(model: Model, business_time: BusinessTime, years: Floats) -> Floats:
+    times = zip(years.tolist(), business_time(years).tolist(), strict=True)
     return np.array([model.smile(np.ones(1), *pair).item() for pair in times])
 
 
-def _smile(market: Market, model: Model, clock: Clock, series: OptionSeries | None) -> Smile:
-    years, forward = (series.years, series.forward) if series else (0.25, market.forward(0.25))
-    own_time = clock(np.array([years])).item()
-    low, high = forward * np.exp(model.deviation(own_time) * np.array([-4.5, 2.5]))
+def _smile(market: Market, model: Model, business_time: BusinessTime, series: OptionSeries | None) -> Smile:
+    years = series.years if series else _USUAL_EXPIRY
+    forward = series.forward if series else market.forward(years)
+    elapsed = business_time(np.array([years])).item()
+    # In standard deviations, and further down than up, as the strip is of puts.
+    low, high = forward * np.exp(model.deviation(elapsed) * np.array([-4.5, 2.5]))
     quoted: Floats = np.empty(0)
     vols: Floats = np.empty((3, 0))
     if series is not None and len(rows := series.smile):
         near = rows[(series.strikes[rows] > low) & (series.strikes[rows] < high)]
-        rows = near if len(near) > 2 else rows
-        quoted, vols = series.strikes[rows], series.vols[:, rows]
+        if len(near) > 2:  # enough to show a smile
+            rows = near
+        quoted = series.strikes[rows]
+        vols = series.vols[:, rows]
         low, high = 0.99 * quoted[0], 1.01 * quoted[-1]
     strikes = np.linspace(low, high, 100)
-    fitted = model.smile(strikes / forward, years, own_time)
+    fitted = model.smile(strikes / forward, years, elapsed)
     return Smile(forward=forward, strikes=strikes, vols=fitted, quoted_strikes=quoted, quoted_vols=vols)
 
 
-def _term_structure(model: Model, clock: Clock, quoted: Floats, horizon: float) -> TermStructure:
+def _term_structure(model: Model, business_time: BusinessTime, quoted: Floats, horizon: float) -> TermStructure:
     years = np.union1d(quoted, horizon * np.linspace(0, 1, 41)[1:] ** 2)
     # Between close expiries the forward volatility is mostly noise, so its stretches are longer.
     edges = np.linspace(0, horizon, max(round(min(horizon, 40)), 6) + 1)
-    variances = [0.0, *(model.deviation(time) ** 2 for time in clock(edges[1:]).tolist())]
+    variances = [0.0, *(model.deviation(time) ** 2 for time in business_time(edges[1:]).tolist())]
     return TermStructure(
         years=years,
-        at_the_money=_at_the_money(model, clock, years),
+        at_the_money=_at_the_money(model, business_time, years),
         middles=(edges[1:] + edges[:-1]) / 2,
         forward_vols=np.sqrt(np.maximum(np.diff(variances), 0) / np.diff(edges)),
     )
@@ -187,7 +201,7 @@ class ExpiryForward:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Carry:
-    """Rates are continuous."""
+    """The curve and the index's forwards. Rates are continuously compounded."""
 
     today: date
     spot: float
@@ -203,7 +217,8 @@ class Carry:
 
 def carry(scenario: Scenario) -> Carry:
     market = market_of(scenario)
-    quoted, years = _quoted(scenario, market), _horizon(scenario, market, _case(scenario)) * np.linspace(0, 1, 241)[1:]
+    quoted = _quoted(scenario, market)
+    years = _horizon(scenario, market, _case(scenario)) * np.linspace(0, 1, 241)[1:]
     ahead = np.linspace(0, quoted[-1].years if quoted else 2, 41)
     # Par yields joined by straight lines give forward rates with a tooth between each two tenors.
     earlier, later = (market.curve.discount(share * years) for share in (2 / 3, 4 / 3))
@@ -217,6 +232,7 @@ def carry(scenario: Scenario) -> Carry:
         )
         for series in quoted
     )
+    first_doubts = next(filter(None, map(market.doubts, quoted)), ())  # of the nearest expiry that has any
     return Carry(
         today=market.today,
         spot=market.spot,
@@ -227,5 +243,5 @@ def carry(scenario: Scenario) -> Carry:
         forward_years=ahead,
         forwards=np.array([market.forward(time) for time in ahead.tolist()]),
         expiries=tuple(expiries),
-        warnings=(*next(filter(None, map(market.doubts, quoted)), ()), *market.notes),
+        warnings=(*first_doubts, *market.notes),
     )

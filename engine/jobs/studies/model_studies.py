@@ -22,6 +22,10 @@ Kind = TypeVar("Kind", bound=Model)
 
 
 def _find(scenario: Scenario, kind: type[Kind]) -> tuple[Kind, tuple[str, ...]]:
+    """The scenario's or the comparison's model of that class, or else a typical one with a warning.
+
+    Each study is of one named model, whose own parameters it reads, so here it is the class that counts.
+    """
     for model in (scenario.model, *scenario.compare.models):
         found = model.source if isinstance(model, LocalVol) and model.surface == "heston" else model
         if isinstance(found, kind):
@@ -37,16 +41,19 @@ class HestonAndVolga:
 
 
 def heston_and_volga(scenario: Scenario) -> Iterator[HestonAndVolga]:
-    """Against Black-Scholes, and then against local volatility too."""
+    """Heston's value less that of Black-Scholes, and then less that of local volatility too."""
     heston, warnings = _find(scenario, Heston)
     case = case_of(scenario, heston)
-    axis, plain = fund_axis(case.setup, case.fund), at_variance_swap_vols(case.setup)
-    flat, values = curves_over(plain, axis), value_curve(case.setup, axis.funds, scenario.simulation)[0]
-    first = plain.model, values - flat.values
-    yield HestonAndVolga(flat=flat, excesses=(first,), warnings=warnings)
+    axis = fund_axis(case.setup, case.fund)
+    black_scholes = at_variance_swap_vols(case.setup)
+    flat = curves_over(black_scholes, axis)
+    values, _ = value_curve(case.setup, axis.funds, scenario.simulation)
+    over_flat = black_scholes.model, values - flat.values
+    yield HestonAndVolga(flat=flat, excesses=(over_flat,), warnings=warnings)
     local = Setup.of(case.setup.schedule, case.setup.curve, LocalVol.from_heston(heston))
-    second = local.model, values - value_curve(local, axis.funds, scenario.simulation)[0]
-    yield HestonAndVolga(flat=flat, excesses=(first, second), warnings=warnings)
+    local_values, _ = value_curve(local, axis.funds, scenario.simulation)
+    over_local = local.model, values - local_values
+    yield HestonAndVolga(flat=flat, excesses=(over_flat, over_local), warnings=warnings)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,8 +64,9 @@ class RateVolatility:
 
 
 def rate_volatility(scenario: Scenario) -> Iterator[RateVolatility]:
-    """One more maturity each time."""
-    (model, warnings), curve = _find(scenario, HullWhite), market_of(scenario).curve
+    """What more rate volatility adds to each product's value under Hull-White. Each result has one more maturity."""
+    model, warnings = _find(scenario, HullWhite)
+    curve = market_of(scenario).curve
     rows: tuple[RateVolRow, ...] = ()
     for more in each((10, 20, 30), lambda years: rate_vol_rows(model, curve, years, scenario.simulation)):
         rows += tuple(more)

@@ -11,16 +11,19 @@ from engine.base.arrays import Floats
 from engine.base.errors import NotApplicable
 from engine.base.progress import stage
 from engine.pricing.recursion.backward import CLAIMS, has_recursion
-from engine.pricing.recursion.solve import solve, solved
+from engine.pricing.recursion.rough import FOR_VALUE_PLOTS, rough_grid
+from engine.pricing.recursion.solve import solved
 from engine.pricing.simulation.monte_carlo import Sampler, converging, direct, dual, has_dual, simulate, simulated_dates
-from engine.pricing.studies import continuous_limit, fund_axis, maturities, paid_in_steps
+from engine.pricing.studies import FundAxis, continuous_limit, fund_axis, maturities, paid_in_steps
 from engine.pricing.valuation import solution_at, value_curve
 from engine.resolve.case import case_of
 from engine.scenario.case import Setup
 from engine.scenario.scenario import Scenario
 
-_A_YEAR = (1, 2, 4, 12, 26)
-_FEW_ALIVE = 0.005  # sample paths end once fewer are
+_DATES_A_YEAR = (1, 2, 4, 12, 26)  # on the way to the continuous limit
+_FEW_ALIVE = 0.005  # sample paths end once fewer are, or a lifetime rider's last empty decades would fill the chart
+_CURVE_FUNDS = 61  # on the recursion's curve
+_SIMULATED_STRIDE = 10  # a simulation takes every tenth of those funds, as its time grows with their number
 
 
 def _samplers(setup: Setup) -> dict[str, Sampler]:
@@ -28,13 +31,18 @@ def _samplers(setup: Setup) -> dict[str, Sampler]:
 
 
 def _limits(setup: Setup) -> tuple[str, ...]:
-    notes = {
-        "Only the direct route runs: the adjoint needs independent returns, a fund that follows the index, and a "
-        "fixed term without a ratchet or lapses.": not has_dual(setup),
-        "The simulated holder makes the recursion's choices.": setup.schedule.worst_case,
-        f"{setup.model.label} has Monte Carlo only.": not has_recursion(setup.model),
-    }
-    return tuple(note for note, holds in notes.items() if holds)
+    """Notes on what the simulation cannot check for this contract and model."""
+    notes = []
+    if not has_dual(setup):
+        notes.append(
+            "Only the direct route runs: the adjoint needs a Lévy model, a fund that follows the index, and a "
+            "fixed term without a ratchet or lapses."
+        )
+    if setup.schedule.worst_case:
+        notes.append("The simulated policyholder takes the recursion's optimal actions.")
+    if not has_recursion(setup.model):
+        notes.append(f"{setup.model.label} has Monte Carlo only.")
+    return tuple(notes)
 
 
 class Point(NamedTuple):
@@ -52,8 +60,11 @@ class Convergence:
 
 
 def convergence(scenario: Scenario) -> Iterator[Convergence]:
+    """Each route's estimate as the paths accumulate, beside the recursion's value."""
     case = case_of(scenario)
-    setup, settings, samplers = case.setup, scenario.simulation, _samplers(case.setup)
+    setup = case.setup
+    settings = scenario.simulation
+    samplers = _samplers(setup)
     exact = solution_at(setup, case.fund).values.item() if has_recursion(setup.model) else None
     runs: dict[str, tuple[Point, ...]] = dict.fromkeys(samplers, ())
     streams = [converging(sampler, setup, np.array([case.fund]), settings) for sampler in samplers.values()]
@@ -85,46 +96,52 @@ class ByMoneyness:
 
 
 def by_moneyness(scenario: Scenario) -> Iterator[ByMoneyness]:
-    """A fixed term is also cut to a third and two thirds of its length."""
+    """The value against the fund by each method. A fixed term is also cut to a third and two thirds of its length."""
     case = case_of(scenario)
-    setups, curves = [case.setup] if case.setup.schedule.benefit else maturities(case.setup), list[MethodCurve]()
+    setups = [case.setup] if case.setup.schedule.benefit else maturities(case.setup)
     terms = tuple(float(setup.times[-1]) for setup in setups)
-    for number, (setup, years) in enumerate(zip(setups, terms, strict=True)):
-        axis = fund_axis(setup, case.fund * setup.schedule.guaranteed / case.setup.schedule.guaranteed, 61)
-        samplers = _samplers(setup)
-        for step, method in enumerate(["recursion"] * has_recursion(setup.model) + list(samplers)):
+    curves = []
+    for number, setup in enumerate(setups):
+        fund = case.fund * setup.schedule.guaranteed / case.setup.schedule.guaranteed  # at the same moneyness
+        axis = fund_axis(setup, fund, _CURVE_FUNDS)
+        methods = list(_samplers(setup))
+        if has_recursion(setup.model):
+            methods.insert(0, "recursion")
+        for step, method in enumerate(methods):
             with stage((number + step / 3) / len(setups), (number + (step + 1) / 3) / len(setups)):
-                if method == "recursion":
-                    values, errors = value_curve(setup, axis.funds, scenario.simulation)
-                    curves.append(
-                        MethodCurve(years, method, axis.ratios, values, errors, _pass_seconds(setup, axis.funds))
-                    )
-                else:
-                    # The two simulations take alternate funds, so that their dots do not hide each other.
-                    chosen, started = slice(5 * (method == "dual"), None, 10), time.perf_counter()
-                    found = simulate(samplers[method], setup, axis.funds[chosen], scenario.simulation)
-                    seconds = time.perf_counter() - started
-                    curves.append(
-                        MethodCurve(years, method, axis.ratios[chosen], found.values, found.standard_errors, seconds)
-                    )
+                curves.append(_method_curve(method, setup, axis, scenario))
             yield ByMoneyness(ratio_title=axis.title, terms=terms, curves=tuple(curves), notes=_limits(case.setup))
 
 
-def _pass_seconds(setup: Setup, funds: Floats) -> float:
-    """The recursion on the curve's grid, past its cache: a stored result would seem to take no time."""
-    grid = solve(setup, funds, tolerance=1e-5 if setup.vols else 1e-3).grid
+def _method_curve(method: str, setup: Setup, axis: FundAxis, scenario: Scenario) -> MethodCurve:
+    years = float(setup.times[-1])
+    if method == "recursion":
+        values, errors = value_curve(setup, axis.funds, scenario.simulation)
+        return MethodCurve(years, method, axis.ratios, values, errors, _pass_seconds(setup, axis.funds))
+    # The two simulations take alternate funds, so that their dots do not hide each other.
+    first = _SIMULATED_STRIDE // 2 if method == "dual" else 0
+    chosen = slice(first, None, _SIMULATED_STRIDE)
     started = time.perf_counter()
-    *_, profile = solved.__wrapped__(setup, grid, CLAIMS)
-    profile(funds)
+    found = simulate(_samplers(setup)[method], setup, axis.funds[chosen], scenario.simulation)
+    seconds = time.perf_counter() - started
+    return MethodCurve(years, method, axis.ratios[chosen], found.values, found.standard_errors, seconds)
+
+
+def _pass_seconds(setup: Setup, funds: Floats) -> float:
+    """The seconds of one pass of the recursion. It goes past the cache, where a result would seem to take no time."""
+    grid = rough_grid(setup, funds, FOR_VALUE_PLOTS)
+    started = time.perf_counter()
+    *_, value_function = solved.__wrapped__(setup, grid, CLAIMS)
+    value_function(funds)
     return time.perf_counter() - started
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SamplePaths:
-    """A row for each path and a column for each time, for a holder who stays alive and lapses only by choice."""
+    """A row for each path and a column for each time, for a policyholder who lives and lapses only by choice."""
 
     times: Floats  # today, then the dates
-    funds: Floats  # after each date; NaN once the holder has surrendered
+    funds: Floats  # after each date; NaN once the policyholder has surrendered
     claims: Floats
     guaranteed: float
     notes: tuple[str, ...]
@@ -132,23 +149,28 @@ class SamplePaths:
 
 def sample_paths(scenario: Scenario, count: int) -> SamplePaths:
     case = case_of(scenario)
-    setup, rng = case.setup, np.random.default_rng(scenario.simulation.seed)
+    setup = case.setup
+    rng = np.random.default_rng(scenario.simulation.seed)
     shown = max(int(np.sum(setup.alive >= _FEW_ALIVE)), 2) if setup.schedule.benefit else len(setup.times)
-    funds, claims = np.full((count, shown), case.fund), np.zeros((count, shown))
+    funds = np.full((count, shown), case.fund)
+    claims = np.zeros((count, shown))
     for column, date in zip(range(1, shown), simulated_dates(setup, np.array([case.fund]), rng, count), strict=False):
-        funds[:, column] = np.where(np.asarray(date.entering) > 0, date.fund, np.nan)[0]
-        claims[:, column] = np.where(np.asarray(date.entering) > 0, date.claim, 0)[0]
-    notes = {
-        "The holder is taken to stay alive.": setup.alive[-1] < 1,
-        "Lapses are left out.": setup.schedule.lapses.rates,
-        "A path ends where the holder surrenders.": setup.schedule.worst_case,
-    }
+        in_force = np.asarray(date.entering) > 0
+        funds[:, column] = np.where(in_force, date.fund, np.nan)[0]
+        claims[:, column] = np.where(in_force, date.claim, 0)[0]
+    notes = []
+    if setup.alive[-1] < 1:
+        notes.append("The policyholder is taken to stay alive.")
+    if setup.schedule.lapses.rates:
+        notes.append("Lapses are left out.")
+    if setup.schedule.worst_case:
+        notes.append("A path ends where the policyholder surrenders.")
     return SamplePaths(
         times=setup.times[:shown],
         funds=funds,
         claims=claims,
         guaranteed=setup.schedule.guaranteed,
-        notes=tuple(note for note, holds in notes.items() if holds),
+        notes=tuple(notes),
     )
 
 
@@ -162,15 +184,18 @@ class ContinuousLimit:
 
 
 def towards_continuous(scenario: Scenario) -> Iterator[ContinuousLimit]:
+    """The value as the same money is paid ever more often, and then its continuous limit."""
     case = case_of(scenario)
-    setup, ratchet = case.setup, case.setup.schedule.rollup_rate is not None
+    setup = case.setup
+    ratchet = setup.schedule.rollup_rate is not None
     if setup.schedule.benefit is not None:
         raise NotApplicable(
             "A lifetime rider's bonuses and step-ups keep to its anniversaries, so it has no continuous limit to draw. "
             "Change its frequency to see what that is worth, or choose a fixed term."
         )
     slow = "Each date is another chance to step up, so a ratchet nears its limit too slowly for that to be drawn."
-    counts = tuple(count for count in _A_YEAR if count * setup.times[-1] >= 0.75) or _A_YEAR[-1:]
+    # A frequency is left out where the term would hold well under one of its dates.
+    counts = tuple(count for count in _DATES_A_YEAR if count * setup.times[-1] >= 0.75) or _DATES_A_YEAR[-1:]
     found = ContinuousLimit(counts=counts, by_adjoint=has_dual(setup), notes=(slow,) if ratchet else _limits(setup))
     for step, count in enumerate(counts):
         with stage(step / len(counts) / 2, (step + 1) / len(counts) / 2):
