@@ -19,7 +19,7 @@ _FOLDS = {
     "Income": "income_age withdrawal_rates",
     "Base growth": "bonus_rate bonus_years step_up_years first_step_up first_anniversary",
     "Lapses": "behaviour lapse_rates lapse_curve surrender_charges",
-    "Mixed fund": "index_beta basis_vol",
+    "Fund beta": "index_beta basis_vol",
 }
 _NEW_CONTRACT = {"fund": 1_000_000, "withdrawal": 12_500, "periods": 80, "frequency": "quarterly"}
 _NOTCHES = 100  # of the slider, for a fund equal to the guaranteed amount
@@ -52,23 +52,27 @@ class ContractEditor(Form):
         if path not in ("contract.age", "contract.fund_fee"):
             return super().is_rare(path)
         for_life = self.document.scenario.value_at("contract.kind") == "lifetime"
-        return for_life == (path == "contract.fund_fee")
+        if path == "contract.age":
+            return not for_life
+        return for_life  # a lifetime rider's usual fee is on the base
 
     def applies(self, path: str) -> bool:
-        contract, name = self.document.scenario.contract, path.split(".")[1]
+        contract = self.document.scenario.contract
+        name = path.split(".")[1]
         if contract is None or not contract.applies(name):
             return False
-        return {
-            "withdrawal": contract.withdrawals is None,
-            "periods": contract.withdrawals is None,
-            "withdrawal_rate": contract.withdrawal_rates is None,
-            "rollup_rate": contract.ratchet,
-            "improvement": contract.mortality is not None,
-            "table_year": contract.mortality is not None,
-            "second_life": contract.mortality is not None,
-            "lapse_rates": contract.behaviour == "scheduled",
-            "lapse_curve": contract.behaviour == "scheduled",
-        }.get(name, True)
+        match name:
+            case "withdrawal" | "periods":
+                return contract.withdrawals is None
+            case "withdrawal_rate":
+                return contract.withdrawal_rates is None
+            case "rollup_rate":
+                return contract.ratchet
+            case "improvement" | "table_year" | "second_life":
+                return contract.mortality is not None
+            case "lapse_rates" | "lapse_curve":
+                return contract.behaviour == "scheduled"
+        return True
 
     def refresh(self) -> None:
         super().refresh()

@@ -20,8 +20,9 @@ _SUFFIXES = {"k": 1e3, "m": 1e6, "bn": 1e9}
 
 
 def _bare(annotation: Any) -> Any:
-    """Without its constraints and its None."""
-    origin, arguments = get_origin(annotation), get_args(annotation)
+    """An annotation's type, without its constraints and its None."""
+    origin = get_origin(annotation)
+    arguments = get_args(annotation)
     if origin is Annotated or origin in (Union, UnionType):
         return _bare(next(each for each in arguments if each is not NoneType))
     return annotation
@@ -39,7 +40,9 @@ class FieldType:
 
     @property
     def choices(self) -> tuple[Any, ...]:
-        return get_args(self.kind) if get_origin(self.kind) is Literal else (True, False) if self.kind is bool else ()
+        if self.kind is bool:
+            return (True, False)
+        return get_args(self.kind) if get_origin(self.kind) is Literal else ()
 
     @property
     def is_list(self) -> bool:
@@ -56,7 +59,7 @@ class FieldType:
         )
 
     def value(self, text: str) -> Any:
-        """Raises `InputError` with the cause."""
+        """The value that a field's text stands for. Raises `InputError` with the cause."""
         text = text.strip()
         if not text:
             if self.optional:
@@ -73,6 +76,7 @@ class FieldType:
                     raise InputError("write years and rates as in 1: 2%; 5: 3%")
                 entries.append((_value(years.strip(), float, ""), _value(rate.strip(), float, self.unit)))
             elif repeated := re.fullmatch(r"(\d{1,9}) *[x×*] *(.+)", part):
+                # One more than the limit is enough for the input to be refused, and spares the memory.
                 entries += [_value(repeated[2], entry, self.unit)] * min(int(repeated[1]), MAX_PERIODS + 1)
             else:
                 entries.append(_value(part, entry, self.unit))
@@ -82,10 +86,11 @@ class FieldType:
 def _text(value: Any, unit: str) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
-    number = Decimal(f"{value:.{15 if unit == 'money' or isinstance(value, int) else 8}g}") * (
-        100 if unit == "percent" else 1
-    )
-    return f"{number.normalize():,f}" + ("%" if unit == "percent" else "")
+    digits = 15 if unit == "money" or isinstance(value, int) else 8  # a fitted parameter's further digits are noise
+    number = Decimal(f"{value:.{digits}g}")  # in decimal, so that 0.07 does not become 7.000000000000001%
+    if unit == "percent":
+        return f"{(100 * number).normalize():,f}%"
+    return f"{number.normalize():,f}"
 
 
 def _value(text: str, kind: Any, unit: str) -> Any:
@@ -101,7 +106,8 @@ def _value(text: str, kind: Any, unit: str) -> Any:
     if unit == "percent":
         text = text.removesuffix("%") + "%"
     elif shortened := re.fullmatch(r"(.*\d) ?(k|m|bn)", text.lower()):
-        text, scale = shortened[1], _SUFFIXES[shortened[2]]
+        text = shortened[1]
+        scale = _SUFFIXES[shortened[2]]
     mark, doubtful = decimal_evidence([text])
     # A field shows its own thousands with commas, so there 1,250 is safe. In a rate it is not.
     if doubtful and "," in doubtful and (unit == "percent" or scale != 1):

@@ -29,6 +29,7 @@ from gui.widgets import theme
 from gui.widgets.labels import label, show_text, tooltip
 
 _NAME_WIDTH = 170  # pixels, for a file's name in a row of controls
+_SHORT_INPUTS = ("max_legs", "root", "seed", "buckets", "multiplier", "width")  # by the end of the path
 _SUGGESTED: dict[str, Callable[[Document], Sequence[Any]]] = {
     "hedge.root": lambda document: document.listed.roots,
     "compare.base": lambda document: [model.kind for model in document.scenario.compare.models],
@@ -43,7 +44,7 @@ def is_set(info: FieldInfo, value: Any) -> bool:
 
 
 class Combo(QComboBox):
-    """The wheel changes it only once it has the focus."""
+    """A drop-down list that the wheel changes only once it has the focus."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -61,8 +62,11 @@ class Field(QWidget):
 
     def __init__(self, document: Document, path: str, info: FieldInfo, title_width: int | None) -> None:
         super().__init__()
-        self.document, self.path, self.type = document, path, FieldType.of(info)
-        self.title, self._info = info.title or path, info
+        self.document = document
+        self.path = path
+        self.type = FieldType.of(info)
+        self.title = info.title or path
+        self._info = info
         self.error = label(role=theme.ERROR, wrap=True)
         self.error.hide()
         self.row = QHBoxLayout()
@@ -104,7 +108,8 @@ class Field(QWidget):
         self.document.edit(self.path, value, self.title.lower())
 
     def refresh(self) -> None:
-        cause, value = self.document.cause_at(self.path), self.value
+        cause = self.document.cause_at(self.path)
+        value = self.value
         if self.path in self.document.invalid:
             self._shown = self
         elif value != self._shown:
@@ -116,7 +121,7 @@ class Field(QWidget):
             show_text(self.error, self._in_shown_units(cause or ""))
 
     def _in_shown_units(self, cause: str) -> str:
-        """The bounds in percent. What follows them is advice on how a file writes a rate, which does not hold here."""
+        """An error's cause with its bounds in percent, and without its advice on how a file writes a rate."""
         if self.type.unit != "percent" or not re.match(r"must be (from|greater|less) ", cause):
             return cause
         kind = replace(self.type, kind=float)
@@ -125,18 +130,19 @@ class Field(QWidget):
 
 
 class TextField(Field):
-    """It applies as the user types. Escape gives up an invalid entry."""
+    """A line of text that is applied as the user types. Escape gives up an invalid entry."""
 
     def __init__(self, document: Document, path: str, info: FieldInfo, title_width: int | None) -> None:
         super().__init__(document, path, info, title_width)
         self.edit = QLineEdit()
-        self.edit.setPlaceholderText("auto" if path in _SUGGESTED else "optional" * self.type.optional)
+        if path in _SUGGESTED:
+            self.edit.setPlaceholderText("auto")
+        elif self.type.optional:
+            self.edit.setPlaceholderText("optional")
         if self.type.kind in (int, float):
             self.edit.setAlignment(Qt.AlignmentFlag.AlignRight)
         if title_width is None:
-            short = self.type.unit == "percent" or path.endswith(("legs", "root", "seed", "ckets", "ier", "width"))
-            digits = 22 if self.type.is_list else 7 if short else 11
-            self.edit.setFixedWidth(self.fontMetrics().horizontalAdvance("0") * digits + 10)
+            self.edit.setFixedWidth(self.fontMetrics().horizontalAdvance("0") * self._digits() + 10)
         self.add_control(self.edit)
         self.edit.textEdited.connect(self._typed)
         self.edit.editingFinished.connect(self._tidy)
@@ -150,6 +156,14 @@ class TextField(Field):
     def show_value(self, value: Any) -> None:
         self.edit.setText(self.type.text(value))
         self.edit.setCursorPosition(0)
+
+    def _digits(self) -> int:
+        """The field's width in a row of controls."""
+        if self.type.is_list:
+            return 22
+        if self.type.unit == "percent" or self.path.endswith(_SHORT_INPUTS):
+            return 7
+        return 11
 
     def _typed(self, text: str) -> None:
         try:
@@ -169,7 +183,9 @@ class TextField(Field):
         current = self.document.scenario.value_at(self.path)
         held = set(current or ()) if self.type.is_list else {current}
         for each in [None, *_SUGGESTED[self.path](self.document)]:
-            value = tuple(sorted(held ^ {each})) or None if self.type.is_list and each else each
+            value = each
+            if self.type.is_list and each:  # a choice is added to the list, or taken out of it
+                value = tuple(sorted(held ^ {each})) or None
             action = menu.addAction("Automatic" if each is None else str(each).replace("&", "&&"))
             action.setCheckable(True)
             action.setChecked(each in held or each is current)
@@ -200,7 +216,9 @@ class FlagField(Field):
 class ChoiceField(Field):
     def __init__(self, document: Document, path: str, info: FieldInfo, title_width: int | None) -> None:
         super().__init__(document, path, info, title_width)
-        self.values = [None] * self.type.optional + list(self.type.choices)
+        self.values = list(self.type.choices)
+        if self.type.optional:
+            self.values.insert(0, None)
         self.combo = Combo()
         names = {None: "–", True: "Yes", False: "No", ".": "Point", ",": "Comma"}
         self.combo.addItems([names.get(value) or str(value).replace("-", " ").capitalize() for value in self.values])
@@ -212,11 +230,12 @@ class ChoiceField(Field):
 
 
 class FileField(Field):
-    """Its button imports a file, or shows how the one in use was read."""
+    """A button that imports a file, or shows how the one in use was read."""
 
     def __init__(self, document: Document, path: str, info: FieldInfo, title_width: int | None) -> None:
         super().__init__(document, path, info, title_width)
-        self.button, self._in_column = QPushButton(), bool(title_width)
+        self.button = QPushButton()
+        self._in_column = bool(title_width)
         self.button.setAutoDefault(False)
         self.button.setSizePolicy(
             QSizePolicy.Policy.Ignored if title_width else QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed
@@ -245,5 +264,5 @@ class FileField(Field):
 
 
 def _short_name(path: Path) -> str:
-    """Every saved day's files have the same names, so its folder tells them apart."""
+    """A file's name, with its folder's for a saved day, as every day's files have the same names."""
     return f"{path.parent.name}/{path.name}" if path.name in ("scenario.toml", "holding.csv") else path.name

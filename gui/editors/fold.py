@@ -17,7 +17,8 @@ class Fold(QWidget):
     def __init__(self, title: str, paths: list[str], title_width: int, toggled: Callable[[], None]) -> None:
         super().__init__()
         self.paths = paths
-        self.button, self.summary = QToolButton(), label(role=theme.MUTED, wrap=True)
+        self.button = QToolButton()
+        self.summary = label(role=theme.MUTED, wrap=True)
         self.button.setText(title)
         self.button.setCheckable(True)
         self.button.setAutoRaise(True)
@@ -47,7 +48,9 @@ class Fold(QWidget):
 
 
 def _brief(info: FieldInfo, value: Any) -> str:
-    title, kind = (info.title or "").lower(), FieldType.of(info)
+    """A few words on an input that is set. A list is given by its range."""
+    title = (info.title or "").lower()
+    kind = FieldType.of(info)
     if kind.unit == "file":
         return Path(value).name
     if kind.choices:

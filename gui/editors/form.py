@@ -17,6 +17,8 @@ from gui.editors.table_field import TableField
 from gui.state.document import Document
 from gui.widgets.labels import label, set_shown
 
+_TITLE_DIGITS = 12  # the width of the titles' column, which the longest title just fits
+
 
 def info_at(path: str) -> FieldInfo:
     section: type[Inputs] = Scenario
@@ -38,7 +40,8 @@ def field_for(document: Document, path: str, info: FieldInfo, title_width: int |
 
 
 def scrolling(*parts: QWidget) -> QScrollArea:
-    content, area = QWidget(), QScrollArea()
+    content = QWidget()
+    area = QScrollArea()
     layout = QVBoxLayout(content)
     layout.setContentsMargins(8, 4, 8, 4)
     layout.setSpacing(8)
@@ -75,8 +78,9 @@ class Form(QWidget):
         self.document = document
         self.fields: dict[str, Field] = {}
         self.folds: dict[str, Fold] = {}
-        self.title_width = self.fontMetrics().horizontalAdvance("Clock variance ν") + 8
-        self.column, self._rows = QVBoxLayout(self), QVBoxLayout()
+        self.title_width = self.fontMetrics().horizontalAdvance("0" * _TITLE_DIGITS) + 10
+        self.column = QVBoxLayout(self)
+        self._rows = QVBoxLayout()
         self.column.setContentsMargins(0, 0, 0, 0)
         self.column.setSpacing(3)
         self._inputs: dict[str, FieldInfo] = {}
@@ -92,8 +96,13 @@ class Form(QWidget):
         document.changed.connect(self._follow)
         document.flagged.connect(self._follow)
 
+    @property
+    def paths(self) -> list[str]:
+        """The inputs that the form edits, whether or not they are on show."""
+        return list(self._inputs)
+
     def _follow(self) -> None:
-        """One that is out of sight catches up when it is shown."""
+        """Follow the document. A form that is out of sight catches up when it is shown."""
         if self.isVisible():
             self.refresh()
 
@@ -102,7 +111,8 @@ class Form(QWidget):
 
     def add(self, paths: Iterable[str]) -> None:
         for path in paths:
-            self._inputs[path], self._places[path] = self.info_at(path), QVBoxLayout()
+            self._inputs[path] = self.info_at(path)
+            self._places[path] = QVBoxLayout()
             self._rows.addLayout(self._places[path])
 
     def info_at(self, path: str) -> FieldInfo:
@@ -128,7 +138,10 @@ class Form(QWidget):
         for place in self._places.values():
             self._rows.removeItem(place)
             place.deleteLater()
-        self.fields, self.folds, self._inputs, self._places = {}, {}, {}, {}
+        self.fields = {}
+        self.folds = {}
+        self._inputs = {}
+        self._places = {}
 
     def is_rare(self, path: str) -> bool:
         return path in self._rare
@@ -138,7 +151,9 @@ class Form(QWidget):
         return True
 
     def refresh(self) -> None:
-        value_at, expanded = self.document.scenario.value_at, self.more.isChecked()
+        """Show the folds and the fields that the scenario calls for, with their values."""
+        value_at = self.document.scenario.value_at
+        expanded = self.more.isChecked()
         applying = {path: info for path, info in self._inputs.items() if self.applies(path)}
         in_use = {path: value for path, info in applying.items() if is_set(info, value := value_at(path))}
         rare = set(filter(self.is_rare, applying))
@@ -150,7 +165,8 @@ class Form(QWidget):
             fold.describe([(applying[path], in_use[path]) for path in fold.paths if path in in_use])
             unfolded |= dict.fromkeys(fold.paths, fold.is_open)
         set_shown(self.more, bool(rare))
-        focus, made = self.focusWidget(), len(self.fields)
+        made = len(self.fields)
+        focus = self.focusWidget()  # a rare field must not vanish while it is being emptied
         typed_in = next((path for path, field in self.fields.items() if focus and field.isAncestorOf(focus)), None)
         for path in self._inputs:
             wanted = unfolded.get(path, expanded or path not in rare or path in in_use or path == typed_in)
@@ -169,7 +185,7 @@ class Form(QWidget):
             self.fields[path].refresh()
 
     def _order_tabs(self) -> None:
-        """From the top down. Qt would have the Tab key reach a new field after everything else in the window."""
+        """Make the Tab key run from the top down. Qt would put a new field after everything else in the window."""
         stops = list(_tab_stops(self.column))
         settled = next((at for at, stop in enumerate(stops) if stop in self._ordered), 0)
         if settled:  # the form keeps its place among its neighbours

@@ -25,7 +25,8 @@ class Parameters(Form):
         self._kind: str | None = None
 
     def applies(self, path: str) -> bool:
-        value_at, name = self.document.scenario.value_at, path.rpartition(".")[2]
+        value_at = self.document.scenario.value_at
+        name = path.rpartition(".")[2]
         if name in _TERM_STRUCTURES:
             return self.offers_term_structures or value_at(path) is not None
         if name == "sigma" and self._kind == "black-scholes":  # a jump model's still sets its shape
@@ -51,7 +52,10 @@ class Parameters(Form):
 
 
 class ModelEditor(Parameters):
-    """A kind of model comes back with the parameters that it last had. `absent` names the choice of none."""
+    """A selector of the kind of model, above its parameters. `absent` names the choice of no model.
+
+    A kind comes back with the parameters that it last had.
+    """
 
     offers_term_structures = True
 
@@ -64,7 +68,8 @@ class ModelEditor(Parameters):
         self.selector.setAccessibleName(title)
         self.selector.setToolTip("How the index moves.")
         self.selector.activated.connect(self._chosen)
-        heading, row = label(title, bold=True, scale=1.1), QHBoxLayout()
+        heading = label(title, bold=True, scale=1.1)
+        row = QHBoxLayout()
         heading.setFixedWidth(self.title_width)
         row.setSpacing(4)
         row.addWidget(heading)
@@ -73,7 +78,8 @@ class ModelEditor(Parameters):
         self.refresh()
 
     def _chosen(self, index: int) -> None:
-        kind, scenario = self._kinds[index], self.document.scenario
+        kind = self._kinds[index]
+        scenario = self.document.scenario
         model = kind and (
             self._remembered.get(kind) or scenario.value_at(f"compare.models.{kind}") or MODELS[kind].example()
         )

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QSlider
 
 
 class InputSlider(QSlider):
-    """The wheel moves it only once it has the focus."""
+    """A slider that the wheel moves only once it has the focus."""
 
     def __init__(self, name: str, tip: str, low: int, high: int) -> None:
         super().__init__(Qt.Orientation.Horizontal)

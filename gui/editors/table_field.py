@@ -25,7 +25,7 @@ class _Grid(QTableWidget):
     given_up = Signal()
 
     def event(self, event: QEvent) -> bool:
-        """The window would take a paste for the import of a file."""
+        """Keep a paste for the table: the window would take it for the import of a file."""
         if event.type() == QEvent.Type.ShortcutOverride and isinstance(event, QKeyEvent) and event.matches(Key.Paste):
             event.accept()
             return True
@@ -43,12 +43,15 @@ class _Grid(QTableWidget):
 
 
 class TableField(Field):
-    """While the input is empty it takes one line, with a button that opens the table."""
+    """A small table. While the input is empty it takes one line, with a button that opens it."""
 
     def __init__(self, document: Document, path: str, info: FieldInfo, title_width: int | None) -> None:
         super().__init__(document, path, info, title_width)
-        self.table, self._title_width = TableType.of(info), title_width or 0
-        self.grid, self.add, self.clear = _Grid(0, len(self.table.titles)), QPushButton("Add…"), QToolButton()
+        self.table = TableType.of(info)
+        self._title_width = title_width or 0
+        self.grid = _Grid(0, len(self.table.titles))
+        self.add = QPushButton("Add…")
+        self.clear = QToolButton()
         self.add.setAutoDefault(False)
         self.clear.setText("×")
         self.clear.setAccessibleName(f"Clear {self.title}")
@@ -70,7 +73,8 @@ class TableField(Field):
         self._fill([])
 
     def _style_grid(self) -> None:
-        grid, down = self.grid, self.grid.verticalHeader()
+        grid = self.grid
+        down = grid.verticalHeader()
         grid.setAccessibleName(self.title)
         grid.setHorizontalHeaderLabels(self.table.titles)
         grid.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
@@ -93,10 +97,11 @@ class TableField(Field):
         self._fill(self.table.cells(value))
 
     def _fill(self, cells: Cells, *, opened: bool = False) -> None:
-        """With one empty row at the end, to type in."""
+        """Show the cells, with one empty row at the end to type in."""
         while cells and not any(cells[-1]):
             cells = cells[:-1]
-        grid, opened = self.grid, opened or bool(cells)
+        grid = self.grid
+        opened = opened or bool(cells)
         grid.blockSignals(True)
         grid.setRowCount(len(cells) + 1)
         for row, texts in enumerate([*cells, [""] * grid.columnCount()]):
@@ -129,7 +134,9 @@ class TableField(Field):
             self.commit(value)
 
     def paste(self) -> None:
-        text, item = QApplication.clipboard().text().strip("\r\n "), self.grid.currentItem()
+        """A single number goes into the current cell, and anything more replaces the table."""
+        text = QApplication.clipboard().text().strip("\r\n ")
+        item = self.grid.currentItem()
         try:
             if not any(mark in text for mark in "\n\t;: ") and item is not None:
                 cells = self.cells()
@@ -143,7 +150,8 @@ class TableField(Field):
                     answer = dialogs.ask_which(self, f"{self.title}: what does {example} stand for?", choices)
                     if answer is None:
                         return
-                    cells = cells if answer else self.table.as_fractions(cells, doubtful)
+                    if answer == 0:
+                        cells = self.table.as_fractions(cells, doubtful)
         except InputError as error:
             dialogs.tell(self, f"{self.title} cannot take what is on the clipboard: {error.cause}.")
         else:

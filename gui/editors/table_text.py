@@ -11,7 +11,8 @@ from engine.base.inputs import extra
 from gui.editors.field_text import FieldType
 
 Cells = list[list[str]]
-_SEPARATORS = (r"\t", ";", ":", r",\s+", r"\s+(?!%)", ",")  # a bare comma last, as it may be a decimal mark
+_SEPARATORS = (r"\t", ";", ":", r",\s+", r"\s+(?!%)")  # in the order that they are tried
+_HAS_A_NUMBER = re.compile(r"(^|[\t;,])\s*[-+.]?\d[\d.,]*\s*%?\s*($|[\t;,:\s])")  # as a cell of its own
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class TableType:
         return [[kind.text(number) for kind, number in zip(self.types, row, strict=True)] for row in rows]
 
     def value(self, cells: Cells) -> Any:
-        """None for an empty table. In a plain list a row's place is its year, so there a gap is an error."""
+        """The input that the cells stand for, or None. In a plain list a row's place is its year: a gap is an error."""
         filled = [number for number, row in enumerate(cells) if any(cell.strip() for cell in row)]
         numbers = range(max(filled, default=-1) + 1) if self.counter else filled
         rows = [self._row(number + 1, cells[number]) for number in numbers]
@@ -49,23 +50,26 @@ class TableType:
         return tuple(values)
 
     def pasted(self, text: str) -> Cells:
-        """A block of cells, with or without headings, upright or on its side."""
+        """The cells in pasted text, which may have headings, and may lie on its side."""
         lines = [line.strip(" ") for line in text.splitlines() if line.strip()]
         if len(lines) == 1 and ":" in lines[0]:  # as in 60: 4%; 65: 5%
             lines = [part for part in lines[0].split(";") if part.strip()]
-        if len(lines) > 1 and not re.search(r"(^|[\t;,])\s*[-+.]?\d[\d.,]*\s*%?\s*($|[\t;,:\s])", lines[0]):
+        if len(lines) > 1 and not _HAS_A_NUMBER.search(lines[0]):  # headings
             lines = lines[1:]
         if self.counter and len(lines) > 1 and all(line.startswith(f"{row},") for row, line in enumerate(lines, 1)):
             if all(re.fullmatch(r"\d+,\d+%?", line) for line in lines):
                 raise InputError("the commas could be decimals or could part two columns: paste the rates alone")
             return self._upright([line.split(",", 1) for line in lines])
-        for separator in _SEPARATORS[: -1 if self.counter else None]:
+        # A bare comma may be a decimal mark, so it comes last, and only where two columns are needed.
+        separators = _SEPARATORS if self.counter else (*_SEPARATORS, ",")
+        for separator in separators:
             rows = [[cell.strip() for cell in re.split(separator, line)] for line in lines]
             if len({len(row) for row in rows}) == 1 and len(rows[0]) > 1:
                 return self._upright(rows)
         return self._upright([[line] for line in lines])
 
     def _upright(self, rows: Cells) -> Cells:
+        """The rows or their transpose, whichever has the table's columns, less a column that only counts the rows."""
         if rows and len(rows[0]) > 2 and not any(re.search(r"\d", row[0]) for row in rows):
             rows = [row[1:] for row in rows]  # the headings of a table on its side
         for way in (rows, [list(column) for column in zip(*rows, strict=True)]):

@@ -15,8 +15,10 @@ from gui.widgets.remarks import NoteList
 from gui.widgets.table import DataTable
 from gui.widgets.veil import DIM_AFTER, Veil
 
-_USUAL_PLOTS = 4
-_TURN_SECONDS = 0.008
+_USUAL_PLOTS = 4  # built ahead of a slow page; few pages have more
+_TURN_SECONDS = 0.008  # of drawing in one turn of the event loop: half a frame, so that input is still answered
+_FIGURES_ACROSS = 4  # in a row, where they are not at the side
+_MOST_FITTED_ROWS = 9  # a longer table scrolls, or it would squeeze the charts
 
 
 class _Figures(QWidget):
@@ -31,7 +33,8 @@ class _Figures(QWidget):
         self._shape: object = None
 
     def show_figures(self, page: Page) -> None:
-        figures, across = page.figures, 1 if page.table_at == "side" else 4
+        figures = page.figures
+        across = 1 if page.table_at == "side" else _FIGURES_ACROSS
         if (list(figures), across) != self._shape:
             self._shape = list(figures), across
             for old in self.findChildren(QWidget):
@@ -44,8 +47,9 @@ class _Figures(QWidget):
                 self._grid.addWidget(caption, row, 2 * column, Qt.AlignmentFlag.AlignTop)
                 self._grid.addWidget(value, row, 2 * column + 1)
                 value.show()
-            for column in range(8):
-                self._grid.setColumnStretch(column, column % 2 * (column < 2 * across))
+            for column in range(_FIGURES_ACROSS):  # the values stretch, and their names do not
+                self._grid.setColumnStretch(2 * column, 0)
+                self._grid.setColumnStretch(2 * column + 1, 1 if column < across else 0)
             self.setVisible(bool(figures))
         for caption, value, (name, text) in zip(self._names, self._values, figures.items(), strict=True):
             value.setText(text)
@@ -63,14 +67,17 @@ class PageView(QWidget):
         super().__init__()
         self.plots: list[Plot] = []
         self.table = DataTable(lambda work, show: sorting.submit(Job(work, show, self._unsorted)))
-        self.second_table, self._tables = DataTable(), QWidget()
+        self.second_table = DataTable()
+        self._tables = QWidget()
         self._table_line = QBoxLayout(QBoxLayout.Direction.TopToBottom, self._tables)
         self._table_line.setContentsMargins(0, 0, 0, 0)
         self._table_line.addWidget(self.table, 3)
         self._table_line.addWidget(self.second_table, 2)
         self.figures = _Figures()
-        self.notes, self.warnings = NoteList("Notes", theme.MUTED, 2), NoteList("Warnings", theme.WARNING, 3)
-        self._charts, self._grid = QWidget(), QGridLayout()
+        self.notes = NoteList("Notes", theme.MUTED, lines=2)
+        self.warnings = NoteList("Warnings", theme.WARNING, lines=3)
+        self._charts = QWidget()
+        self._grid = QGridLayout()
         self._chart_grid = QGridLayout(self._charts)
         self._chart_grid.setContentsMargins(0, 0, 0, 0)
         self._chart_grid.setSpacing(4)
@@ -122,12 +129,13 @@ class PageView(QWidget):
         return plot
 
     def show_page(self, page: Page, *, glance: bool = False) -> None:
-        """Of a glance, only the charts are new."""
+        """Draw a page. Of a `glance` only the charts are new, so the tables and the figures fade."""
         RIGHT_OF_WAY.take()
         started = time.perf_counter()
         if not glance:
             self._show_parts(page)
-        self._behind, self.undrawn = [self._tables, self.figures] * glance, []
+        self._behind = [self._tables, self.figures] if glance else []
+        self.undrawn = []
         for plot, chart in zip(self.plots, page.charts, strict=False):
             if chart.pending and plot.chart is not None and plot.chart.title == chart.title:
                 self._behind.append(plot)
@@ -137,7 +145,7 @@ class PageView(QWidget):
         self._draw_charts(started)
 
     def _fade(self, *, at_once: bool = True) -> None:
-        """A part that is soon replaced does not fade at all, so that it does not flicker."""
+        """Fade the parts that show an earlier result. Unless `at_once`, wait, so that a quick one does not flicker."""
         for part in (self._tables, self.figures, *self.plots):
             behind = part in self._behind
             if (at_once or not behind) and part.isEnabled() == behind:
@@ -148,7 +156,9 @@ class PageView(QWidget):
             self._fader.start()
 
     def _show_parts(self, page: Page) -> None:
-        first, second = (None if table is None else min(len(table), 9) for table in (page.table, page.second_table))
+        first, second = (
+            None if table is None else min(len(table), _MOST_FITTED_ROWS) for table in (page.table, page.second_table)
+        )
         fitted = first if page.table_at == "below" else first is None
         shape = (len(page.charts), page.across, page.table_at, page.side_digits, fitted, second, bool(page.figures))
         if shape != self._shape:
@@ -181,23 +191,30 @@ class PageView(QWidget):
         spare = -len(page.charts) % page.across  # the first chart takes up what the last row would leave
         for place, plot in enumerate(self.plots):
             self._chart_grid.removeWidget(plot)
-            if place < len(page.charts):
-                self._chart_grid.addWidget(
-                    plot, *divmod(place + spare * bool(place), page.across), 1, 1 if place else 1 + spare
-                )
+            if place == 0 and page.charts:
+                self._chart_grid.addWidget(plot, 0, 0, 1, 1 + spare)
+            elif place < len(page.charts):
+                row, column = divmod(place + spare, page.across)
+                self._chart_grid.addWidget(plot, row, column, 1, 1)
             plot.setVisible(place < len(page.charts))
         for line in range(4):
             self._chart_grid.setRowStretch(line, int(line * page.across < len(page.charts)))
             self._chart_grid.setColumnStretch(line, int(line < page.across))
 
     def _arrange_parts(self, page: Page) -> None:
-        grid, side = self._grid, page.table_at == "side"
+        grid = self._grid
+        side = page.table_at == "side"
         tabled = page.table is not None or page.second_table is not None
         for widget in (self._charts, self._tables, self.figures):
             grid.removeWidget(widget)
-        grid.addWidget(self._charts, *((0, 0, 3, 1) if side else (1, 0, 1, 1)))
-        grid.addWidget(self._tables, *((1, 1) if side else (2, 0)))
-        grid.addWidget(self.figures, *((2, 1) if side and tabled else (0, int(side))))
+        if side:  # the charts on the left; on the right the tables, with the figures under them
+            grid.addWidget(self._charts, 0, 0, 3, 1)
+            grid.addWidget(self._tables, 1, 1)
+            grid.addWidget(self.figures, 2 if tabled else 0, 1)
+        else:  # from the top: the figures, the charts, the tables
+            grid.addWidget(self._charts, 1, 0, 1, 1)
+            grid.addWidget(self._tables, 2, 0)
+            grid.addWidget(self.figures, 0, 0)
         wide = side and (tabled or bool(page.figures))
         grid.setColumnMinimumWidth(1, self.fontMetrics().horizontalAdvance("0") * page.side_digits if wide else 0)
         grid.setColumnStretch(0, 1)
@@ -208,7 +225,8 @@ class PageView(QWidget):
 
     def _arrange_tables(self, page: Page, first: int | None, second: int | None) -> None:
         """A table that shares its height with charts, or with another table, takes only what its rows need."""
-        side, line = page.table_at == "side", self.table.verticalHeader().defaultSectionSize()
+        side = page.table_at == "side"
+        line = self.table.verticalHeader().defaultSectionSize()
         self._table_line.setDirection(QBoxLayout.Direction.TopToBottom if side else QBoxLayout.Direction.LeftToRight)
         shared = max(first or 0, second or 0) if page.charts else None
         for table, shown, rows in (
@@ -216,5 +234,10 @@ class PageView(QWidget):
             (self.second_table, second, second if side else shared),
         ):
             table.setVisible(shown is not None)
-            table.setMinimumHeight(0 if rows is None else int(min((rows + 1.4) * line, 150)))
-            table.setMaximumHeight(10_000 if rows is None else int((rows + 1.4) * line))
+            if rows is None:
+                table.setMinimumHeight(0)
+                table.setMaximumHeight(10_000)
+            else:
+                height = int((rows + 1.4) * line)  # with the headings and the frame
+                table.setMinimumHeight(min(height, 150))
+                table.setMaximumHeight(height)

@@ -19,7 +19,7 @@ from gui.widgets.pictures import image_of
 from gui.widgets.table import cell_text, is_wording
 
 _WIDTH = 680  # of the text, in pixels at 96 to the inch
-_MOST_ROWS = 250
+_MOST_ROWS = 250  # of a table: a few sheets, where a book's policies would fill thousands
 _SHORT_TABLE = 35  # rows; it goes before the charts, so that an order stays on one sheet
 _LONGEST_CELL = 30  # characters that never wrap
 _SUBJECTS = {"withdrawal": "Withdrawal guarantee", "lifetime": "Lifetime rider", "contribution-put": "Contribution put"}
@@ -54,13 +54,13 @@ def _table(table: Export) -> str:
     head, *rows = zip(*texts, strict=True)
     body = "".join(f"<tr>{line('td', row)}</tr>" for row in rows)
     more = f"<p>The first {_MOST_ROWS} of {len(table):,} rows.</p>" if len(table) > _MOST_ROWS else ""
-    size = "; font-size: 6.5pt" * (len(columns) > 8)
+    size = "; font-size: 6.5pt" if len(columns) > 8 else ""  # or they would not fit across the sheet
     style = f"cellspacing='0' cellpadding='2' width='100%' style='margin-top: 6px; margin-bottom: 10px{size}'"
     return f"<table {style}><thead><tr bgcolor='#e8ebf0'>{line('th', head)}</tr></thead>{body}</table>{more}"
 
 
 def _inputs(scenario: Scenario) -> str:
-    """With files by their names alone, and each list on one line."""
+    """The scenario as TOML, with files by their names alone and each list on one line."""
     named = scenario.with_values({key: Path(path).name for key, path in data_files(scenario)} | {"view": {}})
     return re.sub(r"\[\n.*?\n\]", lambda found: _on_one_line(found[0]), scenario_text(named), flags=re.DOTALL)
 
@@ -74,7 +74,8 @@ def _paragraph(sentences: list[str]) -> str:
 
 
 def pdf_of(report: Report) -> bytes:
-    document, scenario = QTextDocument(), report.scenario
+    scenario = report.scenario
+    document = QTextDocument()
     font = document.defaultFont()
     font.setPointSizeF(8)
     document.setDefaultFont(font)

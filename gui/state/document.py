@@ -14,13 +14,16 @@ from engine.scenario.scenario import Scenario
 from resources import SAMPLES
 
 _UNDO_STEPS = 200
-_MERGE_SECONDS = 1.5
+_MERGE_SECONDS = 1.5  # edits of one field undo as one within this: longer than between keys, shorter than a thought
 
 
 class _Edit(QUndoCommand):
     def __init__(self, document: "Document", after: Scenario, text: str, path: str | None) -> None:
         super().__init__(text)
-        self.document, self.before, self.after, self.path = document, document.scenario, after, path
+        self.document = document
+        self.before = document.scenario
+        self.after = after
+        self.path = path
         self.made = time.monotonic()
 
     def redo(self) -> None:
@@ -48,7 +51,7 @@ class Document(QObject):
         self.history.setUndoLimit(_UNDO_STEPS)
         self.sources = sources_of(scenario)
         self._inputs: dict[tuple[str, ...], tuple[Any, ...]] = {}
-        self._pending: dict[str, Any] = {}
+        self._pending: dict[str, Any] = {}  # by path, values that were read but that the scenario refused
         self._editing = False
         self._last: _Edit | None = None
 
@@ -71,11 +74,15 @@ class Document(QObject):
         """Take note of a data file that has changed on disk."""
         sources = sources_of(self.scenario)
         if sources != self.sources:
-            self.sources, self._inputs, self.flag = sources, {}, None
+            self.sources = sources
+            self._inputs = {}
+            self.flag = None
             self.changed.emit()
 
     def open(self, scenario: Scenario, path: Path | None, *, saved: bool = True) -> None:
-        self.path, self.saved, self._last = path, scenario if saved else None, None
+        self.path = path
+        self.saved = scenario if saved else None
+        self._last = None
         self.history.clear()
         self.show(scenario)
 
@@ -84,8 +91,10 @@ class Document(QObject):
             self.invalid.clear()
             self._pending.clear()
             self._last = None
-        self.scenario, self.flag = scenario, None
-        self.sources, self._inputs = sources_of(scenario), {}
+        self.scenario = scenario
+        self.flag = None
+        self.sources = sources_of(scenario)
+        self._inputs = {}
         self.changed.emit()
 
     def reject(self, path: str, cause: str) -> None:
@@ -115,17 +124,20 @@ class Document(QObject):
     def edit(self, path: str, value: Any, text: str = "") -> None:
         """One field's edit. A rejected one is tried again with the next, which may make it valid."""
         values = self._consequences(path, value)
-        for other in [other for other in self.invalid if any(f"{other}.".startswith(f"{key}.") for key in values)]:
+        overwritten = [other for other in self.invalid if any(f"{other}.".startswith(f"{key}.") for key in values)]
+        for other in overwritten:
             self._pending.pop(other, None)
             del self.invalid[other]
-        together = {
-            key: each for other, held in self._pending.items() for key, each in self._consequences(other, held).items()
-        }
-        for attempt in [together | values, values] if together else [values]:
+        refused: dict[str, Any] = {}
+        for other, held in self._pending.items():
+            refused |= self._consequences(other, held)
+        attempts = [refused | values, values] if refused else [values]
+        for attempt in attempts:
             try:
                 scenario = self.scenario.with_values(attempt)
             except InputError as error:
-                cause = error.cause if error.key.split(".")[-1].split("[")[0] == path.split(".")[-1] else str(error)
+                blamed = error.key.split(".")[-1].split("[")[0]
+                cause = error.cause if blamed == path.split(".")[-1] else str(error)  # which names the other input
                 continue
             if attempt is not values:
                 self.invalid = {other: why for other, why in self.invalid.items() if other not in self._pending}
@@ -134,7 +146,8 @@ class Document(QObject):
             if remark := assumed(values, path):
                 self.remarked.emit(remark)
             return
-        self._pending[path], self.invalid[path] = value, cause
+        self._pending[path] = value
+        self.invalid[path] = cause
         self.changed.emit()
 
     def apply(self, values: dict[str, Any], text: str) -> None:
@@ -147,12 +160,14 @@ class Document(QObject):
         self._push(scenario, text, None)
 
     def _push(self, scenario: Scenario, text: str, path: str | None) -> None:
-        last, self._editing = self._last, True
+        last = self._last
+        self._editing = True
         try:
             if scenario == self.scenario:
                 self.changed.emit()
             elif last and path and last.path == path and time.monotonic() - last.made < _MERGE_SECONDS:
-                last.after, last.made = scenario, time.monotonic()  # typing in one field is one step
+                last.after = scenario  # typing in one field is one step
+                last.made = time.monotonic()
                 self.show(scenario)
             else:
                 self._last = _Edit(self, scenario, text, path)

@@ -14,6 +14,6 @@ def share_one_heap() -> None:
 
 
 def give_back() -> None:
-    """What is free, to the system."""
+    """Return the heap's free memory to the system."""
     if hasattr(_LIBRARY, "malloc_trim"):
         _LIBRARY.malloc_trim(0)

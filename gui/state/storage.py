@@ -72,7 +72,9 @@ class Recovery(QObject):
             self._timer.start()
 
     def _write(self) -> None:
-        scenario, modified, copy = self.document.scenario, self.document.modified, self._copy
+        scenario = self.document.scenario  # taken now, as the worker must not read the document
+        modified = self.document.modified
+        copy = self._copy
         origin = json.dumps(self.document.path and str(self.document.path))
 
         def work() -> None:

@@ -14,7 +14,8 @@ class Watcher(QObject):
         super().__init__(parent)
         self.document = document
         self._watched: object = None
-        self._system, self._timer = QFileSystemWatcher(self), QTimer(self, interval=_LOOK_AGAIN)
+        self._system = QFileSystemWatcher(self)
+        self._timer = QTimer(self, interval=_LOOK_AGAIN)
         self._system.fileChanged.connect(self._check)
         self._timer.timeout.connect(self._check)
         document.changed.connect(self._follow)

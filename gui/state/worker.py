@@ -16,8 +16,8 @@ from engine.base.errors import Cancelled, InputError
 from engine.base.progress import watching
 
 log = logging.getLogger("gmwb-desk")
-_PROGRESS_SECONDS = 0.05
-_DRAWING_SECONDS = 0.05
+_PROGRESS_SECONDS = 0.05  # between reports: enough for a smooth bar, without flooding the event loop
+_DRAWING_SECONDS = 0.05  # the longest that a job rests for one redraw; a job younger than this does not rest
 _LANES: "weakref.WeakSet[Lane]" = weakref.WeakSet()
 
 
@@ -39,7 +39,7 @@ class _RightOfWay:
     until = 0.0
 
     def take(self) -> None:
-        """It lapses by itself, or sooner once the event loop has painted."""
+        """Make jobs rest while the window draws. The rest ends by itself, or sooner once the event loop has painted."""
         self.until = until = time.perf_counter() + _DRAWING_SECONDS
         QTimer.singleShot(8, lambda: self._give_back(until))
 
@@ -48,7 +48,7 @@ class _RightOfWay:
             self.until = 0.0
 
     def offer(self) -> None:
-        """From a worker that has just handed over something to draw."""
+        """Start the rest from a worker that has just handed over something to draw."""
         self.until = time.perf_counter() + _DRAWING_SECONDS
 
     def wait(self, job: Job) -> None:
@@ -65,8 +65,10 @@ def unexpected(error: BaseException) -> InputError:
 
 
 class Lane(QThread):
+    """A worker thread that runs one job at a time, and delivers its results on the window's thread."""
+
     changed = Signal()  # in its progress, or in being busy
-    _posted = Signal(object, str, object)
+    posted = Signal(object, str, object)  # from the worker: the job, the kind of message and its contents
 
     def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)
@@ -76,7 +78,7 @@ class Lane(QThread):
         self._wake = threading.Condition()
         self._closing = False
         _LANES.add(self)
-        self._posted.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
+        self.posted.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
     @property
     def busy(self) -> bool:
@@ -98,7 +100,8 @@ class Lane(QThread):
         """Stop the job because nobody wants it any more."""
         if self.job is not None:
             self.job.stale = True
-            self.job, self.fraction = None, None
+            self.job = None
+            self.fraction = None
             self.changed.emit()
 
     def cancel(self) -> None:
@@ -118,7 +121,8 @@ class Lane(QThread):
         while True:
             with self._wake:
                 self._wake.wait_for(lambda: self._waiting is not None or self._closing)
-                job, self._waiting = self._waiting, None
+                job = self._waiting
+                self._waiting = None
             if self._closing or job is None:
                 return
             self._perform(job)
@@ -135,7 +139,7 @@ class Lane(QThread):
                 raise Cancelled
             if fraction is not None and time.perf_counter() - reported > _PROGRESS_SECONDS:
                 reported = time.perf_counter()
-                self._posted.emit(job, "progress", [fraction])
+                self.posted.emit(job, "progress", [fraction])
 
         try:
             with watching(watch):
@@ -145,15 +149,15 @@ class Lane(QThread):
                     for result in outcome:
                         watch(None)
                         RIGHT_OF_WAY.offer()
-                        self._posted.emit(job, "result", [result])
+                        self.posted.emit(job, "result", [result])
                         RIGHT_OF_WAY.wait(job)
-            self._posted.emit(job, "done", [] if isinstance(outcome, Iterator) else [outcome])
+            self.posted.emit(job, "done", [] if isinstance(outcome, Iterator) else [outcome])
         except Cancelled:
             pass
         except InputError as error:
-            self._posted.emit(job, "error", [error.with_traceback(None)])
+            self.posted.emit(job, "error", [error.with_traceback(None)])
         except Exception as error:
-            self._posted.emit(job, "error", [unexpected(error)])
+            self.posted.emit(job, "error", [unexpected(error)])
 
     def _deliver(self, job: Job, kind: str, contents: list[Any]) -> None:
         if kind == "result":
@@ -162,16 +166,17 @@ class Lane(QThread):
             return
         if kind == "progress":
             self.fraction = contents[0]
-        elif kind != "result":
-            self.job, self.fraction = None, None
+        elif kind in ("done", "error"):
+            self.job = None
+            self.fraction = None
         self.changed.emit()
         if kind == "error":
             job.on_error(contents[0])
-        elif kind != "progress":
+        if kind in ("result", "done"):
             for result in contents:
                 job.on_result(result)
-            if kind == "done":
-                job.on_done()
+        if kind == "done":
+            job.on_done()
 
 
 @atexit.register

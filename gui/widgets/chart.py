@@ -18,7 +18,7 @@ _SIZES = ((1e9, "bn"), (1e6, "m"), (1e3, "k"))
 
 
 def short(value: float, digits: int, least: float = 0.0) -> str:
-    """As in -1.2m, for a tight place. What is no larger than `least` reads 0."""
+    """A number for a tight place, as in -1.2m. One that is no larger than `least` reads 0."""
     if not np.isfinite(value):
         return ""
     value = float(f"{value:.{digits}g}") if abs(value) > least else 0.0
@@ -28,7 +28,10 @@ def short(value: float, digits: int, least: float = 0.0) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A band, whiskers or columns run from `low` to `y`. A shade spans pairs of `x`, and a marker stands at one."""
+    """One thing drawn on a chart.
+
+    A band, whiskers or columns run from `low` to `y`. A shade spans pairs of `x`, and a marker stands at one.
+    """
 
     kind: Kind
     name: str
@@ -42,7 +45,7 @@ class Series:
 
     @property
     def label(self) -> str:
-        return self.name + " (pinned)" * self.pinned
+        return f"{self.name} (pinned)" if self.pinned else self.name
 
     @property
     def heights(self) -> Floats:
@@ -82,9 +85,9 @@ class Axis:
             return f"{value:.6g}" if brief else f"{value:.2f}"
         if self.unit == "percent":
             return amount(100 * value, 5) + "%"
-        for size, letter in _SIZES if brief and abs(value) >= 1e4 else ():
-            if abs(value) >= size:
-                return amount(value / size, 5) + letter
+        if brief and abs(value) >= 1e4:  # four digits are as short written out
+            size, letter = next(pair for pair in _SIZES if abs(value) >= pair[0])
+            return amount(value / size, 5) + letter
         return amount(value)
 
 
@@ -118,19 +121,18 @@ class Chart:
     pending: bool = False  # its numbers come with a later page; until then the last chart of this title stays
 
     def beside(self, pinned: "Chart") -> "Chart":
-        """With the pinned chart's curves drawn faintly behind."""
+        """This chart with the pinned one's curves drawn faintly behind, if they share their x axis."""
+        if (pinned.x.unit, pinned.x.title, pinned.x.names) != (self.x.unit, self.x.title, self.x.names):
+            return self
         kinds = ("line", "dashes", "area", "points", "bars", "columns", "stems")
         ghosts = [replace(each, pinned=True) for each in pinned.series if each.kind in kinds]
-        return (
-            replace(self, series=ghosts + self.series)
-            if (pinned.x.unit, pinned.x.title, pinned.x.names) == (self.x.unit, self.x.title, self.x.names)
-            else self
-        )
+        return replace(self, series=ghosts + self.series)
 
     def numbers(self) -> Export:
         rows: list[tuple[object, ...]] = []
         if self.heat is not None:
-            heat, cells = self.heat, np.ndindex(self.heat.values.shape)
+            heat = self.heat
+            cells = np.ndindex(heat.values.shape)
             rows = [(float(heat.x[column]), float(heat.y[row]), heat.at(row, column)) for row, column in cells]
             return Export.of_rows((self.x.title, self.y.title, self.title), rows)
         if self.x.names:

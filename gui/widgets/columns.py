@@ -14,8 +14,9 @@ _FILLED = 0.84  # of a category's width
 
 
 def grouped_bars(title: str, categories: Sequence[str], y: Axis, groups: Groups, *, x_title: str = "") -> Chart:
-    """Each column has its number at its end. NaN leaves one out."""
-    width, places = _FILLED / len(groups), np.arange(len(categories))
+    """A chart with a column for each group in each category. A column has its number at its end; NaN leaves it out."""
+    width = _FILLED / len(groups)
+    places = np.arange(len(categories))
     drawn = [
         replace(series("columns", name, places + width * (number + 0.5) - _FILLED / 2, values, colour), width=width)
         for number, (name, (values, colour)) in enumerate(groups.items())

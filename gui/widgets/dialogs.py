@@ -7,7 +7,8 @@ from PySide6.QtWidgets import QDialog, QFileDialog, QMessageBox, QTextBrowser, Q
 
 SCENARIOS = "Scenarios (*.toml)"
 TABLES = "Tables (*.csv *.tsv *.txt *.dat *.xlsx *.xls *.ods *.xml);;All files (*)"
-CSV, SEMICOLONS = "CSV (*.csv)", "CSV with semicolons and decimal commas (*.csv)"
+CSV = "CSV (*.csv)"
+SEMICOLONS = "CSV with semicolons and decimal commas (*.csv)"
 Button = QMessageBox.StandardButton
 
 
@@ -45,11 +46,19 @@ def ask_folder(parent: QWidget, title: str) -> Path | None:
     return Path(chosen) if chosen else None
 
 
+def _height_for(text: str) -> int:
+    """The pixels for a page, a few paragraphs or a sentence or two."""
+    if len(text) > 1500:
+        return 600
+    return 320 if len(text) > 300 else 160
+
+
 def show_text(parent: QWidget, title: str, text: str) -> QTextBrowser:
-    dialog, browser = QDialog(parent), QTextBrowser()
+    dialog = QDialog(parent)
+    browser = QTextBrowser()
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     dialog.setWindowTitle(title)
-    dialog.resize(760, 600 if len(text) > 1500 else 320 if len(text) > 300 else 160)
+    dialog.resize(760, _height_for(text))
     browser.setPlainText(text)
     QVBoxLayout(dialog).addWidget(browser)
     dialog.show()

@@ -4,7 +4,8 @@ from PySide6.QtCore import QEvent, QSize
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
-_ACROSS, _DOWN = 12, 4
+_ACROSS = 12  # pixels between neighbours
+_DOWN = 4  # pixels between lines
 
 
 class Flow(QWidget):
@@ -24,9 +25,11 @@ class Flow(QWidget):
             hint = widget.sizeHint()
             size = QSize(hint.width(), max(widget.heightForWidth(hint.width()), 0) or hint.height())
             if x and x + size.width() > self.width():
-                x, y, line = 0, y + line + _DOWN, 0
+                y += line + _DOWN
+                x = line = 0
             widget.setGeometry(x, y, size.width(), size.height())
-            x, line = x + size.width() + _ACROSS, max(line, size.height())
+            x += size.width() + _ACROSS
+            line = max(line, size.height())
         self.setFixedHeight(y + line)
 
     def resizeEvent(self, event: QResizeEvent) -> None:

@@ -7,7 +7,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QPainter, QPaintEvent, QPalette
 from PySide6.QtWidgets import QLabel, QPushButton, QSizePolicy, QWidget
 
-_SMALLEST_POINTS = 7.5
+_SMALLEST_POINTS = 7.5  # of a font that is still easy to read
 
 
 def label(
@@ -57,7 +57,7 @@ def show_text(widget: QLabel, text: str, role: QPalette.ColorRole | None = None)
 
 
 def set_shown(widget: QWidget, shown: bool) -> None:
-    """Only if that is a change, because even a repeat has the window laid out again."""
+    """Show or hide a widget only if that is a change, because even a repeat has the window laid out again."""
     if widget.isHidden() == shown:
         widget.setVisible(shown)
 
@@ -88,7 +88,8 @@ class Readout(QWidget):
     def paintEvent(self, event: QPaintEvent) -> None:
         """Text that is too long shrinks a little before it is cut, so a large figure stays whole."""
         with QPainter(self) as painter:
-            font, needed = self.font(), self.fontMetrics().horizontalAdvance(self._text) + 4
+            font = self.font()
+            needed = self.fontMetrics().horizontalAdvance(self._text) + 4
             if needed > self.width():
                 font.setPointSizeF(max(font.pointSizeF() * self.width() / needed * 0.97, _SMALLEST_POINTS))
                 painter.setFont(font)

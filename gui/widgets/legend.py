@@ -10,7 +10,10 @@ from gui.widgets import theme
 from gui.widgets.chart import Axis, Chart, Series, series
 from gui.widgets.plot_items import fill_of, heat_colours, pen_of
 
-_MARGIN, _SWATCH, _SCALE = 8, 18, 70
+# Widths, in pixels.
+_MARGIN = 8
+_SWATCH = 18
+_SCALE = 70  # of a heat map's colours
 
 
 class Legend(QWidget):
@@ -23,7 +26,8 @@ class Legend(QWidget):
         self._places: list[tuple[QPointF, Series | None]] = []  # None stands for a heat map's scale
 
     def set_chart(self, chart: Chart, dark: bool) -> None:
-        self._chart, self._dark = chart, dark
+        self._chart = chart
+        self._dark = dark
         shown = (
             chart.title,
             [(each.name, each.kind, each.colour) for each in self._entries()],
@@ -56,17 +60,20 @@ class Legend(QWidget):
             return
         bold, plain = (QFontMetricsF(font) for font in self._fonts())
         line = plain.height() + 2
-        x, y = _MARGIN + bold.horizontalAdvance(self._chart.title) + 16, 4 + line / 2
+        x = _MARGIN + bold.horizontalAdvance(self._chart.title) + 16
+        y = 4 + line / 2
         self._places = []
         entries: list[Series | None] = [*self._entries()]
-        for each in entries or [None] * bool(self._chart.heat):
-            width = (
-                _SWATCH + 4 + plain.horizontalAdvance(each.name)
-                if each
-                else _SCALE + 12 + sum(map(plain.horizontalAdvance, self._scale_ends()))
-            )
+        if self._chart.heat and not entries:
+            entries.append(None)
+        for each in entries:
+            if each is None:
+                width = _SCALE + 12 + sum(map(plain.horizontalAdvance, self._scale_ends()))
+            else:
+                width = _SWATCH + 4 + plain.horizontalAdvance(each.name)
             if x + width > self.width() - _MARGIN:
-                x, y = _MARGIN, y + line
+                x = _MARGIN
+                y += line
             self._places.append((QPointF(x, y), each))
             x += width + 12
         self.setFixedHeight(int(y + line / 2))

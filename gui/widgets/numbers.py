@@ -14,6 +14,7 @@ from gui.widgets.chart import Chart, Heat, Series, short
 from gui.widgets.plot_items import Framed, heat_shades
 
 _SMALLER = 0.85  # than the window's font
+_NOISE = 1e-6  # of the largest number: a smaller one is rounding, and reads 0
 _DEEP = 0.72  # from this shade on, a cell takes the background's colour for its text
 
 
@@ -26,14 +27,16 @@ class Numbers(Framed, pg.GraphicsObject):
         self._dark = False
 
     def show_chart(self, chart: Chart, dark: bool) -> None:
-        self._chart, self._dark = chart, dark
+        self._chart = chart
+        self._dark = dark
         self.setVisible(chart.heat is not None or any(each.kind == "columns" for each in chart.series))
         self.update()
 
     def paint(self, painter: QPainter, *_: Any) -> None:
         if self._chart is None:
             return
-        to_pixels, font = painter.transform(), painter.font()
+        to_pixels = painter.transform()
+        font = painter.font()
         font.setPointSizeF(font.pointSizeF() * _SMALLER)
         painter.save()
         painter.setTransform(QTransform())
@@ -48,7 +51,7 @@ class Numbers(Framed, pg.GraphicsObject):
     def _cells(self, painter: QPainter, to_pixels: QTransform, heat: Heat) -> None:
         metrics = QFontMetricsF(painter.font())
         cell = to_pixels.mapRect(QRectF(0, 0, *heat.cell))
-        texts = [[short(value, 2, 1e-6 * heat.limit) for value in row] for row in heat.values.tolist()]
+        texts = [[short(value, 2, _NOISE * heat.limit) for value in row] for row in heat.values.tolist()]
         widest = metrics.horizontalAdvance(max((text for row in texts for text in row), key=len)) + 2
         across = math.ceil(widest / max(cell.width(), 1))
         down = math.ceil(metrics.ascent() / max(cell.height(), 1))
@@ -60,12 +63,14 @@ class Numbers(Framed, pg.GraphicsObject):
                 _write(painter, to_pixels.map(QPointF(heat.x[column], heat.y[row])), texts[row][column])
 
     def _ends(self, painter: QPainter, to_pixels: QTransform, each: Series, percent: bool) -> None:
-        metrics, room = QFontMetricsF(painter.font()), abs(to_pixels.m11()) * each.width * 1.15
+        metrics = QFontMetricsF(painter.font())
+        room = abs(to_pixels.m11()) * each.width * 1.15  # a number may overhang its column a little
+        unit = "%" if percent else ""
         heights = each.heights * (100 if percent else 1)
-        least = 1e-6 * np.fmax.reduce(np.abs(heights), initial=0)
+        least = _NOISE * np.fmax.reduce(np.abs(heights), initial=0)
         painter.setPen(theme.colour("value", self._dark))
         for digits in (3, 2):
-            texts = [short(height, digits, least) + "%" * percent for height in heights.tolist()]
+            texts = [short(height, digits, least) + unit for height in heights.tolist()]
             if max(map(metrics.horizontalAdvance, texts), default=0) <= room:
                 for x, top, height, text in zip(each.x, each.y, heights, texts, strict=True):
                     clear = QPointF(0, 0.6 * metrics.height() * (1 if height < -least else -1))

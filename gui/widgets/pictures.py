@@ -11,7 +11,7 @@ from gui.widgets.chart import Chart
 from gui.widgets.plot import Plot
 
 _SIZE = QSize(900, 480)
-_SHARPNESS = 2
+_SHARPNESS = 2  # pixels of the image to one of the layout, so that it is sharp in print
 
 
 @contextmanager
@@ -46,7 +46,8 @@ def png_of(chart: Chart, dark: bool) -> bytes:
 
 
 def svg_of(chart: Chart, dark: bool) -> bytes:
-    buffer, generator = QBuffer(), QSvgGenerator(QSvgGenerator.SvgVersion.Svg11)
+    buffer = QBuffer()
+    generator = QSvgGenerator(QSvgGenerator.SvgVersion.Svg11)
     generator.setOutputDevice(buffer)
     generator.setSize(_SIZE)
     generator.setViewBox(QRect(0, 0, _SIZE.width(), _SIZE.height()))

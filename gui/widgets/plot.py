@@ -19,8 +19,9 @@ from gui.widgets.numbers import Numbers
 from gui.widgets.plot_items import fill_heat, fill_items, make_items
 from gui.widgets.veil import Veil
 
-_MOST_READOUTS = 8
-_GRID_ALPHA = 33
+_MOST_READOUTS = 8  # lines beside the crosshair; more would cover a small plot
+_GRID_ALPHA = 33  # of 255
+_FLAT = 1e-9  # values that differ by less than this share are one value with rounding, which must not fill the frame
 _SMALLEST_NAMES = 0.65  # of the window's font
 
 
@@ -34,14 +35,15 @@ class _Scale(pg.AxisItem):
         self.setStyle(tickAlpha=40, hideOverlappingLabels=False)
 
     def boundingRect(self) -> QRectF:
-        """With room for a label at the very end, which would otherwise be left out."""
+        """The axis's area, with room for a label at the very end, which would otherwise be left out."""
         across, down = (0, 8) if self.orientation == "left" else (18, 0)
         return super().boundingRect().adjusted(-across, -down, across, down)
 
     def resizeEvent(self, event: object = None) -> None:
         """Names that would run into each other are written smaller."""
         super().resizeEvent(event)
-        font, names = QApplication.font(), self.axis.names
+        font = QApplication.font()
+        names = self.axis.names
         widest = max(map(QFontMetricsF(font).horizontalAdvance, names), default=0) + 4
         share = self.width() / widest / len(names) if names else 1
         font.setPointSizeF(font.pointSizeF() * min(max(share, _SMALLEST_NAMES), 1))
@@ -51,23 +53,12 @@ class _Scale(pg.AxisItem):
     def tickValues(self, low: float, high: float, size: float) -> list[tuple[float, list[float]]]:
         if self.axis.names:
             return [(1.0, [float(place) for place in range(len(self.axis.names)) if low <= place <= high])]
-        wanted = (high - low) / max(size / (34 if self.orientation == "left" else 70), 2.5)
+        pixels_a_label = 34 if self.orientation == "left" else 70
+        wanted = (high - low) / max(size / pixels_a_label, 2.5)  # the step between ticks
         if not 0 < wanted < math.inf:
             return []
-        if self.axis.unit == "log" and high - low > 0.7:
-            digits = (1, 2, 5) if wanted < 0.35 else (1, 3) if wanted < 0.5 else (1,)
-            powers = range(math.floor(low), math.ceil(high) + 1, math.ceil(wanted))
-            return [
-                (
-                    1.0,
-                    [
-                        place
-                        for power in powers
-                        for digit in digits
-                        if low <= (place := power + math.log10(digit)) <= high
-                    ],
-                )
-            ]
+        if self.axis.unit == "log" and high - low > 0.7:  # a narrower range may hold just one of 1, 2 and 5
+            return [(1.0, _log_ticks(low, high, wanted))]
         power = 10 ** math.floor(math.log10(wanted))
         step = power * next(size for size in (1, 2, 5, 10) if size * power >= 0.9 * wanted)
         if step > (high - low) / 2:  # a scale needs two ticks
@@ -78,13 +69,26 @@ class _Scale(pg.AxisItem):
         return [self.axis.text(value, brief=True) for value in values]
 
 
+def _log_ticks(low: float, high: float, step: float) -> list[float]:
+    """Round numbers about `step` apart on a log axis. All are in powers of ten."""
+    digits: tuple[int, ...] = (1,)
+    if step < 0.35:
+        digits = (1, 2, 5)
+    elif step < 0.5:
+        digits = (1, 3)
+    powers = range(math.floor(low), math.ceil(high) + 1, math.ceil(step))
+    places = (power + math.log10(digit) for power in powers for digit in digits)
+    return [place for place in places if low <= place <= high]
+
+
 def _framed(values: Floats, margin: float, before: tuple[float, float] | None) -> tuple[float, float]:
     """A range around `values`. The one before stays while it still suits, so that an edit moves the curve."""
     values = values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
     if before and before[0] <= low and high <= before[1] and high - low > (1 - 5 * margin) * (before[1] - before[0]):
         return before
-    pad = margin * (high - low) if high - low > 1e-9 * abs(high) + 1e-200 else 0.1 * abs(high) or 1.0
+    flat = high - low <= _FLAT * abs(high) + 1e-200
+    pad = (0.1 * abs(high) or 1.0) if flat else margin * (high - low)
     return low - pad, high + pad
 
 
@@ -110,9 +114,10 @@ class Plot(QWidget):
         self._scales[1].setWidth(66)
         self._hairs = [pg.InfiniteLine(angle=angle) for angle in (90, 0)]
         self._readout = pg.TextItem()
-        self._image, self._numbers = pg.ImageItem(), Numbers()
+        self._image = pg.ImageItem()
+        self._numbers = Numbers()
         for depth, item in enumerate([self._image, self._numbers, *self._hairs, self._readout]):
-            item.setZValue(1000 + depth if depth else -200)
+            item.setZValue(1000 + depth if depth else -200)  # the heat map under the series, and the rest over them
             item.hide()
             self._box.addItem(item, ignoreBounds=True)
         self._items: list[list[Any]] = []
@@ -131,10 +136,11 @@ class Plot(QWidget):
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
 
     def show_chart(self, chart: Chart, dark: bool | None = None) -> bool:
-        """True if the plot had to be rebuilt, which also makes its next paint a slow one."""
+        """Draw a chart. True if the plot had to be rebuilt, which also makes its next paint a slow one."""
         dark = theme.is_dark() if dark is None else dark
         pixel_ratio = self._pixel_ratio or self.devicePixelRatioF()
-        before, self.chart = self.chart, chart
+        before = self.chart
+        self.chart = chart
         if before is None or (before.x.title, before.y.title) != (chart.x.title, chart.y.title):
             self._frame = [None, None]
         shape = (
@@ -210,7 +216,8 @@ class Plot(QWidget):
         if chart is None:
             return ""
         if chart.heat is not None:
-            row, column = np.abs(chart.heat.y - y).argmin(), np.abs(chart.heat.x - x).argmin()
+            row = np.abs(chart.heat.y - y).argmin()
+            column = np.abs(chart.heat.x - x).argmin()
             where = f"{chart.x.text(chart.heat.x[column])}, {chart.y.text(chart.heat.y[row])}"
             cell = chart.heat.at(int(row), int(column))
             return f"{where}\n{cell if isinstance(cell, str) else Axis('').text(cell)}"
@@ -224,7 +231,8 @@ class Plot(QWidget):
             places = chart.x.place(each.x)
             if each.kind in ("marker", "shade", "band", "whiskers") or not len(places) or np.isnan(places).any():
                 continue
-            nearest, name = np.abs(places - x).argmin(), each.label
+            nearest = np.abs(places - x).argmin()
+            name = each.label
             if each.kind in ("points", "bars", "stems"):
                 if abs(places[nearest] - x) < reach:
                     lines.append(f"{name} at {chart.x.text(places[nearest])}: {chart.y.text(each.y[nearest])}")

@@ -35,10 +35,11 @@ class _Bars(Framed, pg.BarGraphItem):
 
 
 def pen_of(each: Series, dark: bool, pixel_ratio: float) -> QPen:
-    """Its width is in the device's pixels. A thin line stays at one, because it may have very many points."""
+    """A series' pen, its width in the device's pixels. A thin line stays at one, as it may have very many points."""
     colour = theme.colour(each.colour, dark, 0.45 if each.pinned else 1.0)
     width = {"line": 2.2, "area": 2, "stems": 2, "dashes": 1.3}.get(each.kind, 1)
-    width *= 1 if each.kind == "thin" else pixel_ratio
+    if each.kind != "thin":
+        width *= pixel_ratio
     style = Qt.PenStyle.DashLine if each.kind in ("dashes", "marker") else Qt.PenStyle.SolidLine
     return pg.mkPen(colour, width=width, style=Qt.PenStyle.DotLine if each.pinned else style)
 
@@ -48,7 +49,8 @@ def fill_of(each: Series, dark: bool) -> QColor:
 
 
 def make_items(each: Series, dark: bool, pixel_ratio: float) -> list[Any]:
-    pen, fill = pen_of(each, dark, pixel_ratio), fill_of(each, dark)
+    pen = pen_of(each, dark, pixel_ratio)
+    fill = fill_of(each, dark)
     dots = {"pen": None, "brush": fill, "size": 6 if each.kind == "points" else 9}
     match each.kind:
         case "points":
@@ -77,10 +79,11 @@ def _curve(pen: QPen) -> Any:
 
 
 def _thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Keep evenly spread points, and those where the curve bends most."""
+    """About `_MOST_POINTS` of a curve's points: 70% where it bends most, 25% evenly spread, and its turning points."""
     if len(x) <= _MOST_POINTS or not np.isfinite(y).all():
         return x, y
     bends = np.abs(np.diff(np.diff(y) / np.maximum(np.diff(x), 1e-9 * np.ptp(x) + 1e-300)))
+    # A chord's error goes as curvature times length squared, so equal steps in this sum give equal errors.
     spent = np.cumsum(np.sqrt(bends * (x[2:] - x[:-2])))
     kept = np.zeros(len(x), dtype=bool)
     kept[1:-1] = np.diff(np.floor(spent * (0.7 * _MOST_POINTS / (spent[-1] + 1e-300))), prepend=0) > 0
@@ -90,7 +93,8 @@ def _thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
 
 
 def fill_items(items: list[Any], each: Series, chart: Chart, frame: QRectF) -> None:
-    x, y = chart.x.place(each.x), each.y
+    x = chart.x.place(each.x)
+    y = each.y
     low = np.zeros(len(x)) if each.low is None else each.low
     match each.kind:
         case "points":
@@ -105,7 +109,12 @@ def fill_items(items: list[Any], each: Series, chart: Chart, frame: QRectF) -> N
         case "bars":
             gaps = np.diff(np.unique(x))
             even = len(gaps) > 1 and np.ptp(gaps) < 1e-6 * gaps[0]
-            width = 0.85 * gaps[0] if even and len(gaps) > 7 else frame.width() * (0.006 if len(x) > 25 else 0.011)
+            if even and len(gaps) > 7:  # a histogram, or one bar a year
+                width = 0.85 * gaps[0]
+            elif len(x) > 25:  # strikes, which may lie close together
+                width = 0.006 * frame.width()
+            else:
+                width = 0.011 * frame.width()
             items[0].setOpts(x=np.append(x, frame.left()), height=np.append(y, 0), width=width)
         case "columns":
             heights = np.nan_to_num(each.heights)
@@ -126,17 +135,17 @@ def fill_items(items: list[Any], each: Series, chart: Chart, frame: QRectF) -> N
 
 
 def heat_colours(dark: bool) -> list[QColor]:
-    """For a loss, for nothing and for a gain."""
+    """A heat map's colours for a loss, for nothing and for a gain."""
     return [theme.colour("gap", dark), theme.surface(theme.Role.AlternateBase, dark), theme.colour("strip", dark)]
 
 
 def heat_shades(heat: Heat) -> Floats:
-    """From −1 to 1. The root keeps a hedged map from looking empty beside an unhedged one."""
+    """Each cell's shade, from −1 to 1. The root keeps a hedged map from looking empty beside an unhedged one."""
     return np.sign(heat.values) * np.sqrt(np.abs(heat.values) / max(heat.limit, 1e-300))
 
 
 def fill_heat(image: Any, heat: Heat, dark: bool) -> QRectF:
-    """Returns the area that the cells cover."""
+    """Paint a heat map into `image`, and return the area that its cells cover."""
     width, height = heat.cell
     area = QRectF(heat.x[0] - width / 2, heat.y[0] - height / 2, width * len(heat.x), height * len(heat.y))
     if heat.classes:

@@ -40,8 +40,9 @@ class NoteList(QWidget):
         self.show_remarks(self._sentences)
 
     def _fit(self) -> None:
-        """Whole sentences only, and always the first."""
-        metrics, count = self.fontMetrics(), len(self._sentences)
+        """Show as many whole sentences as fit, and always the first."""
+        metrics = self.fontMetrics()
+        count = len(self._sentences)
         width = max(self.width() - metrics.horizontalAdvance("00 more…") - 24, 100)
         shown = min(count, 1)
         while shown < count:

@@ -18,12 +18,11 @@ from gui.widgets.labels import tooltip
 
 Index = QModelIndex | QPersistentModelIndex
 Sorter = Callable[[Callable[[], Ints], Callable[[Ints], None]], None]  # does the first off this thread, for the second
-_TEXT, _ALIGNMENT, _TIP = (
-    int(role) for role in (Qt.ItemDataRole.DisplayRole, Qt.ItemDataRole.TextAlignmentRole, Qt.ItemDataRole.ToolTipRole)
-)
-_LEFT, _RIGHT = (
-    Qt.AlignmentFlag.AlignVCenter | side for side in (Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignRight)
-)
+_TEXT = int(Qt.ItemDataRole.DisplayRole)
+_ALIGNMENT = int(Qt.ItemDataRole.TextAlignmentRole)
+_TIP = int(Qt.ItemDataRole.ToolTipRole)
+_LEFT = Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignLeft
+_RIGHT = Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignRight
 _SQUEEZE = 5  # pixels of padding that a column gives up to spare a scroll bar
 _SORTED_AT_ONCE = 20_000  # rows; more are sorted on a worker thread
 
@@ -41,7 +40,7 @@ def cell_text(value: Any) -> str:
 
 
 def _order(column: Any, descending: bool) -> Ints:
-    """Empty cells come last either way."""
+    """The rows in the order of a column's cells. Empty cells come last either way."""
     if not isinstance(column, np.ndarray):
         numeric = any(isinstance(cell, int | float) for cell in column)
         column = np.array(column, dtype=float) if numeric else np.array([cell_text(cell) for cell in column])
@@ -49,13 +48,8 @@ def _order(column: Any, descending: bool) -> Ints:
         column = np.concatenate([column[start : start + 20_000] for start in range(0, len(column), 20_000)])
     order = np.argsort(column, kind="stable")
     order = order[::-1] if descending else order
-    empty = (
-        column != column
-        if column.dtype.kind in "fM"
-        else column == ""
-        if column.dtype.kind in "TU"
-        else column != column
-    )[order]
+    is_empty = column == "" if column.dtype.kind in "TU" else column != column  # NaN and NaT differ from themselves
+    empty = is_empty[order]
     return np.concatenate([order[~empty], order[empty]])
 
 
@@ -141,17 +135,22 @@ class DataTable(QTableView):
         self.doubleClicked.connect(self._open)
 
     def show_table(self, table: Export) -> None:
-        rows, names = self.rows, list(table.columns)
+        rows = self.rows
+        names = list(table.columns)
         same_shape = (names, len(table)) == (rows.names, rows.count)
         if not same_shape:
             rows.beginResetModel()
         if names != rows.names:
-            self._sorting, self._widths = None, [0] * len(names)
+            self._sorting = None
+            self._widths = [0] * len(names)
             self.horizontalHeader().setSortIndicatorShown(False)
-        rows.names, rows.columns, rows.count, rows.order = (names, list(table.columns.values()), len(table), None)
+        rows.names = names
+        rows.columns = list(table.columns.values())
+        rows.count = len(table)
+        rows.order = None
         samples = [_sample(column) for column in rows.columns]
         rows.alignments = [_LEFT if is_wording(cells) else _RIGHT for cells in samples]
-        rows.indents = ["   " * (bool(place) and side == _LEFT) for place, side in enumerate(rows.alignments)]
+        rows.indents = ["   " if place and side == _LEFT else "" for place, side in enumerate(rows.alignments)]
         if not same_shape:
             rows.endResetModel()
         measure = self.fontMetrics().horizontalAdvance
@@ -185,7 +184,8 @@ class DataTable(QTableView):
     def _sort(self) -> None:
         if self._sorting is None or self._sorter is None:
             return
-        columns, sorting = self.rows.columns, self._sorting
+        columns = self.rows.columns
+        sorting = self._sorting
 
         def work() -> Ints:
             return _order(columns[sorting[0]], sorting[1])
@@ -218,17 +218,23 @@ class DataTable(QTableView):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         """Qt's own painting calls back into Python a dozen times for each cell, which would slow every edit."""
-        rows, palette, role = self.rows, self.palette(), QPalette.ColorRole
-        height, width, current = max(self.rowHeight(0), 1), self.viewport().width(), self.currentIndex()
+        rows = self.rows
+        palette = self.palette()
+        role = QPalette.ColorRole
+        height = max(self.rowHeight(0), 1)
+        width = self.viewport().width()
+        current = self.currentIndex()
         spans = [
             (self.columnViewportPosition(column), self.columnWidth(column), side == _RIGHT)
             for column, side in enumerate(rows.alignments)
         ]
-        first, font = max(self.rowAt(0), 0), self.font().toString()
+        first = max(self.rowAt(0), 0)
+        font = self.font().toString()
         drop = (height - self.fontMetrics().height()) // 2
         with QPainter(self.viewport()) as painter:
             for row in range(first, min(first + self.viewport().height() // height + 2, rows.count)):
-                top, chosen = self.rowViewportPosition(row), row == current.row()
+                top = self.rowViewportPosition(row)
+                chosen = row == current.row()
                 if chosen or row % 2:
                     painter.fillRect(
                         0, top, width, height, palette.color(role.Highlight if chosen else role.AlternateBase)
@@ -236,7 +242,8 @@ class DataTable(QTableView):
                 painter.setPen(palette.color(role.HighlightedText if chosen else role.Text))
                 for column, (left, span, right) in enumerate(spans):
                     text, spare = _shaped(rows.text(row, column), span - 6, font)
-                    painter.drawStaticText(left + 3 + spare * right, top + drop, text)
+                    indent = spare if right else 0
+                    painter.drawStaticText(left + 3 + indent, top + drop, text)
                     if chosen and column == current.column() and self.hasFocus():
                         painter.drawRect(left + 1, top + 1, span - 3, height - 3)
 

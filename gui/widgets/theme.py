@@ -4,7 +4,10 @@ from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication
 
 Role = QPalette.ColorRole
-MUTED, ERROR, WARNING = Role.PlaceholderText, Role.BrightText, Role.LinkVisited
+# Qt has no roles for these three, so they borrow ones that suit or are otherwise unused, and follow the theme.
+MUTED = Role.PlaceholderText
+ERROR = Role.BrightText
+WARNING = Role.LinkVisited
 
 # Light, then dark.
 _INKS = {

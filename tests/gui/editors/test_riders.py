@@ -59,8 +59,8 @@ def test_every_key_of_a_contract_and_a_book_has_a_field(window):
             if not name.endswith("_hints"):
                 yield from keys(kind, f"{prefix}{name}.") if hasattr(kind, "model_fields") else [prefix + name]
 
-    assert set(keys(Contract, "contract.")) == set(window.editors[0]._inputs)
-    assert set(keys(BookSettings, "book.")) == set(window.book_editor._inputs)
+    assert set(keys(Contract, "contract.")) == set(window.editors[0].paths)
+    assert set(keys(BookSettings, "book.")) == set(window.book_editor.paths)
 
 
 def test_the_tab_key_runs_down_the_editor_through_fields_made_later(driver, window):

@@ -46,7 +46,7 @@ def test_a_stale_result_never_replaces_a_newer_one(finished):
     started.wait()
     if finished:
         posted = threading.Event()
-        lane._posted.connect(lambda *_: posted.set(), Qt.ConnectionType.DirectConnection)
+        lane.posted.connect(lambda *_: posted.set(), Qt.ConnectionType.DirectConnection)
         release.set()
         posted.wait()
     lane.submit(Job(lambda: "new", results.append, results.append))
