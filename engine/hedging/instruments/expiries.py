@@ -1,5 +1,6 @@
 """Which expiries can be traded, and which of them a strip takes."""
 
+from calendar import FRIDAY, THURSDAY
 from collections.abc import Collection
 from datetime import date, timedelta
 
@@ -13,6 +14,7 @@ from engine.scenario.hedge import HedgeSettings
 
 _WIDEST = 0.0025  # half the spread near the money, over the forward: about half a point of volatility at two years
 _NEAR = timedelta(21)  # a held strip stays in its expiry unless a new one would outlast it by more
+_MOST_MONTHS = 120  # of expiries without a chain: each costs a fit, and no exchange lists further out
 
 
 def listed_series(market: Market, root: str | None) -> dict[date, OptionSeries] | None:
@@ -28,7 +30,7 @@ def listed_series(market: Market, root: str | None) -> dict[date, OptionSeries] 
 
 
 def is_liquid(series: OptionSeries) -> bool:
-    """Somebody holds it, and past a year its spreads are still narrow."""
+    """Whether an expiry has open interest and, beyond a year, narrow spreads near the money."""
     rows = series.tradable
     if not len(rows) or np.all(series.open_interest[rows] == 0):
         return False
@@ -78,6 +80,7 @@ def contract_expiry(market: Market, settings: HedgeSettings, due: date, held: Co
 
 
 def _held_near(usual: date, held: Collection[date], due: date) -> date:
+    """The last held expiry that is in time and not much earlier than the `usual` one; else the usual one."""
     return max((day for day in held if usual - _NEAR <= day <= due), default=usual)
 
 
@@ -89,13 +92,14 @@ def book_expiries(market: Market, settings: HedgeSettings, years: float) -> list
         return [checked_expiry(market, settings, settings.expiry, "hedge.expiry")]
     listed = listed_series(market, settings.root)
     if listed is None:
-        months = np.datetime64(market.today + timedelta(1), "M") + np.arange(1, min(int(12 * years), 120) + 2)
+        months = np.datetime64(market.today + timedelta(1), "M") + np.arange(1, min(int(12 * years), _MOST_MONTHS) + 2)
         return list((months - np.timedelta64(1, "D")).tolist())
 
     def is_monthly(day: date) -> bool:
-        """The third Friday, or the day before where a holiday has moved it."""
-        friday = day + timedelta(day.weekday() == 3 and day + timedelta(1) not in listed)
-        return friday.weekday() == 4 and 15 <= friday.day <= 21
+        """Whether a day is the third Friday, or the day before where a holiday has moved it."""
+        before_holiday = day.weekday() == THURSDAY and day + timedelta(1) not in listed
+        friday = day + timedelta(1) if before_holiday else day
+        return friday.weekday() == FRIDAY and 15 <= friday.day <= 21
 
     liquid = [day for day in sorted(listed) if is_liquid(listed[day])] or sorted(listed)
     return [day for day in liquid if is_monthly(day)] or liquid

@@ -8,6 +8,7 @@ from datetime import date
 import numpy as np
 
 from engine.base.arrays import Floats
+from engine.base.notes import Note
 from engine.hedging.instruments.swaps import swap_value
 from engine.market.state import Market
 from engine.pricing.greeks.moves import puts_after
@@ -34,11 +35,12 @@ class Leg:
 
     @property
     def size(self) -> float:
+        """The money gained for each index point, or a swap's notional."""
         return self.quantity * self.multiplier
 
     @property
     def cost(self) -> float:
-        return self.size * self.price + 0.0
+        return self.size * self.price + 0.0  # never -0.0, which would be exported with its sign
 
     @property
     def spread_cost(self) -> float:
@@ -70,8 +72,10 @@ def swap_leg(maturity: date, rate: float, notional: float) -> Leg:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Order:
+    """Legs to trade or to hold."""
+
     legs: Legs
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()  # warnings
 
     @property
     def cost_mid(self) -> float:
@@ -91,8 +95,14 @@ def payoff_of(legs: Iterable[Leg], index: Floats) -> Floats:
     """What options, forwards and cash pay when they expire with the index at each level."""
     total = np.zeros(len(index))
     for leg in legs:
-        gain = np.ones(len(index)) if leg.strike is None else index - leg.strike
-        total += leg.size * (np.maximum(gain if leg.instrument == "call" else -gain, 0) if leg.is_option else gain)
+        if leg.strike is None:
+            total += leg.size
+        elif leg.instrument == "call":
+            total += leg.size * np.maximum(index - leg.strike, 0)
+        elif leg.instrument == "put":
+            total += leg.size * np.maximum(leg.strike - index, 0)
+        else:
+            total += leg.size * (index - leg.strike)
     return total
 
 
@@ -101,7 +111,8 @@ def leg_values(legs: Legs, market: Market, setup: Setup, moves: Floats, *, after
 
     `setup` gives the volatility and the curve, which may have been shifted from the market's.
     """
-    values, by_expiry = np.zeros((len(moves), len(legs))), defaultdict(list)
+    values = np.zeros((len(moves), len(legs)))
+    by_expiry = defaultdict(list)
     for column, leg in enumerate(legs):
         if leg.instrument == "swap":
             values[:, column] = swap_value(setup.curve, market.years_to(leg.expiry), leg.strike or 0.0)
@@ -113,7 +124,9 @@ def leg_values(legs: Legs, market: Market, setup: Setup, moves: Floats, *, after
         forward = market.forward(years) * float(market.curve.discount(years)) / discount
         kinds = np.array([legs[column].instrument for column in columns])
         strikes = np.array([legs[column].strike or 0.0 for column in columns])
-        paid = np.where(kinds == "cash", 1.0, (forward * moves[:, None] - strikes) * (kinds != "put"))
+        # By put-call parity, a call is a forward and a put.
+        forwards = np.where(kinds == "put", 0.0, forward * moves[:, None] - strikes)
+        paid = np.where(kinds == "cash", 1.0, forwards)
         options = (kinds == "put") | (kinds == "call")
         if options.any():
             paid[:, options] += forward * puts_after(setup, strikes[options] / forward, years, moves, after=after)

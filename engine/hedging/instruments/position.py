@@ -14,12 +14,13 @@ from engine.market.state import Market
 from engine.market.symbols import canonical_symbol, parse_symbol
 from engine.scenario.case import Setup
 
-_DUST = 1e-9
+_NETTING_TOLERANCE = 1e-9  # of the gross size: a smaller net size is rounding error
 _FURTHEST_FORWARD = 4.0  # a held forward's strike over today's, beyond which it is in another index's points
 _ORDER = ("put", "call", "forward", "cash", "swap")
 
 
 def option_leg(series: OptionSeries, row: int, quantity: float, multiplier: float) -> Leg:
+    """A quantity of the option in one row of a series, at its quote."""
     interest = float(series.open_interest[row])
     return Leg(
         instrument="call" if series.is_call[row] else "put",
@@ -35,6 +36,7 @@ def option_leg(series: OptionSeries, row: int, quantity: float, multiplier: floa
 
 
 def root_of(leg: Leg) -> str:
+    """The root of an option's symbol, such as SPXW. Empty where it has none."""
     symbol = parse_symbol(leg.symbol)
     return symbol.root if symbol else ""
 
@@ -66,7 +68,7 @@ def quote_of(leg: Leg, market: Market) -> Leg | None:
 
 
 def named_as(position: Legs, legs: Legs) -> Legs:
-    """Options that the chain gives no symbol get the position's back."""
+    """The legs, with the position's symbols on options that the chain gives none."""
     symbols = {(leg.instrument, settlement_day(leg.expiry), leg.strike): leg.symbol for leg in position if leg.symbol}
     return tuple(
         replace(leg, symbol=leg.symbol or symbols.get((leg.instrument, leg.expiry, leg.strike), "")) for leg in legs
@@ -74,7 +76,7 @@ def named_as(position: Legs, legs: Legs) -> Legs:
 
 
 def settled(position: Legs, market: Market) -> Legs:
-    """Dated as the chain is. A position in another index's points is refused."""
+    """The position with its expiries on their settlement days. One in another index's points is refused."""
     if market.quotes is not None and market.quotes.listed:
         position = tuple(
             leg if leg.instrument == "swap" else replace(leg, expiry=settlement_day(leg.expiry)) for leg in position
@@ -113,13 +115,13 @@ def marked(position: Legs, market: Market, setup: Setup) -> Legs:
 
 
 def market_value(position: Legs, market: Market, setup: Setup) -> float:
-    """Of the legs that have not expired: options at their mids, and the rest on the curve and the forwards."""
+    """The value of the legs that have not expired: options at their mids, and the rest on the curve and forwards."""
     legs = marked(position, market, setup)
     return sum(leg.cost for leg in legs) + swaps_value(legs, market)
 
 
 def swaps_value(legs: Legs, market: Market) -> float:
-    """Their rows have a price of 0, which is true on the first day alone."""
+    """The value of the swaps among the legs. Their rows have a price of 0, which is true on the first day alone."""
     swaps = (leg for leg in legs if leg.instrument == "swap")
     return float(
         sum(leg.size * swap_value(market.curve, market.years_to(leg.expiry), leg.strike or 0) for leg in swaps)
@@ -152,16 +154,19 @@ def netted(legs: Iterable[Leg], market: Market) -> Legs:
             forward = market.forward(years)
             add(forward_leg(leg.expiry, forward, leg.quantity, leg.multiplier))
             add(cash_leg(leg.expiry, leg.size * (forward - leg.strike), discount), size=leg.size * forward)
-    return in_order(leg for key, leg in rows.items() if abs(leg.size) > _DUST * gross[key])
+    return in_order(leg for key, leg in rows.items() if abs(leg.size) > _NETTING_TOLERANCE * gross[key])
 
 
 def in_order(legs: Iterable[Leg]) -> Legs:
+    """The legs as an order lists them: by expiry, with options by strike before the forward and cash; swaps last."""
+
     def place(leg: Leg) -> tuple[object, ...]:
         kind = _ORDER.index(leg.instrument)
-        return leg.instrument == "swap", leg.expiry, max(kind, 1), leg.strike or 0.0, kind
+        return leg.instrument == "swap", leg.expiry, max(kind, _ORDER.index("call")), leg.strike or 0.0, kind
 
     return tuple(sorted(legs, key=place))
 
 
 def trades_between(held: Legs, wanted: Legs, market: Market) -> Legs:
+    """The netted trades that turn what is `held` into what is `wanted`."""
     return netted([*wanted, *(replace(leg, quantity=-leg.quantity) for leg in held)], market)

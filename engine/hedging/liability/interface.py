@@ -11,23 +11,23 @@ from engine.base.arrays import Floats
 from engine.hedging.instruments.expiries import contract_expiry
 from engine.hedging.instruments.legs import Legs
 from engine.hedging.instruments.position import settled
-from engine.hedging.liability.shock import Shock
+from engine.hedging.liability.shock import Shock, parallel_vol
 from engine.hedging.replication.target import COVERS, Target, contract_target
 from engine.market.state import Market
 from engine.pricing.greeks.key_rates import key_rates_of
 from engine.pricing.greeks.moves import guarantee_after
 from engine.pricing.grids.grid import Grid
 from engine.pricing.recursion.backward import require_recursion
-from engine.pricing.recursion.solve import solve
+from engine.pricing.recursion.rough import rough_grid
 from engine.scenario.case import Case, Setup
 
 ByIndex = Callable[[Floats], Floats]  # of the index over its forward
 
-_VOL_BUMP = 0.002
+VEGA_BUMP = 0.002  # for the liability and its hedge alike, so that the errors of the differences cancel in coverage
 
 
 class Liability(ABC):
-    """Money is that of `hedge.target`: the claims, or the claims less the income."""
+    """A guarantee, or a book of them. Money is that of `hedge.target`: the claims, or those less income."""
 
     market: Market
     setup: Setup  # its curve, model and clock price the options
@@ -48,15 +48,15 @@ class Liability(ABC):
 
     @abstractmethod
     def key_rates(self) -> Floats:
-        """Today's, per 1.00 of each of `KEY_YEARS`."""
+        """Today's key-rate sensitivities, per 1.00 of each of `KEY_YEARS`."""
 
     @abstractmethod
     def vega(self) -> float:
-        """Today's, per 1.00 of all volatility."""
+        """Today's vega, per 1.00 of a parallel move of volatility."""
 
     @abstractmethod
     def at_first_expiry(self) -> Target:
-        """The value of all of it on that day, with what it has paid out by then."""
+        """The whole liability's value on the first expiry, with what it has paid out by then."""
 
     @abstractmethod
     def change(self, shock: Shock) -> ByIndex:
@@ -68,10 +68,15 @@ class Liability(ABC):
 
 
 class ContractLiability(Liability):
+    """One contract, hedged by one strip that expires by its next withdrawal."""
+
     def __init__(self, case: Case, position: Legs = ()) -> None:
         require_recursion(case.setup.model)
-        self.market, self.setup, self.fund = case.market.following(case.scenario.hedge.root), case.setup, case.fund
-        self.term, self._cover = float(case.setup.times[-1]), COVERS[case.scenario.hedge.target]
+        self.market = case.market.following(case.scenario.hedge.root)
+        self.setup = case.setup
+        self.fund = case.fund
+        self.term = float(case.setup.times[-1])
+        self.cover = COVERS[case.scenario.hedge.target]
         due = self.market.date_in(float(case.setup.times[1]))
         held = {
             leg.expiry for leg in settled(position, self.market) if leg.is_option and leg.expiry > self.market.today
@@ -83,32 +88,34 @@ class ContractLiability(Liability):
         return min(self.market.years_to(expiry), float(self.setup.times[1]))
 
     def on(self, day: date) -> Target:
-        return contract_target(self.setup, self.fund, self.years_to(day), self._cover)
+        return contract_target(self.setup, self.fund, self.years_to(day), self.cover)
 
     def today(self, moves: Floats) -> Floats:
-        return guarantee_after(self.setup, self.fund, moves, self._cover)
+        return guarantee_after(self.setup, self.fund, moves, self.cover)
 
     def key_rates(self) -> Floats:
-        return key_rates_of(self.setup, np.array([self.fund]), self._cover)[0]
+        return key_rates_of(self.setup, np.array([self.fund]), self.cover)[0]
 
     def vega(self) -> float:
         up, down = (
-            guarantee_after(Shock(vol=vol).applied(self.setup), self.fund, np.ones(1), self._cover, grid=self._rough)
-            for vol in (_VOL_BUMP, -_VOL_BUMP)
+            guarantee_after(
+                parallel_vol(vol).applied(self.setup), self.fund, np.ones(1), self.cover, grid=self._rough_grid
+            )
+            for vol in (VEGA_BUMP, -VEGA_BUMP)
         )
-        return float((up - down).item() / (2 * _VOL_BUMP))
+        return float((up - down).item() / (2 * VEGA_BUMP))
 
     def at_first_expiry(self) -> Target:
         return self.targets[self.first_expiry]
 
     def change(self, shock: Shock) -> ByIndex:
         shocked, calm = (
-            contract_target(setup, self.fund, self.years_to(self.first_expiry), self._cover, grid=self._rough)
+            contract_target(setup, self.fund, self.years_to(self.first_expiry), self.cover, grid=self._rough_grid)
             for setup in (shock.applied(self.setup), self.setup)
         )
         return lambda index: shocked.owed(index) - calm.owed(index)
 
     @cached_property
-    def _rough(self) -> Grid:
-        """Differences on one grid need far less accuracy than a value."""
-        return solve(self.setup, np.array([self.fund]), tolerance=1e-4 if self.setup.vols else 1e-2).grid
+    def _rough_grid(self) -> Grid:
+        """A grid for differences, which need far less accuracy than a value."""
+        return rough_grid(self.setup, np.array([self.fund]))

@@ -1,6 +1,6 @@
 """A move of the market: of the curve's level and slope, and of volatility."""
 
-from dataclasses import InitVar, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,11 +26,6 @@ class Shock:
     slope: float = 0.0  # the 10-year rate less the 2-year
     # Years until the curve moves. Discount factors and forwards up to then stay, so an index level means the same.
     start: float = 0.0
-    vol: InitVar[float] = 0.0
-
-    def __post_init__(self, vol: float) -> None:
-        if vol:
-            self.__dict__.update(short=vol, forward=vol)
 
     def curve(self, curve: Curve) -> Curve:
         """The curve after the shock."""

@@ -3,16 +3,18 @@
 import math
 from dataclasses import dataclass
 from datetime import date
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from engine.base.arrays import Floats
+from engine.base.caches import budgeted
+from engine.base.notes import Note, warning
 from engine.hedging.instruments.expiries import listed_series
 from engine.hedging.instruments.legs import Legs, Order, cash_leg, forward_leg, payoff_of
 from engine.hedging.instruments.position import root_of, series_holding
 from engine.hedging.liability.interface import ByIndex, Liability
-from engine.hedging.orders.roll import rolled_options
+from engine.hedging.orders.roll import StripProblem, rolled_options
 from engine.hedging.replication.candidates import HIGH, LOW, Candidates, checked_points, deviation_of, outcomes
 from engine.hedging.replication.target import Target
 from engine.market.quotes import DAYS_A_YEAR, OptionSeries
@@ -22,9 +24,17 @@ from engine.models.base import Model
 from engine.models.put_table import table_puts
 from engine.scenario.hedge import HedgeSettings
 
-LADDER_NOTE = "No listed quotes: the strikes are a regular ladder at model prices, not an order to send."
-SESSION = 0.6  # of a day's variance, assumed to come between the open and the close
-_DUST = 1e-12  # of the sums involved: less is rounding
+LADDER_NOTE = warning(
+    "no_listed_quotes", "No listed quotes: the strikes are a regular ladder at model prices, not an order to send."
+)
+_SESSION_SHARE = 0.6  # of a day's variance, assumed to come between the open and the close
+_ROUNDING_ERROR = 1e-12  # of the sums involved: less is rounding
+# Whole lots are blamed for a poor fit where the strip has few of them and leaves a share of the risk that shows.
+_FEW_LOTS = 5
+_POOR_FIT = 0.02
+# A chain is too narrow if its strikes miss an ordinary crash, or too much of the probability.
+_CRASH = 0.8
+_MOST_BEYOND = 0.1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,16 +61,19 @@ class Hedge(Order):
 
 def ladder_strikes(forward: float, deviation: float, most: int = 400) -> Floats:
     """Evenly spaced round strikes that cover the worst gap's range and the return's."""
-    low, high = min(LOW, math.exp(-4.5 * deviation)), min(max(HIGH, math.exp(4 * deviation)), 5)
+    low = min(LOW, math.exp(-4.5 * deviation))
+    high = min(max(HIGH, math.exp(4 * deviation)), 5)
     wanted = forward * max((high - low) / most, min(0.01, deviation / 10))
     power = 10 ** math.floor(math.log10(wanted))
     step = power * next(size for size in (1, 2, 2.5, 5, 10) if size * power >= 0.95 * wanted)
     return np.round(step * np.arange(math.ceil(low * forward / step), high * forward / step), 12)
 
 
-@lru_cache(maxsize=16)
+@budgeted
 def _ladder(market: Market, model: Model, expiry: date, years: float, clock: float) -> OptionSeries:
-    forward, discount = market.forward(years), float(market.curve.discount(years))
+    """Out-of-the-money options at the model's prices, which stand in for a chain."""
+    forward = market.forward(years)
+    discount = float(market.curve.discount(years))
     strikes = ladder_strikes(forward, model.deviation(clock))
     puts = forward * table_puts(model, strikes / forward, clock).put
     prices = discount * np.maximum(puts - np.maximum(strikes - forward, 0), 0)
@@ -81,9 +94,43 @@ def _ladder(market: Market, model: Model, expiry: date, years: float, clock: flo
     )
 
 
-@lru_cache(maxsize=24)
-def _menu(series: OptionSeries, model: Model, clock: float, multiplier: float) -> Candidates:
+@budgeted
+def _candidates(series: OptionSeries, model: Model, clock: float, multiplier: float) -> Candidates:
     return Candidates.of(series, series.offered, multiplier, *outcomes(model, clock))
+
+
+def _series_for(liability: Liability, expiry: date, settings: HedgeSettings, held: Legs) -> OptionSeries:
+    """The options to trade: those of the held root unless another is chosen, or the chain's, or else a ladder."""
+    market = liability.market
+    listed = listed_series(market, settings.root)
+    if listed is None:
+        years = liability.years_to(expiry)
+        return _ladder(market, liability.setup.model, expiry, years, liability.setup.clock_at(years))
+    if settings.root is None:
+        return series_holding(held, market) or listed[expiry]
+    return listed[expiry]
+
+
+class _Settlement(NamedTuple):
+    """The risk from the open, at which the options settle, to the close, at which the guarantee is struck."""
+
+    root: str = ""
+    std: float = 0.0
+    delta: float = 0.0  # index points
+
+
+def _settlement(problem: StripProblem, options: Legs, root: str, session_deviation: float) -> _Settlement:
+    roots = [root_of(leg) or root for leg in options] or [root]  # held options may be of another
+    at_open = next((each for each in roots if root_named(each).at_open), None)
+    if at_open is None:
+        return _Settlement()
+    points = problem.candidates.points
+    deltas = np.gradient(problem.owed, points)
+    return _Settlement(
+        root=at_open,
+        std=session_deviation * math.sqrt(problem.candidates.chances @ (deltas * points) ** 2),
+        delta=float(np.interp(1, points, deltas)) / problem.series.forward,
+    )
 
 
 def hedge_expiry(
@@ -99,41 +146,53 @@ def hedge_expiry(
 
     The rest is worth `beside` on that day. `unexplained` stands in for the target's, where the rest changes it.
     """
-    market, model, target = liability.market, liability.setup.model, liability.targets[expiry]
+    model = liability.setup.model
+    target = liability.targets[expiry]
     years = liability.years_to(expiry)
-    clock, listed = liability.setup.clock_at(years), listed_series(market, settings.root)
-    series = _ladder(market, model, expiry, years, clock) if listed is None else listed[expiry]
-    if settings.root is None:
-        series = series_holding(held, market) or series
-    menu, forward = _menu(series, model, clock, settings.multiplier), series.forward
-    rest = Target(lambda index: target.owed(index) - beside(index), target.kinks)
-    whole = target.owed(menu.points)
-    owed, lot = whole - beside(menu.points), forward * settings.multiplier
+    clock = liability.setup.clock_at(years)
+    series = _series_for(liability, expiry, settings, held)
+    forward = series.forward
+    candidates = _candidates(series, model, clock, settings.multiplier)
+    points, chances = candidates.points, candidates.chances
+    whole = target.owed(points)
+    problem = StripProblem(
+        series=series,
+        candidates=candidates,
+        target=Target(lambda index: target.owed(index) - beside(index), target.kinks),
+        owed=whole - beside(points),
+        unhedged=deviation_of(whole, chances),
+        settings=settings,
+    )
 
-    options, cash, slope = rolled_options(held, series, menu, rest, owed, deviation_of(whole, menu.chances), settings)
-    dust = _DUST * (liability.fund + float(np.abs(whole).max()))
-    slope *= abs(slope) > dust
+    # The legs.
+    options, cash, slope = rolled_options(problem, held)
+    tolerance = _ROUNDING_ERROR * (liability.fund + float(np.abs(whole).max()))
+    forward_lots = slope / (forward * settings.multiplier) if abs(slope) > tolerance else 0.0
     legs = (
         *options,
-        forward_leg(expiry, forward, slope / lot + 0.0, settings.multiplier),
+        forward_leg(expiry, forward, forward_lots, settings.multiplier),
         cash_leg(expiry, cash, series.discount),
     )
 
-    gap = owed - payoff_of(legs, forward * menu.points)
+    # The risk that they leave.
+    gap = problem.owed - payoff_of(legs, forward * points)
     index = checked_points(target, np.array([leg.strike for leg in options]) / forward)
-    due, payoff = target.owed(index), payoff_of(legs, forward * index) + beside(index)
-    before = float(menu.chances @ target.unexplained(menu.points))
-    after = before if unexplained is None else float(menu.chances @ unexplained(menu.points))
-    unhedged = deviation_of(whole, menu.chances, before)
-    notes = [LADDER_NOTE] if listed is None else market.doubts(series) + _reach(menu, series)
-    few = settings.max_legs > 0 and abs(slope) / lot + sum(abs(leg.quantity) for leg in options) < 5
-    coarse = settings.whole_lots and few and deviation_of(gap, menu.chances) > 0.02 * unhedged > dust
+    due = target.owed(index)
+    payoff = payoff_of(legs, forward * index) + beside(index)
+    unexplained_before = float(chances @ target.unexplained(points))
+    unexplained_after = unexplained_before if unexplained is None else float(chances @ unexplained(points))
+    unhedged = deviation_of(whole, chances, unexplained_before)
+    few_lots = abs(forward_lots) + sum(abs(leg.quantity) for leg in options) < _FEW_LOTS
+    poor_fit = deviation_of(gap, chances) > _POOR_FIT * unhedged > tolerance
+    coarse = settings.whole_lots and settings.max_legs > 0 and few_lots and poor_fit
 
+    is_listed = listed_series(liability.market, settings.root) is not None
+    notes = [*liability.market.doubts(series), *_on_reach(candidates, series)] if is_listed else [LADDER_NOTE]
     root = series.root or (settings.root or "").upper()
-    roots = [root_of(leg) or root for leg in options] or [root]  # held options may be of another
-    at_open = next((each for each in roots if root_named(each).at_open), "") if listed and unhedged > dust else ""
-    deltas = np.gradient(owed, menu.points) * bool(at_open)
-    session = model.deviation(clock) * math.sqrt(SESSION / (DAYS_A_YEAR * years))
+    settlement = _Settlement()
+    if is_listed and unhedged > tolerance:
+        session_deviation = model.deviation(clock) * math.sqrt(_SESSION_SHARE / (DAYS_A_YEAR * years))
+        settlement = _settlement(problem, options, root, session_deviation)
     return Hedge(
         legs=legs,
         notes=tuple(notes),
@@ -141,33 +200,36 @@ def hedge_expiry(
         root=root,
         forward=forward,
         discount=series.discount,
-        residual_std=deviation_of(gap, menu.chances, after),
+        residual_std=deviation_of(gap, chances, unexplained_after),
         unhedged_std=unhedged,
-        unexplained_std=after**0.5,
+        unexplained_std=unexplained_after**0.5,
         worst_gap=float(np.max(due - payoff)),
-        mean_owed=float(menu.chances @ whole),
+        mean_owed=float(chances @ whole),
         coarse=coarse,
-        settles_early=at_open,
-        settlement_std=session * math.sqrt(menu.chances @ (deltas * menu.points) ** 2),
-        settlement_delta=float(np.interp(1, menu.points, deltas)) / forward,
+        settles_early=settlement.root,
+        settlement_std=settlement.std,
+        settlement_delta=settlement.delta,
         index=index * forward,
         liability=due,
         payoff=payoff,
     )
 
 
-def _reach(menu: Candidates, series: OptionSeries) -> list[str]:
-    if not len(menu.strikes):
-        return [f"No out-of-the-money option has a usable quote for {series.expiry}."]
-    low, high = menu.strikes[0], menu.strikes[-1]
-    beyond = float(menu.chances[(menu.points < low) | (menu.points > high)].sum())
+def _on_reach(candidates: Candidates, series: OptionSeries) -> list[Note]:
+    """Warnings where the chain lacks the strikes that a strip needs."""
+    if not len(candidates.strikes):
+        return [warning("no_candidates", f"No out-of-the-money option has a usable quote for {series.expiry}.")]
+    low, high = candidates.strikes[0], candidates.strikes[-1]
+    beyond = float(candidates.chances[(candidates.points < low) | (candidates.points > high)].sum())
     notes = []
-    if low > 0.8 or beyond > 0.1:
+    if low > _CRASH or beyond > _MOST_BEYOND:
         which = "strikes" if len(series.offered) == len(series.tradable) else "strikes with open interest"
-        notes.append(
+        text = (
             f"The chain is too narrow to hedge with: {which} for {series.expiry} run from {low:.0%} to "
             f"{high:.0%} of the forward, so a large move is not covered."
         )
-    if np.any(menu.is_call != (menu.strikes > 1)):
-        notes.append("The chain lists only one type of option, so some legs may be in the money.")
+        notes.append(warning("narrow_chain", text))
+    if np.any(candidates.is_call != (candidates.strikes > 1)):
+        text = "The chain lists only one type of option, so some legs may be in the money."
+        notes.append(warning("one_option_type", text))
     return notes

@@ -1,87 +1,125 @@
 """Long-dated options that offset the vega which the strips leave."""
 
-import math
-from dataclasses import replace
-from itertools import combinations, pairwise
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from engine.base.arrays import Floats
+from engine.base.notes import Note, remark, warning
 from engine.hedging.instruments.expiries import is_liquid
 from engine.hedging.instruments.legs import Legs, Order
-from engine.hedging.instruments.position import netted, option_leg
-from engine.hedging.liability.exposures import CHANCES, COVERED, Vegas
+from engine.hedging.instruments.position import netted
+from engine.hedging.liability.exposures import LEAST_VEGA_COVERAGE, LEVEL_WEIGHTS, Vegas
 from engine.hedging.liability.interface import Liability
 from engine.hedging.orders.calendar_spread import calendar_spread
-from engine.hedging.orders.smile_risk import SmileRisk
+from engine.hedging.orders.vega_basket import vega_basket
 from engine.market.quotes import OptionSeries
-from engine.models.heston import Heston
 from engine.scenario.hedge import HedgeSettings
 
 _LONG = 0.9  # years: a listed option of about a year counts
 _BEYOND = 0.2  # years by which one outlasts the strip, and by which the liability must, to need any
-_MOST = 3  # options in one order
-# Of log strikes, in deviations: each band offers its cheapest vega. Further from the money, a delta and a vega depend
-# too much on whether the model's volatility or the market's is right.
-_BANDS = (-0.9, -0.6, -0.35, -0.1, 0.2)
-_DRIFT = 0.05  # of the vega: a roll leaves a smaller mismatch alone
-_WORTH = 0.02  # a year's move of volatility, against which a spread is weighed
-_NO_CHAIN = "there is no chain of listed options"
-_SOLD = "Heston's own variance moves listed options far more than the guarantee, so nearer ones are sold against them."
+_ROLL_TOLERANCE = 0.05  # of the vega: a roll leaves a smaller mismatch alone
+_TOP_UP = 0.25  # of the vega: a smaller shortfall is made up with one option, so that the holding stays short
+_LEAST_VEGA = 1e-3  # of the value: with less, a point of volatility moves it by under 0.001%
+_LEAST_TAIL = 0.05  # years of liability after the options that are worth a remark
+_NOT_NEEDED = remark("no_vega", "No long-dated option is needed: the strip leaves little or no vega.")
+_SOLD = remark(
+    "calendar_spread",
+    "Heston's own variance moves listed options far more than the guarantee, so nearer ones are sold against them.",
+)
 
 
-def long_options(liability: Liability, settings: HedgeSettings, held: Legs) -> tuple[Order, list[str]]:
-    """The options to hold beyond the last strip, starting from those in `held`, and remarks on them."""
-    market, last = liability.market, liability.years_to(max(liability.targets))
-    shortest = max(min(_LONG, (last + liability.term) / 2), last + min(_BEYOND, (liability.term - last) / 2))
-    kept = tuple(leg for leg in held if leg.is_option and market.years_to(leg.expiry) > (last + shortest) / 2 + 1e-9)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LongOptions(Order):
+    """The options to hold beyond the last strip."""
+
+    remarks: tuple[Note, ...] = ()
+
+
+def long_options(liability: Liability, settings: HedgeSettings, held: Legs) -> LongOptions:
+    """The options to hold beyond the last strip, starting from those in `held`."""
+    last_expiry = max(liability.targets)
+    last = liability.years_to(last_expiry)
     vegas = Vegas(liability)
-    whole = float(CHANCES @ vegas.needed)
-    least = 1e-3 * (abs(liability.today(np.ones(1)).item()) + 1e-3 * liability.fund)
-    if abs(whole) <= least or liability.term - last < _BEYOND:
-        return Order(legs=()), ["No long-dated option is needed: the strip leaves little or no vega."]
+    scale = abs(liability.today(np.ones(1)).item()) + 1e-3 * liability.fund  # the fund, where the value is near zero
+    if abs(LEVEL_WEIGHTS @ vegas.needed) <= _LEAST_VEGA * scale or liability.term - last < _BEYOND:
+        return LongOptions(legs=(), remarks=(_NOT_NEEDED,))
+
+    # The least term of a long option. For a short liability it is half way from the strip to the end.
+    shortest = max(min(_LONG, (last + liability.term) / 2), last + min(_BEYOND, (liability.term - last) / 2))
     series = _long_series(liability, shortest)
-    if series and settings.max_legs and isinstance(liability.setup.model, Heston):
-        later = tuple(leg for leg in held if leg.is_option and leg.expiry > max(liability.targets))
+    if series and settings.max_legs and liability.setup.model.has_random_variance:
+        later = tuple(leg for leg in held if leg.is_option and leg.expiry > last_expiry)
         spread = calendar_spread(vegas, series, later, settings)
         remarks = _remarks(spread.legs, liability, settings)
-        return spread, remarks + [_SOLD] * any(leg.quantity < 0 for leg in spread.legs)
-    own = vegas.of(kept)
-    gap = vegas.needed - own.sum(axis=1)
-    missing, notes = float(CHANCES @ gap) / whole, list[str]()
-    if missing < -_DRIFT:
-        kept = _cut(kept, CHANCES @ own / whole, -missing, settings)
-    elif missing > _DRIFT:
+        if any(leg.quantity < 0 for leg in spread.legs):
+            remarks += (_SOLD,)
+        return LongOptions(legs=spread.legs, notes=spread.notes, remarks=remarks)
+    return _vega_matched(vegas, series, held, shortest, settings)
+
+
+def _vega_matched(
+    vegas: Vegas, series: OptionSeries | None, held: Legs, shortest: float, settings: HedgeSettings
+) -> LongOptions:
+    """The held long options, cut or added to until they have the vega that is needed."""
+    liability = vegas.liability
+    market = liability.market
+    # A held option may age to half way from the shortest that would be bought to the strip.
+    least_term = (liability.years_to(max(liability.targets)) + shortest) / 2 + 1e-9
+    legs = tuple(leg for leg in held if leg.is_option and market.years_to(leg.expiry) > least_term)
+    needed = float(LEVEL_WEIGHTS @ vegas.needed)
+    held_vegas = vegas.of(legs)
+    gap = vegas.needed - held_vegas.sum(axis=1)
+    shortfall = float(LEVEL_WEIGHTS @ gap) / needed
+    notes = []
+    if shortfall < -_ROLL_TOLERANCE:
+        legs = _cut(legs, LEVEL_WEIGHTS @ held_vegas / needed, -shortfall, settings)
+    elif shortfall > _ROLL_TOLERANCE:
         if series is None or not settings.max_legs:
-            cause = f"the chain lists none that expires after {market.date_in(shortest)}"
-            cause = "hedge.max_legs is 0" if series else cause if market.quotes and market.quotes.listed else _NO_CHAIN
-            return Order(
-                legs=kept, notes=(f"No long-dated option is bought, so long volatility stays open: {cause}.",)
-            ), []
-        bought = _bought(series, vegas, gap, settings, top_up=bool(kept) and missing < 0.25)
-        if not bought and not kept:
-            notes.append(
-                "No long-dated option is bought: one lot has more vega than is needed. Try without whole lots."
-            )
+            return LongOptions(legs=legs, notes=(_on_none_bought(liability, series, shortest),))
+        bought = vega_basket(series, vegas, gap, settings, top_up=bool(legs) and shortfall < _TOP_UP)
+        if not bought and not legs:
+            text = "No long-dated option is bought: one lot has more vega than is needed. Try without whole lots."
+            notes.append(warning("coarse_long_lots", text))
         elif bought and not is_liquid(series):
-            notes.append(f"No long-dated expiry is liquid: those of {series.expiry} have wide spreads or no holders.")
-        kept = netted([*kept, *bought], market)
-        if kept and (share := CHANCES @ vegas.of(kept).sum(axis=1) / whole) < COVERED:
-            notes.append(f"Whole lots of long-dated options cover only {share:.0%} of the vega that the strip leaves.")
-    return Order(legs=kept, notes=tuple(notes)), _remarks(kept, liability, settings)
+            text = f"No long-dated expiry is liquid: those of {series.expiry} have wide spreads or no holders."
+            notes.append(warning("illiquid_long_expiry", text))
+        legs = netted([*legs, *bought], market)
+        if legs and (share := LEVEL_WEIGHTS @ vegas.of(legs).sum(axis=1) / needed) < LEAST_VEGA_COVERAGE:
+            text = f"Whole lots of long-dated options cover only {share:.0%} of the vega that the strip leaves."
+            notes.append(warning("vega_coverage", text))
+    return LongOptions(legs=legs, notes=tuple(notes), remarks=_remarks(legs, liability, settings))
 
 
-def _remarks(legs: Legs, liability: Liability, settings: HedgeSettings) -> list[str]:
+def _on_none_bought(liability: Liability, series: OptionSeries | None, shortest: float) -> Note:
+    market = liability.market
+    if series:
+        cause = "hedge.max_legs is 0"
+    elif market.quotes and market.quotes.listed:
+        cause = f"the chain lists none that expires after {market.date_in(shortest)}"
+    else:
+        cause = "there is no chain of listed options"
+    return warning("no_long_options", f"No long-dated option is bought, so long volatility stays open: {cause}.")
+
+
+def _remarks(legs: Legs, liability: Liability, settings: HedgeSettings) -> tuple[Note, ...]:
+    """What the options cannot reach, and whether they are of another root."""
     if not legs:
-        return []
+        return ()
+    remarks = []
     end = max(leg.expiry for leg in legs)
     beyond = liability.term - liability.market.years_to(end)
-    remark = f"The long-dated options offset a move of all volatility alike. They expire by {end}"
-    remarks = [f"{remark}, and cannot reach the {beyond:.1f} years after it: a twist of volatility is not hedged."]
+    if beyond > _LEAST_TAIL:
+        text = (
+            f"The long-dated options offset a move of all volatility alike. They expire by {end}, "
+            f"and cannot reach the {beyond:.1f} years after it: a twist of volatility is not hedged."
+        )
+        remarks.append(remark("volatility_twist", text))
     listed = liability.market.quotes.by_expiry(settings.root) if liability.market.quotes else {}
     if settings.root and end not in listed:
-        remarks.append(f"{settings.root.upper()} has no long-dated options, so they are of another root on its index.")
-    return remarks[beyond <= 0.05 :]
+        text = f"{settings.root.upper()} has no long-dated options, so they are of another root on its index."
+        remarks.append(remark("long_options_root", text))
+    return tuple(remarks)
 
 
 def _long_series(liability: Liability, shortest: float) -> OptionSeries | None:
@@ -92,7 +130,9 @@ def _long_series(liability: Liability, shortest: float) -> OptionSeries | None:
     long = [each for each in market.forward_series if each.years >= shortest and len(each.offered)]
     liquid = [each for each in long if is_liquid(each)]
     within = [each for each in liquid if each.years <= liability.term]
-    return next(iter(within[::-1] or liquid or long), None)
+    if within:
+        return within[-1]
+    return next(iter(liquid or long), None)
 
 
 def _cut(legs: Legs, shares: Floats, excess: float, settings: HedgeSettings) -> Legs:
@@ -104,43 +144,3 @@ def _cut(legs: Legs, shares: Floats, excess: float, settings: HedgeSettings) -> 
         left = leg.quantity * (1 - sold)
         kept.append(replace(leg, quantity=float(round(left)) if settings.whole_lots and sold else left))
     return tuple(leg for leg in kept if leg.quantity)
-
-
-def _bought(series: OptionSeries, vegas: Vegas, gap: Floats, settings: HedgeSettings, *, top_up: bool) -> Legs:
-    """A few options whose vega is the gap's on average, and follows it as the index moves where that pays."""
-    setup, rows, most = vegas.liability.setup, series.offered, 1 if top_up else min(_MOST, settings.max_legs)
-    scores = np.log(series.strikes[rows] / series.forward) / setup.model.deviation(setup.clock_at(series.years))
-    near = (scores > _BANDS[0]) & (scores <= _BANDS[-1])
-    if not near.any():
-        near = np.abs(scores) == np.abs(scores).min()
-    rows, scores = rows[near], np.clip(scores[near], _BANDS[0] + 1e-9, _BANDS[-1])
-    lots = tuple(option_leg(series, row, 1.0, settings.multiplier) for row in rows.tolist())
-    columns, needed = vegas.of(lots), float(CHANCES @ gap)
-    means = np.maximum(CHANCES @ columns, 1e-100)
-    spreads = np.array([leg.spread_cost for leg in lots]) + 1e-6 * means
-    depths = np.maximum(np.nan_to_num(series.open_interest[rows], nan=np.inf), 1)
-
-    def cost(sizes: Floats, places: list[int] | slice) -> Floats:
-        """A trade of a quarter of the open interest is taken to pay its spread twice."""
-        return spreads[places] * np.abs(sizes) * (1 + 4 * np.abs(sizes) / depths[places])
-
-    alone = cost(needed / most / means, slice(None))
-    bands = [np.flatnonzero((scores > low) & (scores <= high)) for low, high in pairwise(_BANDS)]
-    cheapest = [int(band[alone[band].argmin()]) for band in bands if len(band)]
-    smile, tried = SmileRisk(vegas.liability, series, rows, lots), []
-    for places in (list(each) for count in range(1, most + 1) for each in combinations(cheapest, count)):
-        part = columns[:, places] / means[places]
-        # Least squares for the shares of the vega, which sum to 1.
-        gram = np.pad((part.T * CHANCES) @ part + 1e-9 * np.eye(len(places)), (0, 1), constant_values=1.0)
-        gram[-1, -1] = 0
-        shares = np.linalg.solve(gram, np.append((part.T * CHANCES) @ gap / needed, 1))[:-1]
-        if shares.min() > 0:
-            sizes, risk = needed * shares / means[places], math.sqrt(CHANCES @ (gap - needed * part @ shares) ** 2)
-            in_a_fall = 0.0 if top_up else smile.excess(sizes, places)
-            tried.append((_WORTH * risk + in_a_fall + float(cost(sizes, places).sum()), places, sizes))
-    _, places, sizes = min(tried, key=lambda each: each[0])
-    if settings.whole_lots:  # rounding the running total keeps the sum within half a lot
-        sizes = np.diff(np.round(np.cumsum(sizes)), prepend=0)
-    return tuple(
-        replace(lots[place], quantity=size) for place, size in zip(places, sizes.tolist(), strict=True) if size
-    )

@@ -9,25 +9,29 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.base.errors import NotApplicable
+from engine.base.notes import Note
 from engine.base.progress import each
 from engine.hedging.instruments.legs import Legs, Order, model_value
 from engine.hedging.instruments.position import in_order, marked, named_as, netted, settled, trades_between
 from engine.hedging.liability.exposures import expiry_shares, unexplained_with
 from engine.hedging.liability.interface import Liability
 from engine.hedging.orders.listed import Hedge, hedge_expiry
-from engine.hedging.orders.long_options import long_options
+from engine.hedging.orders.long_options import LongOptions, long_options
 from engine.hedging.orders.notes import remarks_on, warnings_on
 from engine.hedging.orders.rates import new_swaps
 from engine.hedging.replication.candidates import checked_points, deviation_of, outcomes
 from engine.hedging.replication.target import Target
 from engine.market.roots import root_named
+from engine.market.state import Market
 from engine.scenario.hedge import HedgeSettings
 
-_MONTH = 1 / 12
+_MONTH = 1 / 12  # the size of the instant move for a roll, where the liability is not known on a later day
 
 
 @dataclass(frozen=True, kw_only=True)
 class Risk:
+    """The index risk of a holding, in money."""
+
     residual_std: float
     worst_gap: float  # between 50% and 150% of the forward
 
@@ -43,11 +47,11 @@ class Roll(Order):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OrderPlan(Order):
-    """Its legs are all that is held once the trades are done. Its notes are warnings."""
+    """A whole order. Its legs are all that is held once the trades are done, and its notes are warnings."""
 
     parts: tuple[Hedge, ...]  # one for each expiry
     roll: Roll | None
-    remarks: tuple[str, ...]  # what a reader should know, though nothing is amiss
+    remarks: tuple[Note, ...]  # what a reader should know, though nothing is amiss
     futures: float  # to trade
     futures_held: float
     draft: bool = False  # its swaps are still to come
@@ -63,6 +67,7 @@ class OrderPlan(Order):
 
 
 def plan_order(liability: Liability, settings: HedgeSettings, position: Legs | None = None) -> OrderPlan:
+    """The order for a liability: a new one, or the roll from a `position`."""
     *_, plan = plans(liability, settings, position, drafts=False)
     return plan
 
@@ -73,38 +78,20 @@ def plans(
     """The order, after a draft without its swaps, because their key rates take as long again."""
     if not liability.targets:
         raise NotApplicable("There is nothing to hedge.")
-    market, setup = liability.market, liability.setup
-    held = marked(position or (), market, setup)
-    long, long_remarks = long_options(liability, settings, held) if settings.vega else (Order(legs=()), [])
+    market = liability.market
+    held = marked(position or (), market, liability.setup)
+    long = long_options(liability, settings, held) if settings.vega else LongOptions(legs=())
     old_swaps = tuple(leg for leg in held if leg.instrument == "swap")
-    others = (*long.legs, *old_swaps)
-    shares = expiry_shares(liability) if others else {}
-
-    def strip(expiry: date) -> Hedge:
-        own, after = tuple(leg for leg in held if leg.is_option and leg.expiry == expiry), liability.years_to(expiry)
-        if not others:
-            return hedge_expiry(liability, expiry, settings, held=own)
-
-        def beside(index: Floats) -> Floats:
-            return shares[expiry] * model_value(others, market, setup, index, after=after)
-
-        unexplained = unexplained_with(others, liability.targets[expiry], liability, after)
-        return hedge_expiry(liability, expiry, settings, held=own, beside=beside, unexplained=unexplained)
-
-    parts = tuple(each(list(liability.targets), strip))
+    parts = _strips(liability, settings, held, (*long.legs, *old_swaps))
     legs = (*(leg for part in parts for leg in part.legs), *long.legs)
-    scale = root_named(parts[0].root).scale / settings.futures_multiplier
-
-    def futures(legs: Legs) -> float:
-        """They settle daily, so fewer are needed than of a forward."""
-        forwards = (leg for leg in legs if leg.instrument == "forward")
-        return scale * sum(leg.size * float(market.curve.discount(market.years_to(leg.expiry))) for leg in forwards)
+    futures_a_point = root_named(parts[0].root).scale / settings.futures_multiplier
 
     def plan(swaps: Order, *, draft: bool = False) -> OrderPlan:
         wanted = in_order((*legs, *netted((*old_swaps, *swaps.legs), market)))
         trades = wanted
         if position is not None:
-            trades, wanted = named_as(position, trades_between(held, wanted, market)), named_as(position, wanted)
+            trades = named_as(position, trades_between(held, wanted, market))
+            wanted = named_as(position, wanted)
         notes = [note for order in (*parts, long, swaps) for note in order.notes]
         warnings = tuple(dict.fromkeys(notes + warnings_on(trades, parts, market, settings)))
         remarks = remarks_on(parts, trades, position and settled(position, market), liability, settings)
@@ -113,9 +100,9 @@ def plans(
             notes=warnings,
             parts=parts,
             roll=None if position is None else _roll(liability, held, wanted, trades, warnings),
-            remarks=(*long_remarks, *remarks),
-            futures=futures(trades),
-            futures_held=futures(wanted),
+            remarks=(*long.remarks, *remarks),
+            futures=futures_a_point * _tailed_forwards(trades, market),
+            futures_held=futures_a_point * _tailed_forwards(wanted, market),
             draft=draft,
         )
 
@@ -124,12 +111,39 @@ def plans(
     yield plan(new_swaps(liability, (*legs, *old_swaps)) if settings.rates else Order(legs=()))
 
 
-def _roll(liability: Liability, held: Legs, wanted: Legs, trades: Legs, notes: tuple[str, ...]) -> Roll:
-    """The risks are taken at the first expiry of the position or the order, where the liability is known then."""
-    market, setup = liability.market, liability.setup
+def _strips(liability: Liability, settings: HedgeSettings, held: Legs, others: Legs) -> tuple[Hedge, ...]:
+    """Each expiry's strip, fitted to its target less its share of `others`: the long-dated options and held swaps."""
+    shares = expiry_shares(liability) if others else {}
+
+    def strip(expiry: date) -> Hedge:
+        own = tuple(leg for leg in held if leg.is_option and leg.expiry == expiry)
+        if not others:
+            return hedge_expiry(liability, expiry, settings, held=own)
+        after = liability.years_to(expiry)
+
+        def beside(index: Floats) -> Floats:
+            return shares[expiry] * model_value(others, liability.market, liability.setup, index, after=after)
+
+        unexplained = unexplained_with(others, liability.targets[expiry], liability, after)
+        return hedge_expiry(liability, expiry, settings, held=own, beside=beside, unexplained=unexplained)
+
+    return tuple(each(list(liability.targets), strip))
+
+
+def _tailed_forwards(legs: Legs, market: Market) -> float:
+    """The forwards' size in futures' terms. Futures settle daily, so the hedge is tailed by the discount factor."""
+    forwards = (leg for leg in legs if leg.instrument == "forward")
+    return sum(leg.size * float(market.curve.discount(market.years_to(leg.expiry))) for leg in forwards)
+
+
+def _roll(liability: Liability, held: Legs, wanted: Legs, trades: Legs, notes: tuple[Note, ...]) -> Roll:
+    """The trades, with the risks at the first expiry of the position or the order, if the liability is known then."""
+    market = liability.market
+    setup = liability.setup
     day = min([liability.first_expiry, *(leg.expiry for leg in held if leg.instrument != "swap")])
     later = liability.on(day)
-    target, after = (Target(liability.today), 0.0) if later is None else (later, liability.years_to(day))
+    target = later or Target(liability.today)
+    after = 0.0 if later is None else liability.years_to(day)
     points, chances = outcomes(setup.model, setup.clock_at(after or _MONTH))
     owed = target.owed(points)
 

@@ -12,27 +12,31 @@ from engine.base.arrays import Floats, Ints
 from engine.hedging.instruments.legs import Legs, payoff_of
 from engine.hedging.instruments.position import in_order, option_leg, row_in
 from engine.hedging.replication.candidates import Candidates, Fit, deviation_of
-from engine.hedging.replication.fit import SLACK, fit_target
+from engine.hedging.replication.fit import SLACK, Trading, fit_order
 from engine.hedging.replication.super_replication import Ceiling
 from engine.hedging.replication.target import Target
 from engine.market.quotes import OptionSeries
 from engine.scenario.hedge import HedgeSettings
 
-_THRIFT = 2.0  # a trade must remove twice its spread, because tomorrow's roll may undo it
-_TICKET = 2e-4  # and this share of the unhedged risk besides
+ROLL_COST_MULTIPLIER = 2.0  # a trade must remove twice its spread, because tomorrow's roll may undo it
+_FIXED_COST = 2e-4  # and this share of the unhedged risk besides
 _REPLACED = (0, 1, 2, 4)  # how many held strikes are tried in exchange for new ones
-_MOST_ROUNDS = 4
+_MOST_ROUNDS = 4  # of rolling the result again. It bounds the time, should two holdings alternate
 
 Lots = dict[int, float]  # by row of the series
 
 
 class Rolled(NamedTuple):
+    """The options to hold after the trades, with the cash and the forward's amount that go with them."""
+
     options: Legs
     cash: float
     slope: float
 
 
-class _Weighed(NamedTuple):
+class _Appraisal(NamedTuple):
+    """A holding, with what it leaves and what it costs to reach."""
+
     objective: float  # with a crash in view, as the fit has it
     score: float  # the residual risk plus the spread
     spread: float
@@ -41,31 +45,35 @@ class _Weighed(NamedTuple):
     slope: float
 
 
-def rolled_options(
-    held: Legs,
-    series: OptionSeries,
-    menu: Candidates,
-    target: Target,
-    owed: Floats,
-    unhedged: float,
-    settings: HedgeSettings,
-) -> Rolled:
-    """The options to hold after the trades, with the cash and the slope that go with them.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StripProblem:
+    """One expiry's target, and the options that may replicate it."""
 
-    `owed` is the target at the menu's points, and `unhedged` the whole liability's risk.
-    An option that this series does not quote cannot be traded, so it stays.
-    """
-    lots, fixed = Lots(), []
+    series: OptionSeries
+    candidates: Candidates
+    target: Target
+    owed: Floats  # the target at the candidates' points
+    unhedged: float  # the whole liability's risk, of which the target may be only what other legs leave
+    settings: HedgeSettings
+
+
+def rolled_options(problem: StripProblem, held: Legs) -> Rolled:
+    """The best holding to trade to from `held`. An option that the series does not quote cannot be traded, so stays."""
+    series = problem.series
+    lots: Lots = {}
+    untradable = []
     for leg in held:
-        row = row_in(series, leg) if leg.multiplier == settings.multiplier else None
+        row = row_in(series, leg) if leg.multiplier == problem.settings.multiplier else None
         if row is None:
-            fixed.append(leg)
+            untradable.append(leg)
         else:
             lots[row] = lots.get(row, 0.0) + leg.quantity
-    strikes = np.array([leg.strike for leg in held]) / series.forward
-    ceiling = Ceiling(target, np.union1d(menu.strikes, strikes)) if settings.method == "super-replicate" else None
-    search = _Search(series, menu, target, owed, unhedged, settings, tuple(fixed), ceiling)
-    new, fit = search.fitted(menu, series.offered, Lots())
+    ceiling = None
+    if problem.settings.method == "super-replicate":
+        held_strikes = np.array([leg.strike for leg in held]) / series.forward
+        ceiling = Ceiling(problem.target, np.union1d(problem.candidates.strikes, held_strikes))
+    search = _Search(**vars(problem), fixed=tuple(untradable), ceiling=ceiling)
+    new, fit = search.fitted(problem.candidates, series.offered, {})
     if not held:
         return Rolled(search.legs(new), fit.cash, fit.slope)
     # It goes on until it would trade no more, so that the same day's holding needs no second roll.
@@ -77,20 +85,16 @@ def rolled_options(
     return Rolled(in_order(search.legs(best.lots)), best.cash, best.slope)
 
 
-@dataclass(frozen=True, eq=False)
-class _Search:
-    series: OptionSeries
-    menu: Candidates
-    target: Target
-    owed: Floats
-    unhedged: float
-    settings: HedgeSettings
-    fixed: Legs
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Search(StripProblem):
+    """A local search over holdings, for the least residual risk plus the cost of trading to them."""
+
+    fixed: Legs  # held options that cannot be traded
     ceiling: Ceiling | None  # to super-replicate
 
     @cached_property
-    def ticket(self) -> float:
-        return _TICKET * deviation_of(self.owed, self.menu.chances)
+    def fixed_cost(self) -> float:
+        return _FIXED_COST * deviation_of(self.owed, self.candidates.chances)
 
     def legs(self, lots: Lots) -> Legs:
         return (*self.fixed, *(option_leg(self.series, *each, self.settings.multiplier) for each in lots.items()))
@@ -98,57 +102,64 @@ class _Search:
     def paid(self, lots: Lots, index: Floats) -> Floats:
         return payoff_of(self.legs(lots), self.series.forward * index)
 
-    def best(self, start: Lots, new: Lots) -> _Weighed:
-        """Of no trade, a new order, and trades in the held strikes with a few of them exchanged."""
+    def best(self, start: Lots, new: Lots) -> _Appraisal:
+        """The best of no trade, a `new` order, and trades in the held strikes with a few of them exchanged."""
         choices = [start, new]
         if start != new:
             room = self.settings.max_legs - len(start) - len(self.fixed)
             choices += [self._adjusted(*each) for each in _exchanges(start, new, self.series.strikes, room)]
-        weighed = [self._weighed(lots, start) for lots in choices]
+        appraisals = [self._appraised(lots, start) for lots in choices]
         # For a crash's sake it may leave little more risk than no trade would, or than a new order.
-        most = SLACK * min(weighed[0].score, weighed[1].score + (_THRIFT - 1) * weighed[1].spread)
-        return min((each for each in weighed if each.score <= most), key=lambda each: each.objective)
+        most = SLACK * min(appraisals[0].score, appraisals[1].score + (ROLL_COST_MULTIPLIER - 1) * appraisals[1].spread)
+        return min((each for each in appraisals if each.score <= most), key=lambda each: each.objective)
 
-    def _weighed(self, lots: Lots, start: Lots) -> _Weighed:
-        menu, left = self.menu, self.owed - self.paid(lots, self.menu.points)
+    def _appraised(self, lots: Lots, start: Lots) -> _Appraisal:
+        candidates = self.candidates
+        residual = self.owed - self.paid(lots, self.candidates.points)
         trades = {row: lots.get(row, 0.0) - start.get(row, 0.0) for row in {*lots, *start}}
         traded = [option_leg(self.series, *each, self.settings.multiplier) for each in trades.items() if each[1]]
         spread = sum(leg.spread_cost for leg in traded)
         if self.ceiling:
             cash, slope = self.ceiling.line(self.paid(lots, self.ceiling.index))
         else:
-            cash, slope = menu.bounded_line(left, self.unhedged)
-        gap = left - cash - slope * (menu.points - 1)
-        objective = math.sqrt(menu.weights @ gap**2) + _THRIFT * spread + self.ticket * len(traded)
-        return _Weighed(objective, deviation_of(gap, menu.chances) + spread, spread, lots, cash, slope)
+            cash, slope = candidates.bounded_line(residual, self.unhedged)
+        gap = residual - cash - slope * (candidates.points - 1)
+        objective = (
+            math.sqrt(candidates.weights @ gap**2) + ROLL_COST_MULTIPLIER * spread + self.fixed_cost * len(traded)
+        )
+        return _Appraisal(objective, deviation_of(gap, candidates.chances) + spread, spread, lots, cash, slope)
 
     def fitted(
-        self, menu: Candidates, rows: Ints, base: Lots, thrift: float = 1.0, ticket: float = 0.0
+        self, candidates: Candidates, rows: Ints, base: Lots, cost_multiplier: float = 1.0, fixed_cost: float = 0.0
     ) -> tuple[Lots, Fit]:
-        """`base` after the best trades in a menu of the series' `rows`."""
-        settings, lot = self.settings, self.series.forward * self.settings.multiplier
-        fit = fit_target(
-            menu,
-            Target(lambda index: self.target.owed(index) - self.paid(base, index), self.target.kinks),
+        """The holding `base` after the best trades in the candidates, which are the series' `rows`; and their fit."""
+        settings = self.settings
+        lot = self.series.forward * settings.multiplier
+        trading = Trading(
             legs=min(settings.max_legs, len(rows)),
             method=settings.method,
             lot=lot if settings.whole_lots else None,
-            owed=self.owed - self.paid(base, menu.points),
-            thrift=thrift,
-            ticket=ticket,
-            unhedged=self.unhedged,
+            cost_multiplier=cost_multiplier,
+            fixed_cost=fixed_cost,
         )
+        rest = Target(lambda index: self.target.owed(index) - self.paid(base, index), self.target.kinks)
+        fit = fit_order(candidates, rest, self.owed - self.paid(base, candidates.points), self.unhedged, trading)
         sizes = np.round(fit.amounts / lot) if settings.whole_lots else fit.amounts / lot
         trades = zip(rows[fit.chosen].tolist(), sizes.tolist(), strict=True)
         lots = base | {row: base.get(row, 0.0) + size for row, size in trades}
         return {row: size for row, size in lots.items() if size}, fit
 
     def _adjusted(self, kept: Lots, opened: list[int]) -> Lots:
-        """After the best trades in the strikes that are kept or opened. Chords are drawn afresh through them."""
+        """The holding after the best trades in the strikes kept or opened. Chords are drawn afresh through them."""
         rows = np.array(sorted({*kept, *opened}), dtype=np.intp)
-        menu = Candidates.of(self.series, rows, self.settings.multiplier, self.menu.points, self.menu.chances)
-        lots = self.fitted(menu, rows, Lots() if self.ceiling else kept, _THRIFT, self.ticket)[0]
-        sides = dict(zip(rows.tolist(), menu.sides(self.owed - self.paid({}, menu.points)).tolist(), strict=True))
+        candidates = Candidates.of(
+            self.series, rows, self.settings.multiplier, self.candidates.points, self.candidates.chances
+        )
+        base = {} if self.ceiling else kept
+        lots = self.fitted(candidates, rows, base, ROLL_COST_MULTIPLIER, self.fixed_cost)[0]
+        sides = dict(
+            zip(rows.tolist(), candidates.sides(self.owed - self.paid({}, candidates.points)).tolist(), strict=True)
+        )
         against = {row for row, size in lots.items() if size * sides[row] < min(kept.get(row, 0.0) * sides[row], 0)}
         if not against or self.ceiling:
             return lots
@@ -160,7 +171,8 @@ class _Search:
 
 def _exchanges(held: Lots, new: Lots, strikes: Floats, room: int) -> Iterator[tuple[Lots, list[int]]]:
     """The lots to keep and the rows to open, as the held strikes least like a new order's make room for its own."""
-    spare, missing = _furthest_first(held, new, strikes), _furthest_first(new, held, strikes)
+    spare = _furthest_first(held, new, strikes)
+    missing = _furthest_first(new, held, strikes)
     for count in _REPLACED:
         if count <= len(spare):
             kept = {row: size for row, size in held.items() if row not in spare[:count]}
@@ -168,8 +180,10 @@ def _exchanges(held: Lots, new: Lots, strikes: Floats, room: int) -> Iterator[tu
 
 
 def _furthest_first(rows: Lots, others: Lots, strikes: Floats) -> list[int]:
-    """The rows that `others` lacks, by their distance from its strikes and from those already listed."""
-    waiting, reached, ordered = [row for row in rows if row not in others], list(others), []
+    """Farthest-first traversal of the rows that `others` lacks, by distance in strike from those reached."""
+    waiting = [row for row in rows if row not in others]
+    reached = list(others)
+    ordered = []
     while waiting:
         distances = np.abs(strikes[waiting, None] - strikes[reached]).min(axis=1, initial=np.inf)
         ordered.append(waiting.pop(int(distances.argmax())))

@@ -1,11 +1,12 @@
-"""The options on offer at one expiry, and what may happen by then. Strikes and the index are over the forward."""
+"""The candidate options of one expiry, and what may happen by then. Strikes and the index are over the forward."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from engine.base.arrays import Flags, Floats, Ints, crowded
+from engine.base.caches import budgeted
 from engine.hedging.replication.target import Target
 from engine.market.quotes import OptionSeries
 from engine.models.base import Model
@@ -17,7 +18,7 @@ _MOST_TILT = 0.1  # of the unhedged risk: the most that the forward may add for 
 _ONE_WAY = 0.95  # the net share of the curvature, from which it counts as all one way
 
 
-@lru_cache(maxsize=32)
+@budgeted
 def outcomes(model: Model, clock: float, count: int = 400) -> tuple[Floats, Floats]:
     """Index levels at expiry, and the chance of ending nearest to each."""
     fall, rise = model.tails(clock, 1e-8)
@@ -28,6 +29,7 @@ def outcomes(model: Model, clock: float, count: int = 400) -> tuple[Floats, Floa
 
 
 def deviation_of(values: Floats, chances: Floats, unexplained: float = 0.0) -> float:
+    """The standard deviation of values with these probabilities, and with an `unexplained` variance beside."""
     return float(np.sqrt(chances @ (values - chances @ values) ** 2 + unexplained))
 
 
@@ -43,13 +45,13 @@ class Fit:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Candidates:
-    """In order of strike. An amount of 1 pays the index's distance from the strike, over the forward."""
+    """Options in order of strike. An amount of 1 pays the index's distance from the strike, over the forward."""
 
     strikes: Floats
     is_call: Flags
     half_spreads: Floats
-    points: Floats
-    chances: Floats
+    points: Floats  # index levels at expiry
+    chances: Floats  # their probabilities
     depths: Floats | None = None  # the open interest as an amount; NaN where unknown
 
     @classmethod
@@ -75,20 +77,26 @@ class Candidates:
 
     @cached_property
     def weights(self) -> Floats:
+        """The least-squares weights of the points: their probabilities, with a share spread evenly."""
         even = np.gradient(np.clip(self.points, LOW, HIGH))
         return (1 - _EVEN_SHARE) * self.chances + _EVEN_SHARE * even / even.sum()
 
     @cached_property
     def line(self) -> Floats:
-        """From values at the points to the cash and the slope that fit them best."""
+        """The regression matrix from values at the points to the cash and the slope that fit them best."""
         basis = np.stack([np.ones(len(self.points)), self.points - 1])
         return np.linalg.solve((basis * self.weights) @ basis.T, basis * self.weights)
 
     def bounded_line(self, values: Floats, unhedged: float) -> tuple[float, float]:
-        """As `line`. Where options cannot reach a crash it leans on the forward, which is a bet, so that is bounded."""
+        """The cash and the slope that fit values at the points.
+
+        Where options cannot reach a crash the fit leans on the forward, which is a bet. So the slope stays near the
+        minimum-variance one.
+        """
         centred = self.points - self.chances @ self.points
         variance = float(self.chances @ centred**2)
-        neutral, most = float(self.chances * centred @ values) / variance, _MOST_TILT * unhedged / variance**0.5
+        neutral = float(self.chances * centred @ values) / variance
+        most = _MOST_TILT * unhedged / variance**0.5
         slope = min(max(float(self.line[1] @ values), neutral - most), neutral + most)
         return float(self.weights @ (values - slope * (self.points - 1))), slope
 
@@ -97,29 +105,40 @@ class Candidates:
 
         It is traded that way alone, or large opposite positions in the last strikes would reach past the chain's end.
         """
-        bends = np.diff(np.interp(np.linspace(LOW, HIGH, 51), self.points, owed), 2)
-        below, above = (
-            np.sign(wing.sum()) * (abs(wing.sum()) > _ONE_WAY * np.abs(wing).sum()) for wing in (bends[:25], bends[24:])
-        )
+        curvature = np.diff(np.interp(np.linspace(LOW, HIGH, 51), self.points, owed), 2)
+        below = _one_way_sign(curvature[:25])  # both wings include the forward
+        above = _one_way_sign(curvature[24:])
         return np.where(self.strikes > 1, above, below)
 
-    def bend(self, values: Floats) -> Floats:
+    def convexity(self, values: Floats) -> Floats:
         """What cash and the forward leave of values at the points, or of each column of them."""
         cash, slope = self.line @ values
         return values - cash - np.multiply.outer(self.points - 1, slope)
 
     @cached_property
-    def bends(self) -> Floats:
-        """Of the options, a row each."""
-        return np.ascontiguousarray(self.bend(self.options(self.points)).T)
+    def convexities(self) -> Floats:
+        """The `convexity` of the options' payoffs, a row each."""
+        return np.ascontiguousarray(self.convexity(self.options(self.points)).T)
 
     @cached_property
     def gram(self) -> Floats:
         """The matrix of the normal equations, with cash and the forward solved out."""
-        scaled = self.bends * np.sqrt(self.weights)
+        scaled = self.convexities * np.sqrt(self.weights)
         gram = scaled @ scaled.T
-        gram[np.diag_indices_from(gram)] += 1e-10 * gram.diagonal() + 1e-18
+        gram[np.diag_indices_from(gram)] += 1e-10 * gram.diagonal() + 1e-18  # a ridge, for twin options
         return gram
+
+    def amounts_for(self, chosen: Ints, values: Floats) -> Floats:
+        """Weighted least squares on given legs. For each row of values at the points: their amounts, then the slope."""
+        basis = np.column_stack([self.options(self.points, chosen), self.points - 1, np.ones(len(self.points))])
+        weighted = basis.T * self.weights
+        return np.linalg.lstsq(weighted @ basis, weighted @ np.transpose(values))[0][:-1].T
+
+
+def _one_way_sign(curvature: Floats) -> float:
+    """The sign of a curvature that is nearly all one way, and else 0."""
+    net = float(curvature.sum())
+    return float(np.sign(net)) if abs(net) > _ONE_WAY * np.abs(curvature).sum() else 0.0
 
 
 def checked_points(target: Target, strikes: Floats) -> Floats:

@@ -19,11 +19,12 @@ from engine.pricing.transitions.levy import Transition
 from engine.pricing.transitions.local_vol import LocalVolTransition
 
 _VOL_STEP = 0.02  # between Heston's nodes
-_LEVEL_STEP, _LEVEL_SCALE = 0.12, 0.5  # nodes in the log index are even within the scale, and spread out beyond
+_LEVEL_STEP = 0.12
+_LEVEL_SCALE = 0.5  # nodes in the log index are even within the scale, and spread out beyond
 
 
 class Factor:
-    """Independent returns have none."""
+    """The interface of a second factor, as it stands for a Lévy model, which has none."""
 
     stride = 1  # a hedge is fitted at every so many nodes
     follows_index = False  # an instant move of the index moves it too
@@ -32,14 +33,14 @@ class Factor:
         self.model = model
 
     def seen(self, clocks: Floats, levels: Floats, variances: Floats | None, variance_years: float = 0.0) -> Floats:
-        """Its values where the log index over its first forward is `levels`.
+        """The factor's values where the log index over its first forward is `levels`.
 
         `variances` are the market's expected means over the next `variance_years`, if the market has any.
         """
         return np.broadcast_to(0.0, levels.shape)
 
     def places(self, values: Floats) -> Floats:
-        """Measured in nodes."""
+        """Values of the factor as fractional node numbers."""
         return values
 
     def at(self, node: int) -> float:
@@ -55,7 +56,8 @@ class Factor:
 
     def puts(self, strikes: Floats, values: Floats, start: float, end: float) -> Floats:
         """Undiscounted prices on a forward of 1, with a row for each value of the factor."""
-        middle, places = self.nearest(values, 1, margin=1), self.places(values)
+        middle = self.nearest(values, 1, margin=1)
+        places = self.places(values)
         if not places.any():
             return table_puts(self.ahead(0, start), strikes, end - start).put
         # Three tables around each value, joined by a parabola.
@@ -66,7 +68,7 @@ class Factor:
         return mid + share * (high - low) / 2 + share**2 * (high - 2 * mid + low) / 2
 
     def tabled(self, transition: Transition) -> Floats:
-        """Rising values, close enough for straight lines between them."""
+        """Rising values of the factor, close enough for straight lines between them."""
         return np.zeros(1)
 
     def weights(self, transition: Transition, values: Floats) -> Floats:
@@ -79,6 +81,8 @@ class Factor:
 
 
 class Variance(Factor):
+    """Heston's variance, with nodes evenly spaced in volatility."""
+
     model: Heston
     stride = 3
 
@@ -120,6 +124,8 @@ class Variance(Factor):
 
 
 class Level(Factor):
+    """The log of the index over its forward, on which local volatility depends."""
+
     model: LocalVol
     stride = 2
     follows_index = True
@@ -150,4 +156,9 @@ class Level(Factor):
 
 
 def factor_of(model: Model) -> Factor:
-    return (Variance if isinstance(model, Heston) else Level if isinstance(model, LocalVol) else Factor)(model)
+    """The second factor of a model."""
+    if model.has_random_variance:
+        return Variance(model)
+    if model.depends_on_index_level:
+        return Level(model)
+    return Factor(model)

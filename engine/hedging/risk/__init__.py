@@ -1,1 +1,1 @@
-"""What an order leaves: the residual risk, and the stress grid."""
+"""How an order performs: its residual risk, and the stress grid."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.base.arrays import Floats
+from engine.base.notes import Note, remark
 from engine.base.progress import each
 from engine.hedging.instruments.legs import Order, model_value
 from engine.hedging.liability.interface import ContractLiability
@@ -14,7 +15,7 @@ from engine.hedging.orders.plan import plan_order
 from engine.hedging.replication.target import COVERS
 from engine.market.state import Market
 from engine.pricing.greeks.moves import guarantee_after
-from engine.pricing.recursion.solve import solve
+from engine.pricing.recursion.rough import FOR_STRESS, rough_grid
 from engine.scenario.case import Case, Setup
 from engine.scenario.trials import StressSettings
 
@@ -24,14 +25,12 @@ STEPS = {  # of what moves with the index
     "rates": np.linspace(-0.03, 0.03, 7).round(12),
     "slope": np.linspace(-0.015, 0.015, 7).round(12),
 }
-EARLY_FEES = "The strip leaves the rider fee up to its own expiry unhedged."
-_NUDGE = 0.005
+EARLY_FEES = remark("early_fees", "The strip leaves the rider fee up to its own expiry unhedged.")
+_DELTA_BUMP = 0.005
 
-
-Shift = Shock
 
 # The value under each of some shifts, a row each, when the index is multiplied by each of some factors.
-Revalued = Callable[[Sequence[Shift], Floats], Floats]
+Revalued = Callable[[Sequence[Shock], Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,50 +41,61 @@ class Stress:
     against: str
     steps: Floats
     on_top: bool  # the steps add to a shift of the same kind in every cell
-    shifts: tuple[Shift, ...]  # each step, with what is shifted in every cell
+    shifts: tuple[Shock, ...]  # each step, with what is shifted in every cell
     gains: dict[str, Floats]  # unhedged, delta, and strip: the whole order
     has_swaps: bool
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def worst(self, strategy: str) -> float:
         return float(self.gains[strategy].min())
 
     def at_rest(self, strategy: str) -> Floats:
-        """The row whose step is zero."""
+        """A strategy's gains in the row whose step is zero."""
         return self.gains[strategy][np.abs(self.steps).argmin()]
 
 
 def in_words(risks: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(risks[:-1]), risks[-1]]))
+    """The risks as "a, b and c"."""
+    if len(risks) == 1:
+        return risks[0]
+    return f"{', '.join(risks[:-1])} and {risks[-1]}"
 
 
-def _shift(settings: StressSettings, step: float) -> Shift:
-    volatility, rate, slope = (step * (settings.against == name) for name in STEPS)
-    return Shift(
-        short=volatility * (settings.volatility != "forward"),
-        forward=volatility * (settings.volatility != "short-term"),
-        rate=settings.rate_shift + rate,
-        slope=settings.slope_shift + slope,
+def _shock_of(settings: StressSettings, step: float) -> Shock:
+    """The shock of one row: its step, on top of what is shifted in every cell."""
+    steps = dict.fromkeys(STEPS, 0.0) | {settings.against: step}
+    return Shock(
+        short=0.0 if settings.volatility == "forward" else steps["volatility"],
+        forward=0.0 if settings.volatility == "short-term" else steps["volatility"],
+        rate=settings.rate_shift + steps["rates"],
+        slope=settings.slope_shift + steps["slope"],
     )
 
 
-def stress_with(liability: Revalued, order: Order, market: Market, setup: Setup, settings: StressSettings) -> Stress:
-    """`setup` prices the order."""
-    steps, legs = STEPS[settings.against], order.legs
-    shifts = [_shift(settings, step) for step in steps.tolist()]
-    factors = np.append(1 + MOVES, [1 - _NUDGE, 1, 1 + _NUDGE])
-    distinct = list(dict.fromkeys([Shift(), *shifts]))
-    owed = dict(zip(distinct, liability(distinct, factors), strict=True))
-    down, value, up = owed[Shift()][-3:]
-    unhedged = value - np.array([owed[shift][:-3] for shift in shifts])
-    held = np.array([model_value(legs, market, shift.applied(setup), 1 + MOVES) for shift in shifts])
-    notes = ["The delta hedge is futures alone, and options are revalued with the model."]
+def _assumptions(shifts: Sequence[Shock], setup: Setup, settings: StressSettings) -> tuple[Note, ...]:
+    notes = [remark("stress_method", "The delta hedge is futures alone, and options are revalued with the model.")]
     if settings.against == "volatility":
-        notes.append("A volatility never falls below 1%.")
-        if setup.vols is None:
-            notes.append("A short-term shift moves the model's volatility today, and a forward one its later level.")
+        notes.append(remark("volatility_floor", "A volatility never falls below 1%."))
+        if setup.model.has_second_factor:
+            text = "A short-term shift moves the model's volatility today, and a forward one its later level."
+            notes.append(remark("volatility_shifts", text))
     if any(shift.slope for shift in shifts):
-        notes.append("The slope is the 10-year rate less the 2-year, and the 10-year stands still.")
+        text = "The slope is the 10-year rate less the 2-year, and the 10-year stands still."
+        notes.append(remark("slope_shift", text))
+    return tuple(notes)
+
+
+def stress_with(liability: Revalued, order: Order, market: Market, setup: Setup, settings: StressSettings) -> Stress:
+    """The stress grid of any liability, by full revaluation. `setup` prices the order."""
+    legs = order.legs
+    steps = STEPS[settings.against]
+    shifts = [_shock_of(settings, step) for step in steps.tolist()]
+    factors = np.append(1 + MOVES, [1 - _DELTA_BUMP, 1, 1 + _DELTA_BUMP])  # the grid's columns, then three for delta
+    distinct = list(dict.fromkeys([Shock(), *shifts]))
+    owed = dict(zip(distinct, liability(distinct, factors), strict=True))
+    down, value, up = owed[Shock()][len(MOVES) :]
+    unhedged = value - np.array([owed[shift][: len(MOVES)] for shift in shifts])
+    held = np.array([model_value(legs, market, shift.applied(setup), 1 + MOVES) for shift in shifts])
     return Stress(
         moves=MOVES,
         against=settings.against,
@@ -94,24 +104,24 @@ def stress_with(liability: Revalued, order: Order, market: Market, setup: Setup,
         shifts=tuple(shifts),
         gains={
             "unhedged": unhedged,
-            "delta": unhedged + (up - down) / (2 * _NUDGE) * MOVES,
+            "delta": unhedged + (up - down) / (2 * _DELTA_BUMP) * MOVES,
             "strip": unhedged + held - model_value(legs, market, setup, np.ones(1)),
         },
         has_swaps=any(leg.instrument == "swap" for leg in legs),
-        notes=tuple(notes),
+        notes=_assumptions(shifts, setup, settings),
     )
 
 
 def stress_of(case: Case, order: Order | None = None) -> Stress:
-    """By default with a new order."""
+    """The stress grid of one contract, by default with a new order."""
 
-    def under(shift: Shift, factors: Floats) -> Floats:
+    def under(shift: Shock, factors: Floats) -> Floats:
         setup = shift.applied(case.setup)
         funds = case.fund * np.array([factors.min(), 1]) ** setup.schedule.index_beta
-        grid = solve(setup, funds, tolerance=1e-4 if setup.vols else 3e-3).grid
+        grid = rough_grid(setup, funds, FOR_STRESS)
         return guarantee_after(setup, case.fund, factors, COVERS[case.scenario.hedge.target], grid=grid)
 
-    def liability(shifts: Sequence[Shift], factors: Floats) -> Floats:
+    def liability(shifts: Sequence[Shock], factors: Floats) -> Floats:
         return np.array(list(each(shifts, lambda shift: under(shift, factors))))
 
     hedge = case.scenario.hedge
