@@ -14,7 +14,7 @@ from engine.market.symbols import parse_symbol, plain_root, underlying_of
 
 _SAME_SPOT = 1.1  # one index's highest spot in a day's file, over its lowest
 _APART = 1.02  # spots for one expiry that differ by more are not one index's
-_MOST = 30
+_MAX_UNDERLYINGS = 30  # a column with more values than this describes options, not underlyings
 _HEADING = re.compile(r"underl|^(index|product|asset|basiswert|sous jacent|subyacente|name)( name)?$")
 _TITLE = re.compile(
     r"(?i:underlying:? )?([$^.]?[A-Z][A-Z0-9]{1,5})(?i: index)?(?i: options?| option chain| calls| puts)?:?"
@@ -38,18 +38,19 @@ def tickers(sheet: Sheet) -> Texts:
 
 
 def _titled(text: str) -> str:
+    """The ticker in a title such as SPX options, or blank."""
     found = _TITLE.fullmatch(text)
     return plain_root(found[1]) if found and not _NO_NAME.search(found[1].lower()) else ""
 
 
 def _other_names(sheet: Sheet, rows: Flags, expiries: Dates) -> Texts:
-    """Without tickers, several indices show in a column of names, in a title above each block, or by their spots."""
+    """Each row's underlying in a file without tickers: by a column of names, a title above each block, or its spot."""
     for column, heading in enumerate(sheet.headings):
         sample = [text for text in sampled(sheet.texts(column), 50) if text]
         if not sample or any(map(is_figure, sample)) or any(_NO_NAME.search(text.lower()) for text in sample):
             continue
         telling = _HEADING.search(words(heading)) or any(plain_root(text) in ROOTS for text in sample)
-        if telling and 1 < len(distinct(sheet.texts(column)[rows])) <= min(_MOST, rows.sum() / 3):
+        if telling and 1 < len(distinct(sheet.texts(column)[rows])) <= min(_MAX_UNDERLYINGS, rows.sum() / 3):
             return mapped(sheet.texts(column), plain_root, str)
     titles = mapped(sheet.sections_with(_titled), _titled, str)
     if len(set(titles[rows].tolist()) - {""}) > 1:
@@ -57,7 +58,7 @@ def _other_names(sheet: Sheet, rows: Flags, expiries: Dates) -> Texts:
     spots = sheet.numbers("spot")
     known = rows & (spots > 0)
     levels = np.unique(spots[known])
-    if 1 < len(levels) <= _MOST and np.all(levels[1:] > _APART * levels[:-1]):
+    if 1 < len(levels) <= _MAX_UNDERLYINGS and np.all(levels[1:] > _APART * levels[:-1]):
         days = expiries[known].astype(np.int64)
         if np.unique([days, spots[known]], axis=1).shape[1] > len(np.unique(days)):
             return np.array([f"{spot:.10g}" if spot > 0 else "" for spot in spots.tolist()])
@@ -65,7 +66,10 @@ def _other_names(sheet: Sheet, rows: Flags, expiries: Dates) -> Texts:
 
 
 def one_underlying(sheet: Sheet, rows: Flags, roots: Texts, expiries: Dates) -> Flags:
-    """`roots` are by row. Those on one index stay together, unless the file gives them different spots."""
+    """Those of `rows` that are on the underlying that is meant.
+
+    `roots` has each row's option root. Roots on one index stay together, unless the file gives them different spots.
+    """
     named = tickers(sheet)
     if not named.any() and not roots.any():
         named = _other_names(sheet, rows, expiries)
@@ -74,6 +78,7 @@ def one_underlying(sheet: Sheet, rows: Flags, roots: Texts, expiries: Dates) -> 
     spots = spots[spots > 0]
     one_spot = not len(spots) or spots.max() < _SAME_SPOT * spots.min()
     if one_spot and not named.any():
+        # An unknown root that extends another, as a weekly's does, is on the same index.
         known = distinct(names[rows])
         stems = {
             name: min((other for other in known if other and name.startswith(other)), key=len, default="")
@@ -84,8 +89,9 @@ def one_underlying(sheet: Sheet, rows: Flags, roots: Texts, expiries: Dates) -> 
     wanted = sheet.hints.series and underlying_of(plain_root(sheet.hints.series))
     if len(offered) < 2 and (not wanted or wanted in offered or not offered):
         if not one_spot:
-            sheet.notes.append(
-                f"Its spots run from {spots.min():,.2f} to {spots.max():,.2f}. Is it one index on one day?"
+            sheet.warn(
+                "spots_differ",
+                f"Its spots run from {spots.min():,.2f} to {spots.max():,.2f}. Is it one index on one day?",
             )
         return rows
     if wanted not in offered:
@@ -95,5 +101,5 @@ def one_underlying(sheet: Sheet, rows: Flags, roots: Texts, expiries: Dates) -> 
             else f"holds options on {listed(offered)}, and hedge.root names none of them"
         )
         raise Ambiguous(cause, hint="series", choices={name: name for name in offered})
-    sheet.notes.append(f"Of its {len(offered)} underlyings, {wanted} was read.")
+    sheet.warn("underlying_chosen", f"Of its {len(offered)} underlyings, {wanted} was read.")
     return rows & (names == wanted)

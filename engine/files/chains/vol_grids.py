@@ -8,16 +8,28 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.base.errors import InputError
-from engine.files.chains.facts import dated_expiries, expiries_from, quote_date, row_expiries, spot_of, volatility_unit
+from engine.files.chains.facts import (
+    dated_expiries,
+    expiries_from,
+    is_strike,
+    quote_date,
+    row_expiries,
+    spot_of,
+    volatility_unit,
+)
 from engine.files.chains.underlyings import one_underlying
 from engine.files.tabular.cells import tally
-from engine.files.tabular.dates import parse_tenor, words
+from engine.files.tabular.dates import words
 from engine.files.tabular.numbers import loose_number
 from engine.files.tabular.sheet import Sheet
 from engine.files.tabular.table import TEXT
+from engine.files.tabular.tenors import parse_tenor
 from engine.market.chain import Chain
 
 _PRICES = ("bid", "call_bid", "put_bid", "price")
+_MAX_PERCENT_MONEYNESS = 200  # a grid whose middle level is higher holds strikes
+_MAX_FRACTION_MONEYNESS = 10  # midway between 1 and 100, on a logarithmic scale
+_MAX_VOLATILITY = 10  # 1,000%: a cell above it is a price or a placeholder
 
 
 def _level(heading: str) -> float:
@@ -25,6 +37,7 @@ def _level(heading: str) -> float:
 
 
 def is_grid_axis(heading: str) -> bool:
+    """Whether a heading is a strike, a moneyness or a tenor."""
     return bool(re.match(r"[\dA]", heading)) and (_level(heading) > 0 or parse_tenor(heading) is not None)
 
 
@@ -33,6 +46,7 @@ def _axis(sheet: Sheet) -> list[int]:
 
 
 def is_grid(sheet: Sheet) -> bool:
+    """Whether the sheet holds volatilities and no prices. It also names a grid's unheaded first column."""
     if any(meaning in sheet for meaning in _PRICES):
         return False
     across = [sheet.headings[column] for column in _axis(sheet)]
@@ -50,15 +64,16 @@ def is_grid(sheet: Sheet) -> bool:
 
 
 def _strikes(levels: Floats, spot: float | None, *, relative: bool) -> Floats:
-    """Levels are strikes, or fractions or percentages of the spot."""
+    """The strikes for a grid's levels, which are strikes already, or fractions or percentages of the spot."""
     middle = float(np.median(levels[levels > 0])) if np.any(levels > 0) else math.nan
     near_spot = spot is not None and 0.5 < middle / spot < 2
-    if not relative and (near_spot or middle > 200):
+    if not relative and (near_spot or middle > _MAX_PERCENT_MONEYNESS):
         return levels
     if spot is None:
         raise InputError("gives moneyness but no spot: add a spot column to the file, or set market.spot")
-    shares = levels / (100 if middle > 10 else 1)
+    shares = levels / (100 if middle > _MAX_FRACTION_MONEYNESS else 1)
     known = shares[shares > 0]
+    # Moneyness reaches the money. Deltas stop short of it, and offsets lie far from it.
     if len(np.unique(known)) > 2 and (known.max() < 0.95 or known.min() > 1.5):
         raise InputError(
             f"its levels of {np.nanmin(levels):g} to {np.nanmax(levels):g} are neither strikes near the spot of "
@@ -68,7 +83,7 @@ def _strikes(levels: Floats, spot: float | None, *, relative: bool) -> Floats:
 
 
 def _check_subject(sheet: Sheet) -> None:
-    """A grid's cells have no heading, so only its title and its corner say what they are."""
+    """Refuse a grid of something else. Its cells have no heading, so only its title and its corner can tell."""
     said = words(" ".join([sheet.headings[0], sheet.table.sheet or "", *(row[0] for row in sheet.titles)]))
     if re.search(r"(?<!sticky )\bdeltas?\b", said) and not re.search("strike|moneyness", said):
         raise InputError("is a grid by delta. It must be by strike or moneyness")
@@ -77,19 +92,21 @@ def _check_subject(sheet: Sheet) -> None:
         raise InputError(f"is a grid of {other[0]}. It must hold implied volatilities; list prices one option a row")
 
 
-def _side_sheets(sheet: Sheet, notes: list[str]) -> list[Sheet]:
+def _side_sheets(sheet: Sheet) -> list[Sheet]:
     """The Bid and the Ask sheet, or neither unless both are laid out like the main one."""
     named = {(other.table.sheet or "").lower(): other for other in sheet.others}
     sides = [named[name] for name in sheet.layout.side_sheets if name in named]
     if len(sides) == 2 and all((side.headings, len(side)) == (sheet.headings, len(sheet)) for side in sides):
         return sides
     if sides:
-        notes.append("The Bid and Ask sheets are not laid out like the main one, so the quotes have no spread.")
+        sheet.warn(
+            "no_spread", "The Bid and Ask sheets are not laid out like the main one, so the quotes have no spread."
+        )
     return []
 
 
 def read_grid(sheet: Sheet, today: date | None, known_spot: float | None) -> Chain:
-    """Sheets named Bid and Ask, laid out like the main one, give the spread."""
+    """A chain of implied volatilities. Sheets named Bid and Ask, laid out like the main one, give the spread."""
     sheet.require()
     if "volatility" not in sheet:
         _check_subject(sheet)
@@ -109,23 +126,23 @@ def read_grid(sheet: Sheet, today: date | None, known_spot: float | None) -> Cha
     relative = by_strike == "moneyness" or bool(np.strings.endswith(written, "%").any())
     strikes = _strikes(levels, spot or known_spot, relative=relative)
 
-    notes = sheet.notes
     if strikes is not levels:
-        notes.append(f"Its moneyness was taken as the strike over a spot of {spot or known_spot:,.2f}.")
+        sheet.warn("moneyness_spot", f"Its moneyness was taken as the strike over a spot of {spot or known_spot:,.2f}.")
     mids = sheet.fractions(columns, volatility_unit)
-    bids, asks = [side.fractions(columns, volatility_unit) for side in _side_sheets(sheet, notes)] or (mids, mids)
+    bids, asks = [side.fractions(columns, volatility_unit) for side in _side_sheets(sheet)] or (mids, mids)
     # The main sheet gives the mid, so the spread is laid around it.
-    half = np.minimum(np.nan_to_num(np.maximum(asks - bids, 0)) / 2, mids / 2)
+    half_spread = np.minimum(np.nan_to_num(np.maximum(asks - bids, 0)) / 2, mids / 2)
     expiries, strikes, forwards, keep, bids, asks = (
         each.ravel()
         for each in np.broadcast_arrays(
-            expiries, strikes, sheet.numbers("forward")[:, None], rows[:, None], mids - half, mids + half
+            expiries, strikes, sheet.numbers("forward")[:, None], rows[:, None], mids - half_spread, mids + half_spread
         )
     )
-    keep, unread = keep.copy(), dict[str, int]()
+    keep = keep.copy()
+    unread: dict[str, int] = {}
     tally(keep, unread, "no expiry", np.isnat(expiries))
-    tally(keep, unread, "no strike", ~((strikes > 1e-6) & (strikes < 1e12)))
-    tally(keep, unread, "no volatility", ~((bids > 0) & (asks < 10)))
+    tally(keep, unread, "no strike", ~is_strike(strikes))
+    tally(keep, unread, "no volatility", ~((bids > 0) & (asks < _MAX_VOLATILITY)))
     if not keep.any():
         raise InputError(f"is not a volatility grid: no cell can be read ({', '.join(unread)})")
     blank = np.full(int(keep.sum()), "")

@@ -1,16 +1,19 @@
 """Daily closes of an index or of its implied volatility."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from engine.base.arrays import Dates, Flags, Floats
-from engine.base.errors import Ambiguous, InputError
+from engine.base.errors import OPEN_CONDITION, Ambiguous, InputError
 from engine.base.formats import counted
 from engine.base.hints import Hints, UnitHints
-from engine.files.chains.facts import volatility_unit
+from engine.base.notes import Note, warning
+from engine.files.chains.facts import MAX_TYPICAL_VOLATILITY, volatility_unit
 from engine.files.tabular.cells import is_figure, left_out, sampled, tally
+from engine.files.tabular.columns import preferred
 from engine.files.tabular.dates import plain_letters
 from engine.files.tabular.headings import Layout
 from engine.files.tabular.series import beside, one_series
@@ -32,7 +35,12 @@ _VOLATILITY = re.compile(r"vix|vxo|vxn|v2x|vstoxx|vdax|volatilit|implied|(?<![a-
 _VIX = re.compile(r"(?<!v)vix")
 _AT_THE_MONEY = re.compile(r"(?<![a-z])(atm|at.the.money)|(?<![a-z])(not?|non|ex).vix")
 _NO_CLOSE = re.compile(r"open|high|low|volume|^vol\.$|change|chg|return(?! index)|dividend|split|^unnamed|turnover")
+# Headings of closes, best first: an index's own close comes before one adjusted for dividends.
 _CLOSES = (r"^(?!.*adj).*(close|schluss|cloture|settle)", r"adj", r"last|dernier", r"(^| )(price|level|value)$")
+# A day's move by more than these factors is beyond any on record: about 1.26 for the S&P 500, and 4.1 for the VXO.
+_INDEX_LEAP = 1.5
+_VOLATILITY_LEAP = 5.0
+_LONGEST_CLOSURE = np.timedelta64(7, "D")  # across a longer gap, a move is not one day's
 
 
 def _is_volatility(name: str) -> bool:
@@ -60,50 +68,55 @@ def _vix_named_by(sheet: Sheet, column: int, rows: Flags, file_name: str) -> str
     return ""
 
 
-def _leaps(dates: Dates, closes: Floats, factor: float) -> list[str]:
+def _leaps(dates: Dates, closes: Floats, factor: float) -> list[Note]:
     """A note on a day's move that no market has made, as a slip of the decimal point or a change of base gives."""
-    moves = np.abs(np.diff(np.log(closes))) * (np.diff(dates) < np.timedelta64(8, "D"))
+    moves = np.where(np.diff(dates) <= _LONGEST_CLOSURE, np.abs(np.diff(np.log(closes))), 0.0)
     at = int(moves.argmax())
-    note = f"Its close leaps from {closes[at]:g} to {closes[at + 1]:g} on {dates[at + 1]}. Check that day."
-    return [note] * bool(moves[at] > np.log(factor))
+    if moves[at] > np.log(factor):
+        text = f"Its close leaps from {closes[at]:g} to {closes[at + 1]:g} on {dates[at + 1]}. Check that day."
+        return [warning("close_leaps", text)]
+    return []
+
+
+def _likely_closes(labels: dict[int, str], offered: list[int], of_volatility: bool) -> list[int]:
+    """Those of the `offered` columns that hold the kind of series that is wanted. `labels` are in lower case."""
+    if not of_volatility:
+        return [c for c in offered if not _is_volatility(labels[c]) and labels[c] != "vol"]
+    named = [c for c in offered if _is_volatility(labels[c]) or re.search(r"\bvol\b", labels[c].replace("_", " "))]
+    return preferred(named or offered, [lambda column: labels[column].strip("^") == "vix"])
 
 
 def _close_column(sheet: Sheet, of_volatility: bool) -> int:
-    """A file of an index and its volatility serves as either. Two indices are a question."""
+    """The column of closes. A file of an index and its volatility serves as either. Two indices are a question."""
     if "close" in dict(sheet.hints.columns):
         sheet.require("close")
         return sheet.column("close")
-    words = {c: plain_letters(label).lower() for c, label in enumerate(sheet.labels) if c not in sheet.found["date"]}
-    words = {c: text for c, text in words.items() if (text or not any(sheet.headings)) and sheet.has_numbers(c)}
-    offered = [c for c in words if not _NO_CLOSE.search(sheet.headings[c].lower())]
-    if not offered and not words:
+    labels = {c: plain_letters(label).lower() for c, label in enumerate(sheet.labels) if c not in sheet.found["date"]}
+    labels = {c: text for c, text in labels.items() if (text or not any(sheet.headings)) and sheet.has_numbers(c)}
+    if not labels:
         sheet.require("close")
         raise InputError("is not a daily history: no column holds numbers")
-    volatilities = [
-        c
-        for c in offered
-        if _VOLATILITY.search(words[c]) or (of_volatility and re.search(r"\bvol\b", words[c].replace("_", " ")))
-    ]
-    likely = (
-        (volatilities or offered)
-        if of_volatility
-        else [c for c in offered if c not in volatilities and words[c] != "vol"]
-    )
+    offered = [c for c in labels if not _NO_CLOSE.search(sheet.headings[c].lower())]
+    likely = _likely_closes(labels, offered, of_volatility)
     if not likely:
-        question = sheet.ask_column("close", offered or list(words))
-        cause = "holds volatilities, not an index. If it is one after all" if offered else "has no column of closes"
-        raise Ambiguous(cause, hint=question.hint, choices=question.choices)
-    likely = [c for c in likely if of_volatility and words[c].strip("^") == "vix"] or likely
-    ranked = ([c for c in likely if re.search(pattern, words[c])] for pattern in _CLOSES)
-    best = sheet.differing(next(filter(None, ranked), likely))
-    if len(best) > 1:
-        raise sheet.ask_column("close", best)
+        choices = sheet.ask_column("close", offered or list(labels)).choices
+        if not offered:
+            raise Ambiguous("has no column of closes", hint="columns", choices=choices)
+        cause = "holds volatilities, not an index. If it is one after all"
+        raise Ambiguous(cause, hint="columns", choices=choices, code=OPEN_CONDITION)
+
+    def is_headed(pattern: str, column: int) -> bool:
+        return re.search(pattern, labels[column]) is not None
+
+    column = sheet.pick("close", likely, prefer=[partial(is_headed, pattern) for pattern in _CLOSES])
     if len(sheet.differing(offered)) > 1:
-        sheet.notes.append(f"Its closes were read from '{sheet.labels[best[0]]}'.")
-    return best[0]
+        sheet.warn("close_column", f"Its closes were read from '{sheet.labels[column]}'.")
+    return column
 
 
 def open_history(path: Path, hints: Hints) -> Sheet:
+    """The file's table. With `UnitHints` a sheet named for a volatility is preferred, and otherwise avoided."""
+
     def rank(sheet: Sheet) -> int:
         return _is_volatility(sheet.table.sheet or "") == isinstance(hints, UnitHints)
 
@@ -111,7 +124,7 @@ def open_history(path: Path, hints: Hints) -> Sheet:
 
 
 def read_history(path: Path, hints: Hints) -> History:
-    """With `UnitHints` the closes are volatilities, and come back as fractions."""
+    """A file's closes in order of date. With `UnitHints` they are volatilities, and come back as fractions."""
     of_volatility = isinstance(hints, UnitHints)
     sheet = open_history(path, hints)
     if "date" not in sheet and (dated := next((c for c in range(sheet.width) if sheet.has_dates(c)), None)) is not None:
@@ -120,7 +133,8 @@ def read_history(path: Path, hints: Hints) -> History:
     column = _close_column(sheet, of_volatility)
     sheet.found["close"] = [column]
     dates = sheet.dates(beside(sheet, "date", column))
-    keep, dropped = np.ones(len(sheet), dtype=bool), dict[str, int]()
+    keep = np.ones(len(sheet), dtype=bool)
+    dropped: dict[str, int] = {}
     tally(keep, dropped, "more cells than headings", sheet.overflowing)
     tally(keep, dropped, "no date", np.isnat(dates))
     keep = one_series(
@@ -129,6 +143,7 @@ def read_history(path: Path, hints: Hints) -> History:
     vix_named_by = _vix_named_by(sheet, column, keep, path.stem) if of_volatility else ""
     closes = sheet.fractions([column], volatility_unit, keep)[:, 0] if of_volatility else sheet.numbers(column)
     tally(keep, dropped, "no positive close", ~((closes > 1e-9) & (closes < 1e12)))
+
     order = np.flatnonzero(keep)[np.lexsort((closes[keep], dates[keep]))]
     dates, closes, keep = dates[order], closes[order], keep[order]
     again = np.append(False, dates[1:] == dates[:-1])[: len(dates)]
@@ -138,8 +153,12 @@ def read_history(path: Path, hints: Hints) -> History:
         raise InputError(
             f"is not a daily history: fewer than two rows have a date and a close ({counted(dropped) or 'one row'})"
         )
-    if of_volatility and np.median(closes) > 2:
+    if of_volatility and np.median(closes) > MAX_TYPICAL_VOLATILITY:
         raise InputError(f"is not a history of volatilities: its typical close would be {np.median(closes):.0%}")
     dates, closes = dates[keep], closes[keep]
-    notes = (*sheet.notes, *left_out(dropped), *_leaps(dates, closes, 5 if of_volatility else 1.5))
+    notes = (
+        *sheet.notes,
+        *left_out(dropped),
+        *_leaps(dates, closes, _VOLATILITY_LEAP if of_volatility else _INDEX_LEAP),
+    )
     return History(name=path.name, dates=dates, closes=closes, dropped=dropped, notes=notes, vix_named_by=vix_named_by)

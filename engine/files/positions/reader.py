@@ -3,6 +3,7 @@
 import math
 import re
 from datetime import date
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from engine.base.arrays import Flags
 from engine.base.errors import Ambiguous, InputError
 from engine.base.hints import Hints
 from engine.base.limits import MAX_AMOUNT
+from engine.base.notes import Note
+from engine.files.chains.facts import STRIKE_TOLERANCE
 from engine.files.chains.underlyings import tickers
 from engine.files.positions.sides import signed_quantities
 from engine.files.tabular.cells import about, distinct, is_fault, listed
@@ -21,10 +24,12 @@ from engine.hedging.instruments.legs import Leg
 from engine.market.roots import ROOTS, root_named, settlement_day
 from engine.market.symbols import OptionSymbol, parse_symbol
 
-_STRUCK = ("put", "call", "forward")
+_OPTIONS = ("put", "call")
+_STRUCK = (*_OPTIONS, "forward")
 _INSTRUMENTS = (*_STRUCK, "swap", "cash")
 _OTHER_NAMES = {"p": "put", "c": "call", "puts": "put", "calls": "call"}
-_OWN_COLUMNS = ("instrument", "expiry", "strike", "quantity", "multiplier")
+_TERMS = ("instrument", "expiry", "strike")  # what a row must give where it has no symbol
+_OWN_COLUMNS = (*_TERMS, "quantity", "multiplier")  # as the product's own hedge CSV has them
 _CASH = re.compile(r"money market|cash|pending", re.IGNORECASE)
 POSITION = Layout(
     "a hedge file or a broker's position",
@@ -50,7 +55,7 @@ POSITION = Layout(
 
 class PositionFile(NamedTuple):
     legs: tuple[Leg, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 class _Row(NamedTuple):
@@ -63,74 +68,91 @@ class _Row(NamedTuple):
 
 
 def read_position_file(path: Path, hints: Hints) -> PositionFile:
-    """A holding that cannot be read is an error: trades from part of a position would be wrong."""
+    """The legs held. A holding that cannot be read is an error: trades from part of a position would be wrong."""
     sheet = open_sheet(path, POSITION, hints)
-    whole = all(meaning in sheet for meaning in _OWN_COLUMNS)
-    if not len(sheet) and (whole or ("symbol" in sheet and "quantity" in sheet)):
+    is_own_file = all(meaning in sheet for meaning in _OWN_COLUMNS)
+    if not len(sheet) and (is_own_file or ("symbol" in sheet and "quantity" in sheet)):
         return PositionFile((), ())
     cells = sheet.body.tolist()
-    first = sheet.found.get("symbol", [0])[0]
-    symbols = [next((text for text in (row[first], *row) if parse_symbol(text)), "") for row in cells]
+    symbol_column = sheet.found.get("symbol", [0])[0]
+    symbols = [next((text for text in (row[symbol_column], *row) if parse_symbol(text)), "") for row in cells]
     amounts = ["long", "short"] if "quantity" not in sheet and "long" in sheet else ["quantity"]
-    sheet.require(*(() if any(symbols) else _OWN_COLUMNS[:3]), *amounts)
-    amounts += ["short"] * ("short" in sheet)
-    legs, passed, indices = [], [], set()
-    roots = tickers(sheet) if "ticker" in sheet or not whole else sheet.texts("")
-    rows, worths = _rows(sheet, symbols), sheet.numbers(sheet.found.get("worth", [""])[0])
-    for at in np.flatnonzero(_meant(sheet, rows)).tolist():
-        row, text, line = rows[at], symbols[at], sheet.lines[at]
-        option = parse_symbol(text)
-        if sheet.texts("detail")[at].lower() == "lot" or (
-            not option and _holds_nothing(row, cells[at], sheet, amounts)
-        ):
-            passed.append(str(line))
+    required = amounts if any(symbols) else [*_TERMS, *amounts]
+    sheet.require(*required)
+    if "short" in sheet:
+        amounts.append("short")
+    underlyings = tickers(sheet) if "ticker" in sheet or not is_own_file else sheet.texts("")
+    rows = _rows(sheet, symbols)
+    market_values = sheet.numbers(sheet.found.get("worth", [""])[0])
+
+    legs = []
+    skipped_lines = []
+    indices = set()
+    for at in np.flatnonzero(_selected(sheet, rows)).tolist():
+        row = rows[at]
+        option = parse_symbol(symbols[at])
+        is_tax_lot = sheet.texts("detail")[at].lower() == "lot"  # part of a holding that has its own row
+        if is_tax_lot or (not option and _holds_nothing(row, cells[at], sheet, amounts)):
+            skipped_lines.append(str(sheet.lines[at]))
             continue
         try:
             if sheet.overflowing[at]:
                 raise InputError("has more cells than headings")
-            row = _with_symbol(row, option, text) if option else row
-            if row.instrument in ("put", "call") and worths[at] < 0 < row.quantity:
+            if option:
+                row = _with_symbol(row, option, symbols[at])
+            if row.instrument in _OPTIONS and market_values[at] < 0 < row.quantity:
                 raise InputError("its market value is negative, but not its quantity. Give a short one a minus sign")
-            root = (option.root if option else "") or str(roots[at]) * (row.instrument in ("put", "call"))
+            root = option.root if option else ""
+            if not root and row.instrument in _OPTIONS:
+                root = str(underlyings[at])
             if "multiplier" not in sheet and (option or root):
-                row = row._replace(multiplier=root_named(root).multiplier)
-                sheet.notes.append(
-                    f"It has no multipliers, so a lot of {root or 'each option'} was taken as {row.multiplier:g}."
-                )
+                row = _with_usual_multiplier(row, root, sheet)
             legs.append(_leg(row, sheet))
         except InputError as error:
-            raise InputError(f"line {line}: {error}") from None
-        indices |= {root_named(root).index} if root else set()
+            raise InputError(f"line {sheet.lines[at]}: {error}") from None
+        if root:
+            indices.add(root_named(root).index)
+
     if len(indices) > 1 and indices & ROOTS.keys():
         raise InputError(f"holds options on {listed(sorted(indices))}. Keep only those on the index that is hedged")
-    notes = sheet.notes + [
-        f"Left out, as they hold no option, forward or swap of their own: lines {listed(passed)}."
-    ] * bool(passed)
-    return PositionFile(tuple(legs), about(path.name, notes))
+    if skipped_lines:
+        text = f"Left out, as they hold no option, forward or swap of their own: lines {listed(skipped_lines)}."
+        sheet.warn("rows_without_holding", text)
+    return PositionFile(tuple(legs), about(path.name, sheet.notes))
 
 
-def _meant(sheet: Sheet, rows: list[_Row]) -> Flags:
+def _with_usual_multiplier(row: _Row, root: str, sheet: Sheet) -> _Row:
+    multiplier = root_named(root).multiplier
+    text = f"It has no multipliers, so a lot of {root or 'each option'} was taken as {multiplier:g}."
+    sheet.warn("multiplier_assumed", text)
+    return row._replace(multiplier=multiplier)
+
+
+def _selected(sheet: Sheet, rows: list[_Row]) -> Flags:
     """The rows of the day or the account that the hints name. Accounts add up, but one holding on two days does not."""
-    held, wanted = np.isfinite([row.quantity for row in rows]), sheet.hints.series
-    days, accounts = ([name for name in distinct(sheet.texts(each)[held]) if name] for each in ("date", "account"))
+    held = np.isfinite([row.quantity for row in rows])
+    wanted = sheet.hints.series
+    days = [name for name in distinct(sheet.texts("date")[held]) if name]
+    accounts = [name for name in distinct(sheet.texts("account")[held]) if name]
     # Under a bare Date, the days may be those of trades, which do add up.
-    options = [str(row[:4]) for row, counts in zip(rows, held, strict=True) if counts]
+    options = [str((row.instrument, row.symbol, row.expiry, row.strike)) for row in compress(rows, held)]
     is_bare = "date" in sheet and sheet.headings[sheet.column("date")].lower() == "date"
     several = len(days) > 1 and not (is_bare and len(set(options)) == len(options))
     if wanted in days or (wanted in accounts and not several):
-        sheet.notes.append(f"Only its rows for {wanted} were read.")
+        sheet.warn("series_chosen", f"Only its rows for {wanted} were read.")
         return np.isin(sheet.texts("date" if wanted in days else "account"), [wanted, ""])
-    if several or (wanted and days + accounts):
+    if several:
         cause = f'holds positions for {len(days)} days (days of trades must be headed "Trade date")'
-        choices = {name: name for name in (days[::-1] if several else accounts + days)}
-        raise Ambiguous(cause if several else f"has no rows for {wanted}", hint="series", choices=choices)
+        raise Ambiguous(cause, hint="series", choices={day: day for day in reversed(days)})
+    if wanted and (days or accounts):
+        raise Ambiguous(f"has no rows for {wanted}", hint="series", choices={name: name for name in accounts + days})
     if len(accounts) > 1:
-        sheet.notes.append(f"Its accounts {listed(accounts)} were added up. The hint series picks one.")
+        sheet.warn("accounts_added", f"Its accounts {listed(accounts)} were added up. The hint series picks one.")
     return np.ones(len(rows), dtype=bool)
 
 
 def _holds_nothing(row: _Row, cells: list[str], sheet: Sheet, amounts: list[str]) -> bool:
-    """A total, a remark, or a broker's line for cash."""
+    """Whether the row is a total, a remark, or a broker's line for cash."""
     if "strike" in sheet and row.instrument in _INSTRUMENTS:
         return False
     columns = [sheet.column(meaning) for meaning in amounts]
@@ -141,55 +163,62 @@ def _holds_nothing(row: _Row, cells: list[str], sheet: Sheet, amounts: list[str]
 
 
 def _rows(sheet: Sheet, symbols: list[str]) -> list[_Row]:
+    """What the columns say of each row. Unclear dates do not matter where every row has a symbol."""
     try:
         expiries = sheet.dates("expiry").tolist()
     except Ambiguous:
         if not all(symbols):
             raise
         expiries = [None] * len(sheet)
-    strikes, quantities, multipliers = sheet.numbers("strike"), signed_quantities(sheet), sheet.numbers("multiplier")
+    strikes = sheet.numbers("strike")
+    quantities = signed_quantities(sheet)
+    multipliers = sheet.numbers("multiplier")
     kinds = [_OTHER_NAMES.get(text.lower(), text.lower()) for text in sheet.texts("instrument").tolist()]
     names = [text.removeprefix("'") for text in sheet.texts("symbol").tolist()]
     return list(map(_Row, kinds, names, expiries, strikes.tolist(), quantities.tolist(), multipliers.tolist()))
 
 
 def _with_symbol(row: _Row, option: OptionSymbol, text: str) -> _Row:
-    """The symbol fills in what the row lacks, and must agree with the rest."""
+    """The row with what it lacks filled in from its symbol, which must agree with the rest."""
+
+    def differs(term: str) -> InputError:
+        return InputError(f"the {term} differs from that of its symbol, {text}")
+
     kind = "call" if option.is_call else "put"
-    for what, differs in (
-        ("type", row.instrument in ("put", "call") and row.instrument != kind),
-        ("strike", abs(row.strike - option.strike) > 1e-3 * option.strike),
-        ("expiry", row.expiry is not None and settlement_day(row.expiry) != settlement_day(option.expiry)),
-    ):
-        if differs:
-            raise InputError(f"the {what} differs from that of its symbol, {text}")
-    strike = option.strike if math.isnan(row.strike) else row.strike
-    return _Row(
-        kind, text.removeprefix("'"), settlement_day(row.expiry or option.expiry), strike, row.quantity, row.multiplier
+    if row.instrument in _OPTIONS and row.instrument != kind:
+        raise differs("type")
+    if abs(row.strike - option.strike) > STRIKE_TOLERANCE * option.strike:
+        raise differs("strike")
+    if row.expiry is not None and settlement_day(row.expiry) != settlement_day(option.expiry):
+        raise differs("expiry")
+    return row._replace(
+        instrument=kind,
+        symbol=text.removeprefix("'"),
+        expiry=settlement_day(row.expiry or option.expiry),
+        strike=option.strike if math.isnan(row.strike) else row.strike,
     )
 
 
 def _leg(row: _Row, sheet: Sheet) -> Leg:
+    """The row as a leg with no quote, once each of its terms is checked."""
     kind = row.instrument
-    if kind not in _INSTRUMENTS or ("strike" not in sheet and kind not in ("put", "call")):
+    if kind not in _INSTRUMENTS or ("strike" not in sheet and kind not in _OPTIONS):
         named = kind if "strike" in sheet else row.symbol
         raise InputError(
             f"'{named[:30]}' is not put, call, forward, swap or cash, and no option's symbol. Correct or remove the row"
         )
     if "multiplier" not in sheet and math.isnan(row.multiplier):
         raise InputError("has neither a multiplier nor an option's symbol. Add a column of multipliers")
-    for cause, bad in (
-        (f"the symbol is the spreadsheet error {row.symbol}", is_fault(row.symbol)),
-        ("the strike is not a positive number", kind in _STRUCK and not 0 < row.strike < MAX_AMOUNT),
-        (
-            "a swap's strike is its fixed rate, a fraction such as 0.04 or a number with a % sign",
-            kind == "swap" and not -0.2 <= row.strike <= 0.5,
-        ),
-        ("the quantity is not a number", not math.fabs(row.quantity) < 1e3 * MAX_AMOUNT),
-        ("the multiplier is not a positive number", not 0 < row.multiplier < MAX_AMOUNT),
-    ):
-        if bad:
-            raise InputError(cause)
+    if is_fault(row.symbol):
+        raise InputError(f"the symbol is the spreadsheet error {row.symbol}")
+    if kind in _STRUCK and not 0 < row.strike < MAX_AMOUNT:
+        raise InputError("the strike is not a positive number")
+    if kind == "swap" and not -0.2 <= row.strike <= 0.5:  # beyond these, it is a percentage without its sign
+        raise InputError("a swap's strike is its fixed rate, a fraction such as 0.04 or a number with a % sign")
+    if not math.fabs(row.quantity) < 1e3 * MAX_AMOUNT:
+        raise InputError("the quantity is not a number")
+    if not 0 < row.multiplier < MAX_AMOUNT:
+        raise InputError("the multiplier is not a positive number")
     if row.expiry is None:
         raise InputError("the expiry is not a date")
     return Leg(

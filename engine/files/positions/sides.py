@@ -14,21 +14,23 @@ _SIDES = {
     1: r"b|l|long|buy|buyer|bought|bot|bt[oc]|purchased?|held|holder|(ge)?kauft?|achat|compra",
     -1: r"s|short|sell|seller|sold|sld|st[oc]|sale|writ(e|er|ten)|verkauft?|vente|venta",
 }
-_YES, _NO = ("y", "yes", "true", "x"), ("n", "no", "false")
+_SIGNS = {"1": 1, "+": 1, "-1": -1, "-": -1}  # only under a heading that says they are sides
+_YES = ("y", "yes", "true", "x")
+_NO = ("n", "no", "false")
 _OF_WHAT = r"s?( (to|open|close|short|positions?|options?|puts?|calls?))*"
 
 
 def _sign(text: str) -> int:
-    """0 where the text is no side."""
+    """1 for words that mean long, −1 for short, and 0 for any others."""
     return next((sign for sign, said in _SIDES.items() if re.fullmatch(f"({said}){_OF_WHAT}", words(text))), 0)
 
 
 def _signs(sheet: Sheet, held: Floats) -> Floats:
-    """From the column that is headed as the side, else one that reads as such, else a line above each block."""
+    """Each row's side: from a column headed so, else one that reads as such, else a line above each block."""
     rows = np.isfinite(held)
     for column in sheet.found.get("side", ()):
         cells = sheet.texts(column)
-        signs = mapped(cells, lambda text: _sign(text) or {"1": 1, "+": 1, "-1": -1, "-": -1}.get(text, 0), float)
+        signs = mapped(cells, lambda text: _sign(text) or _SIGNS.get(text, 0), float)
         odd = rows & (signs == 0) & ~mapped(cells, lambda text: re.fullmatch("|[pc]|puts?|calls?", text.lower()), bool)
         if odd.any():
             raise InputError(f"line {sheet.lines[odd][0]}: the side '{cells[odd][0][:30]}' is neither long nor short")
@@ -40,15 +42,16 @@ def _signs(sheet: Sheet, held: Floats) -> Floats:
         if said and all(map(_sign, said)) and (len(said) > 1 or len(said[0]) > 1):
             signs = mapped(sheet.texts(column), _sign, float)
             if not np.any((signs > 0) & (held < 0)):  # else it names a strategy
-                sheet.notes.append(f"Its column '{sheet.labels[column]}' was read as long or short.")
+                sheet.warn("side_column", f"Its column '{sheet.labels[column]}' was read as long or short.")
                 return signs
     signs = mapped(sheet.sections_with(_sign), _sign, float)
-    sheet.notes += ["The rows under a title that says short were read as short."] * bool(np.any(signs < 0))
+    if np.any(signs < 0):
+        sheet.warn("side_from_title", "The rows under a title that says short were read as short.")
     return signs
 
 
 def _net_of_shorts(sheet: Sheet) -> Floats:
-    """A column of short lots stands beside the long ones. An empty cell there is none, unless both are."""
+    """Long lots less short ones, where each has a column. An empty cell is none, unless both are empty."""
     long = "quantity" if "quantity" in sheet else "long"
     longs, shorts = (np.where(sheet.texts(side) == "", 0, sheet.numbers(side)) for side in (long, "short"))
     shorts = -np.abs(shorts)
@@ -63,7 +66,7 @@ def _net_of_shorts(sheet: Sheet) -> Floats:
 
 
 def signed_quantities(sheet: Sheet) -> Floats:
-    """NaN where there is no number."""
+    """Each row's lots, negative for a short holding, and NaN where there is no number."""
     flags = np.strings.lower(sheet.texts("short"))
     if flags.any() and "quantity" in sheet and np.isin(flags, ["", *_YES, *_NO]).all():
         return np.where(np.isin(flags, _YES), -np.abs(sheet.numbers("quantity")), sheet.numbers("quantity"))

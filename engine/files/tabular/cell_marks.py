@@ -14,34 +14,37 @@ from xml.etree import ElementTree
 
 from engine.base.errors import InputError
 from engine.base.limits import MAX_TABLE_BYTES
+from engine.base.notes import Note, warning
 
 NO_RESULT = "#NO RESULT (a formula never calculated)"
-_BUILT_IN = {"9": "0%", "10": "0.00%"}
+_MAX_UNPACKED = 8 * MAX_TABLE_BYTES  # a sheet's XML is several times as long as the same table in CSV
+_BUILT_IN = {"9": "0%", "10": "0.00%"}  # the percentage formats that a workbook need not spell out
 _PLACE = re.compile(rb"""\sr=["']([A-Z]{1,3})(\d{1,7})["']""")
 _FORMULA_END = re.compile(rb"<(?:/f|f(?:\s[^>]*)?/)>\s*(?:<v(?:\s[^>]*)?(?<!/)>([^<]*)</v>|<v\s*/>)?\s*</c>")
 
 
 @dataclass
 class CellMarks:
-    """By row and column, from zero."""
+    """One sheet's cells that show something other than their value, by row and column from zero."""
 
     formats: list[tuple[int, int, str]] = field(default_factory=list)  # as `_form` gives them
     faults: list[tuple[int, int, str]] = field(default_factory=list)  # with the text to show
     merged: list[tuple[tuple[int, int], tuple[int, int]]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def note_hidden(self, rows: int) -> None:
         if rows:
-            self.notes.append(f"Rows that the sheet hides or filters out were read too: {rows:,}.")
+            text = f"Rows that the sheet hides or filters out were read too: {rows:,}."
+            self.notes.append(warning("hidden_rows", text))
 
 
 def marks_of(data: bytes) -> Callable[[str], CellMarks]:
-    """The marks of a sheet, by its name."""
+    """A function that gives the marks of one of the workbook's sheets, by its name."""
     if not data.startswith(b"PK"):
         return _xls(data)
     archive = zipfile.ZipFile(io.BytesIO(data))
-    if sum(part.file_size for part in archive.infolist()) > 8 * MAX_TABLE_BYTES:
-        raise InputError(f"unpacks to more than the limit of {8 * MAX_TABLE_BYTES / 1e6:,.0f} MB")
+    if sum(part.file_size for part in archive.infolist()) > _MAX_UNPACKED:
+        raise InputError(f"unpacks to more than the limit of {_MAX_UNPACKED / 1e6:,.0f} MB")
     if "content.xml" in archive.namelist():
         return _ods(archive)
     if "xl/workbook.bin" in archive.namelist():
@@ -50,7 +53,10 @@ def marks_of(data: bytes) -> Callable[[str], CellMarks]:
 
 
 def _form(code: str) -> str | None:
-    """`%` shows a fraction as a percentage, `'%'` only adds the sign, and `000` pads with zeros."""
+    """What a number format does to a cell's text, or None if nothing that matters.
+
+    `%` shows a fraction as a percentage, `'%'` only adds the sign, and `000` pads with zeros.
+    """
     code = re.sub(r"\[.*?\]|[_*].", "", code.split(";")[0])
     if "%" in code:
         return "%" if "%" in re.sub(r'"[^"]*"|\\.', "", code) else "'%'"
@@ -87,7 +93,7 @@ def _xlsx(archive: zipfile.ZipFile) -> Callable[[str], CellMarks]:
 
 
 def _plain(xml: bytes) -> bytes:
-    """As Excel writes it: no prefix on the tags, double quotes, and every cell with its place."""
+    """A sheet's XML as Excel writes it: no prefix on the tags, double quotes, and every cell with its place."""
     if prefix := re.search(rb"<(\w+:)worksheet", xml[:2000]):
         xml = xml.replace(b"<" + prefix[1], b"<").replace(b"</" + prefix[1], b"</")
     if xml.count(b"<c ") == xml.count(b'<c r="') and b"<c>" not in xml:
@@ -99,7 +105,8 @@ def _plain(xml: bytes) -> bytes:
         attributes = tag[2].replace(b"'", b'"')
         if tag[1] == b"row":
             number = re.search(rb'\sr="(\d+)"', attributes)
-            row, column = int(number[1]) - 1 if number else row + 1, -1
+            row = int(number[1]) - 1 if number else row + 1
+            column = -1
             return tag[0]
         column = _column(place[1]) if (place := _PLACE.search(attributes)) else column + 1
         return b'<c r="%b%d"%b>' % (_letters(column), row + 1, attributes)
@@ -109,6 +116,7 @@ def _plain(xml: bytes) -> bytes:
 
 @lru_cache(maxsize=1024)
 def _column(letters: bytes) -> int:
+    """The position of a column such as A or AB."""
     return letters[-1] - ord("A") + (26 * (_column(letters[:-1]) + 1) if len(letters) > 1 else 0)
 
 
@@ -117,6 +125,8 @@ def _letters(column: int) -> bytes:
 
 
 def _searched(xml: bytes, forms: dict[bytes, str], uncalculated: bool) -> CellMarks:
+    """The marks in a sheet's XML. `forms` are by style number; `uncalculated` workbooks ask to be recalculated."""
+
     def cell(found: re.Match[bytes]) -> tuple[int, int, bytes]:
         """The row, the column and the text so far of the cell that `found` lies in."""
         start = xml.rfind(b"<c ", 0, found.start())
@@ -125,6 +135,7 @@ def _searched(xml: bytes, forms: dict[bytes, str], uncalculated: bool) -> CellMa
         return int(place[2]) - 1, _column(place[1]), xml[start : found.start()]
 
     def tagged(attribute: bytes) -> Iterator[tuple[int, int, re.Match[bytes]]]:
+        """The row, the column and the match of each cell whose tag has `attribute`."""
         for found in re.finditer(attribute, xml):
             start = xml.rfind(b"<", 0, found.start())
             if xml.startswith(b"<c ", start) and (place := _PLACE.match(xml, start + 2)):
@@ -132,7 +143,8 @@ def _searched(xml: bytes, forms: dict[bytes, str], uncalculated: bool) -> CellMa
 
     marks = CellMarks()
     if forms:
-        marks.formats = [(*at, forms[found[1]]) for *at, found in tagged(rb' s="(%b)"' % b"|".join(forms))]  # type: ignore[misc]
+        styled = tagged(rb' s="(%b)"' % b"|".join(forms))
+        marks.formats = [(row, column, forms[found[1]]) for row, column, found in styled]
     for row, column, found in tagged(rb' t="e"'):
         error = re.search(rb"<v>(#[^<]*)", xml[found.end() : xml.find(b"</c>", found.end())])
         marks.faults.append((row, column, error[1].decode() if error else "#ERROR"))
@@ -144,12 +156,8 @@ def _searched(xml: bytes, forms: dict[bytes, str], uncalculated: bool) -> CellMa
             row, column, start = cell(found)
             if found[1] or b' t="str"' not in start or b"<v" not in found[0]:  # else its result is empty text
                 marks.faults.append((row, column, NO_RESULT))
-    marks.note_hidden(
-        sum(
-            xml.startswith(b"<row", xml.rfind(b"<", 0, found.start()))
-            for found in re.finditer(rb' hidden="(?:1|true)"', xml)
-        )
-    )
+    hidden = re.finditer(rb' hidden="(?:1|true)"', xml)
+    marks.note_hidden(sum(xml.startswith(b"<row", xml.rfind(b"<", 0, found.start())) for found in hidden))
     return marks
 
 
@@ -161,7 +169,8 @@ def _xls(data: bytes) -> Callable[[str], CellMarks]:
     forms = [_form(codes.get(style.format_key, "")) for style in book.xf_list]
 
     def marks_in(name: str) -> CellMarks:
-        sheet, marks = book.sheet_by_name(name), CellMarks()
+        sheet = book.sheet_by_name(name)
+        marks = CellMarks()
         for row in range(sheet.nrows):
             for column, kind in enumerate(sheet.row_types(row)):
                 if kind == xlrd.XL_CELL_ERROR:
@@ -184,12 +193,16 @@ def _ods(archive: zipfile.ZipFile) -> Callable[[str], CellMarks]:
     tables = {named(table).get("name"): table for table in content.findall(".//{*}spreadsheet/{*}table")}
 
     def marks_in(name: str) -> CellMarks:
-        marks, top = CellMarks(), 0
+        marks = CellMarks()
+        top = 0
         for cells in tables[name].findall(".//{*}table-row"):
-            left, bottom = 0, top + int(named(cells).get("number-rows-repeated", 1))
+            left = 0
+            bottom = top + int(named(cells).get("number-rows-repeated", 1))
             for cell in cells:
-                about, shown = named(cell), "".join(cell.itertext()).strip()
-                right, kind = left + int(about.get("number-columns-repeated", 1)), about.get("value-type")
+                about = named(cell)
+                shown = "".join(cell.itertext()).strip()
+                right = left + int(about.get("number-columns-repeated", 1))
+                kind = about.get("value-type")
                 places = ((row, column) for row in range(top, bottom) for column in range(left, right))
                 if kind == "error" or ("formula" in about and (kind is None or shown.startswith(("#", "Err:")))):
                     marks.faults += [(*place, shown or NO_RESULT) for place in places]

@@ -1,13 +1,14 @@
 """Small tools for columns of text."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from engine.base.arrays import Flags, Texts
 from engine.base.errors import Ambiguous
 from engine.base.formats import counted
+from engine.base.notes import Note, routine, warning
 from engine.base.progress import checkpoint
 from engine.files.tabular.numbers import tidied
 
@@ -20,6 +21,7 @@ _UNIT_WORDS = {
 }
 _IN_A_HEADING = {"percent": r"(?<!\d)%|pct", "per-mille": r"(?<!\d)1,?000(?!\d)"}
 _FIGURE = re.compile(r"[-+(−$€£]*[.,]?\d[\d.,/:' -]*(?:[eE][-+]?\d+)?[%)]?|\d{4}-\d\d-\d\dT.*")
+_USUAL_REASONS = {"expired", "no quote", "no bid"}  # every sound chain has rows that are left out for these
 
 # Between checkpoints. Each is some 20 ms of work, so that Cancel is prompt and the checkpoints cost nothing.
 _LOOKED_UP = 20_000  # cells
@@ -27,12 +29,12 @@ _CONVERTED = 1000  # distinct cells, each of which may be a list of numbers
 
 
 def is_figure(text: str) -> bool:
-    """A number or a date in digits."""
+    """Whether the text is a number, or a date in digits."""
     return _FIGURE.fullmatch(text) is not None or _FIGURE.fullmatch(tidied(text)) is not None
 
 
 def is_fault(text: str) -> bool:
-    """A spreadsheet's error, such as #N/A."""
+    """Whether the text is a spreadsheet's error, such as #N/A."""
     return re.match(r"#[A-Z]{1,2}[A-Z/]|Err:\d", text) is not None
 
 
@@ -48,6 +50,7 @@ def _blocks(cells: Texts) -> Iterator[list[str]]:
 
 
 def distinct(cells: Texts) -> list[str]:
+    """Each text once, in the order first seen."""
     seen: dict[str, None] = {}
     for block in _blocks(cells):
         seen.update(dict.fromkeys(block))
@@ -69,12 +72,15 @@ def mapped(cells: Texts, convert: Callable[[str], object], dtype: str | type) ->
 
 
 def stated_unit(text: str, *, heading: bool) -> str | None:
-    """In a title a bare sign says too little, as in 80% male."""
-    signs = [*_UNIT_WORDS.items(), *(_IN_A_HEADING.items() if heading else ())]
+    """The key of `UNITS` that the text names. A bare sign counts only in a `heading`: a title may say 80% male."""
+    signs = list(_UNIT_WORDS.items())
+    if heading:
+        signs += _IN_A_HEADING.items()
     return next((unit for unit, sign in signs if re.search(sign, text.lower())), None)
 
 
 def ask_unit(example: float, *units: str) -> Ambiguous:
+    """The question of which unit is meant, with what `example` would be in each."""
     return Ambiguous(
         f"a value such as {example:g} could be written as {' or '.join(units)}",
         hint="unit",
@@ -90,17 +96,23 @@ def tally(keep: Flags, dropped: dict[str, int], reason: str, bad: Flags) -> None
     keep &= ~bad
 
 
-def left_out(dropped: dict[str, int]) -> list[str]:
-    """A note, where anything was."""
+def left_out(dropped: dict[str, int]) -> list[Note]:
+    """A note of the rows that were dropped for each reason, if any were."""
     dropped = {reason: count for reason, count in dropped.items() if count}
-    return [f"Left out: {counted(dropped)}."] if dropped else []
+    if not dropped:
+        return []
+    make_note = routine if dropped.keys() <= _USUAL_REASONS else warning
+    return [make_note("left_out", f"Left out: {counted(dropped)}.")]
 
 
 def listed(names: list[str], most: int = 6) -> str:
-    """For a message."""
-    return ", ".join([*(name[:40] for name in names[:most]), *["…"] * (len(names) > most)])
+    """The first few names, cut short enough for a message."""
+    shown = [name[:40] for name in names[:most]]
+    if len(names) > most:
+        shown.append("…")
+    return ", ".join(shown)
 
 
-def about(name: str, notes: list[str]) -> tuple[str, ...]:
-    """Notes, each once, that say which file they are about."""
-    return tuple(f"{name}: {note}" for note in dict.fromkeys(notes))
+def about(name: str, notes: Iterable[Note]) -> tuple[Note, ...]:
+    """The notes, each once, with the name of their file in front."""
+    return tuple(note.reworded(f"{name}: {note}") for note in dict.fromkeys(notes))

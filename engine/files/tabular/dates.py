@@ -1,4 +1,4 @@
-"""Dates and tenors as people write them."""
+"""Dates as people write them."""
 
 import calendar
 import re
@@ -10,6 +10,7 @@ import numpy as np
 
 from engine.base.arrays import Dates, Texts
 
+# The first letters of each month in English, French, German, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = {
     name: number
     for number, names in enumerate(
@@ -42,31 +43,26 @@ _NAMED = (
     ),
     re.compile(r"(?P<m>[a-z]{3,10})[-/ .]*(?P<d>\d\d?)(?:st|nd|rd|th)?[-/ ,']+(?P<y>\d{4}|\d\d)(?![\d:])", re.ASCII),
 )
-_TENOR = re.compile(
-    r"(?:bc_?|dgs|us|sveny|t)?(\d+(?:[.,]\d+)?)[ _-]*(d|days?|w|wks?|weeks?|m|mos?|mths?|months?|y|yrs?|years?)?\.?",
-    re.ASCII,
-)
-_A_YEAR = {"d": 365.0, "w": 365 / 7, "m": 12.0, "y": 1.0}
 
 
 def plain_letters(text: str) -> str:
-    """Without accents."""
-    return (
-        text
-        if text.isascii()
-        else "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    )
+    """The text without accents."""
+    if text.isascii():
+        return text
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
 
 
 def words(text: str) -> str:
-    """In lower case, with nothing but spaces between them."""
-    return " ".join(
-        re.findall(r"[a-z]+\d*|\d+[a-z]*", re.sub(r"([a-z])([A-Z][a-z])", r"\1 \2", plain_letters(text)).lower())
-    )
+    """The text's words in lower case, with nothing but spaces between them. CamelCase is split."""
+    spaced = re.sub(r"([a-z])([A-Z][a-z])", r"\1 \2", plain_letters(text))
+    return " ".join(re.findall(r"[a-z]+\d*|\d+[a-z]*", spaced.lower()))
 
 
 def _day(year: str, month: int, day: int) -> date | None:
-    number = int(year) if len(year) == 4 else int(year) + (2000 if int(year) < 69 else 1900)
+    """None for a day that does not exist, or a year so remote that the digits are more likely something else."""
+    number = int(year)
+    if len(year) != 4:
+        number += 2000 if number < 69 else 1900  # the POSIX rule for years of two digits
     try:
         return date(number, month, day) if 1800 <= number <= 2300 else None
     except ValueError:
@@ -94,7 +90,7 @@ def parse_date(text: str, day_first: bool) -> date | None:
 
 
 def unix_date(text: str) -> date | None:
-    """Seconds or milliseconds since 1970. Only a column known to hold dates may be read so: volumes look alike."""
+    """A date in seconds or milliseconds since 1970. Use it only on a column of dates: volumes look alike."""
     found = re.fullmatch(r"([12]\d{9})(000)?", text, re.ASCII)
     return date(1970, 1, 1) + timedelta(seconds=int(found[1])) if found else None
 
@@ -109,7 +105,7 @@ def month_in(text: str) -> tuple[int, int] | None:
 
 
 def iso_dates(cells: Texts) -> Dates | None:
-    """Quickly, where every cell is blank or like 2026-01-05."""
+    """A column's dates, read quickly if every cell is blank or like 2026-01-05. Otherwise None."""
     filled = cells[cells != ""]
     if not np.all((np.strings.str_len(filled) == 10) & (np.strings.rfind(filled, "-") == 7)):
         return None
@@ -121,7 +117,7 @@ def iso_dates(cells: Texts) -> Dates | None:
 
 
 def is_date(text: str) -> bool:
-    """Whether it is short and holds a date. A number with decimals is a price rather than a spreadsheet's time."""
+    """Whether the text is short and holds a date. A number with decimals is a price, not a spreadsheet's time."""
     return (
         len(text) < 40
         and not re.fullmatch(r"\d+[.,]\d*[1-9]\d*", text)
@@ -131,7 +127,8 @@ def is_date(text: str) -> bool:
 
 def order_evidence(texts: Iterable[str]) -> tuple[bool | None, str | None]:
     """Whether most of the telling dates put the day first, and a date that could be read either way."""
-    votes, doubtful = 0, None
+    votes = 0  # for the day first, less those against
+    doubtful = None
     for text in texts:
         found = None if _YEAR_FIRST.search(text) else _YEAR_LAST.search(text)
         if found:
@@ -145,21 +142,12 @@ def order_evidence(texts: Iterable[str]) -> tuple[bool | None, str | None]:
     return (votes > 0 if votes else None), doubtful
 
 
-def parse_tenor(text: str) -> float | None:
-    """Years in the likes of 3M, 10 Yr or DGS30. A bare number is no tenor."""
-    text = re.sub(r"\s*[(\[].*?[)\]]|\s*%", "", text.lower()).strip()
-    found = _TENOR.fullmatch(text)
-    if not found or not (found[2] or text.startswith(("dgs", "sveny"))):
-        return None
-    return float(found[1].replace(",", ".")) / _A_YEAR[(found[2] or "y")[0]]
-
-
 def add_months(day: date, months: int) -> date:
     year, month = divmod(12 * day.year + day.month - 1 + months, 12)
     return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
 
 
 def after_tenor(day: date, years: float) -> date:
-    """Whole months follow the calendar; anything else counts days."""
+    """The date `years` after `day`. Whole months follow the calendar; anything else counts days."""
     months = 12 * years
     return add_months(day, round(months)) if abs(months - round(months)) < 1e-9 else day + timedelta(round(365 * years))

@@ -5,12 +5,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 from engine.base.hints import Hints
 from engine.files.tabular.dates import is_date, plain_letters
 
 Rows = list[list[str]]
-TITLE_ROWS = 60
+TITLE_ROWS = 60  # the headings are sought among this many rows, which leaves room for a long preamble
+_SCORED_COLUMNS = 500  # enough to know a heading row by, and quick on a very wide table
 _FILLER = {"the", "of", "option", "opt", "px", "price", "best", "eod", "usd", "eur", "pct", "percent", "in", "amount"}
 _FILLER |= {"bp", "bps"}
 _SAME_WORDS = {"calls": "call", "puts": "put", "offer": "ask"}
@@ -38,12 +40,14 @@ class Layout:
 
 @dataclass(frozen=True, kw_only=True)
 class Headings:
+    """A table's headings, and the columns that were recognised for each meaning."""
+
     row: int  # the position of the last heading row; −1 where there is none
     names: list[str]
     groups: list[str]  # what stands over each name, such as Females over mx and qx
     found: dict[str, list[int]]
     rivals: dict[str, list[int]] = field(default_factory=dict)  # less likely columns for a meaning
-    score: int = 0
+    score: int = 0  # the number of known headings
 
 
 @lru_cache(maxsize=4096)
@@ -58,7 +62,10 @@ def _forms(heading: str) -> tuple[str, str]:
 
 @lru_cache(maxsize=32)
 def _aliases(layout: Layout) -> list[dict[str, list[tuple[int, int, str]]]]:
-    """For each strictness, by form: the meaning's place, the alias's place and the meaning."""
+    """A look-up for each of the two `_forms` of a heading, the stricter first.
+
+    It gives the meanings that a form may stand for, as (the meaning's place, the alias's rank, the meaning).
+    """
     known: list[dict[str, list[tuple[int, int, str]]]] = [{}, {}]
     for place, (meaning, aliases) in enumerate(layout.meanings.items()):
         for rank, alias in enumerate(filter(None, [meaning, *aliases.split(", ")])):
@@ -68,13 +75,15 @@ def _aliases(layout: Layout) -> list[dict[str, list[tuple[int, int, str]]]]:
 
 
 def joined(names: list[str], groups: list[str]) -> list[str]:
+    """Each name after that of its group."""
     return [f"{group} {name}".strip() if group != name else name for group, name in zip(groups, names, strict=True)]
 
 
 def named_columns(name: str, *readings: list[str]) -> list[int]:
     """The columns that a hint's heading or #number stands for, in the first reading of the headings that has it."""
     if re.fullmatch(r"#\d{1,6}", name, re.ASCII):
-        return [column for column in [int(name[1:]) - 1] if 0 <= column < len(readings[0])]
+        column = int(name[1:]) - 1
+        return [column] if 0 <= column < len(readings[0]) else []
     wanted = name.casefold().split()
     matches = (
         [c for c, text in enumerate(texts) if wanted and text.casefold().split() == wanted] for texts in readings
@@ -85,7 +94,11 @@ def named_columns(name: str, *readings: list[str]) -> list[int]:
 def _recognise(
     readings: list[list[str]], layout: Layout, hinted: tuple[tuple[str, str], ...]
 ) -> tuple[dict[str, list[int]], dict[str, list[int]]]:
-    """The columns for each meaning, and their rivals."""
+    """The columns for each meaning, and their rivals.
+
+    Each of `readings` is a way to read the headings, such as with or without their groups. The hints claim columns
+    first, then earlier readings, stricter forms and likelier aliases.
+    """
     found = {meaning: named_columns(name, *readings) for meaning, name in hinted}
     taken = {column for columns in found.values() for column in columns}
     rivals: dict[str, list[int]] = {}
@@ -93,9 +106,8 @@ def _recognise(
         for strictness, by_form in enumerate(_aliases(layout)):
             forms = {column: _forms(text)[strictness] for column, text in enumerate(texts) if text}
             ranks: dict[str, int] = {}
-            for _, rank, meaning, column in sorted(
-                (*each, c) for c, form in forms.items() for each in by_form.get(form, ())
-            ):
+            matches = sorted((*alias, column) for column, form in forms.items() for alias in by_form.get(form, ()))
+            for _, rank, meaning, column in matches:
                 if column in taken:
                     continue
                 if meaning not in found or ranks.get(meaning) == rank:
@@ -122,7 +134,7 @@ def _is_title(row: list[str]) -> bool:
 
 
 def _spanned(upper: list[str], lower: list[str]) -> list[str]:
-    """A group's name holds up to the next one or to an empty column.
+    """The group of each column. A name in the `upper` row holds up to the next one or to an empty column.
 
     Where the names below repeat in blocks, a name anywhere over a block holds for all of it.
     """
@@ -135,70 +147,87 @@ def _spanned(upper: list[str], lower: list[str]) -> list[str]:
             upper = upper.copy()
             for start, block in zip(starts, blocks, strict=True):
                 upper[start] = block.pop()
-    groups, current = [], ""
+    groups = []
+    current = ""
     for above, name in zip(upper, lower, strict=True):
         current = above or (current if name else "")
         groups.append(current)
     return groups
 
 
-def find_headings(rows: Rows, layout: Layout, hints: Hints) -> Headings:
-    """`rows` are the table's first. The headings are the row with the most known names, and may take two rows."""
+def _score(row: list[str], layout: Layout, hints: Hints) -> int:
+    """The number of known headings in a row."""
+    if _filled(row) < 2:
+        return 0
+    row = row[:_SCORED_COLUMNS]
     by_name = tuple(pair for pair in hints.columns if not pair[1].startswith("#"))
+    known = len(_recognise([row], layout, by_name)[0])
+    # A bare number is a heading only beside a known one; elsewhere it is data.
+    axes = sum(layout.is_axis(cell) for cell in row if cell and (known or not cell[0].isdigit() or cell[-1].isalpha()))
+    return known + axes if axes > 1 else known
 
-    def score(row: list[str]) -> int:
-        if _filled(row) < 2:
-            return 0
-        known = len(_recognise([row[:500]], layout, by_name)[0])
-        # A bare number is a heading only beside a known one; elsewhere it is data.
-        axes = sum(
-            layout.is_axis(cell)
-            for cell in row[:500]
-            if cell and (known or not cell[0].isdigit() or cell[-1].isalpha())
-        )
-        return known + axes * (axes > 1)
 
-    def is_subheading(row: list[str], upper: list[str]) -> bool:
-        if not upper[0] and score(row) and all(_YEAR.fullmatch(cell) for cell in row[1:] if cell):
-            return True
-        if _figures(row) or 2 * _figures(upper) >= _filled(upper):
-            return False
-        units = sum(bool(_SUBHEADING.search(cell)) for cell in row)
-        fills_gaps = _filled(row) >= _filled(upper) and any(b and not a for a, b in zip(upper, row, strict=True))
-        return score(row) > 0 or fills_gaps or 2 * units >= _filled(row) or row[0].lower() == "ticker"
+def _is_subheading(row: list[str], upper: list[str], score: int) -> bool:
+    """Whether `row`, which has `score` known headings, continues the headings in `upper`."""
+    if not upper[0] and score and all(_YEAR.fullmatch(cell) for cell in row[1:] if cell):
+        return True
+    if _figures(row) or 2 * _figures(upper) >= _filled(upper):
+        return False
+    units = sum(bool(_SUBHEADING.search(cell)) for cell in row)
+    under_a_gap = any(cell and not above for above, cell in zip(upper, row, strict=True))
+    fills_gaps = under_a_gap and _filled(row) >= _filled(upper)
+    return score > 0 or fills_gaps or 2 * units >= _filled(row) or row[0].lower() == "ticker"
 
-    row, top = layout.heading_row(rows), None
-    if row is not None:
-        best = max(score(rows[row]), layout.enough)
-    else:
-        scores = [score(each) for each in rows]
-        best = max(scores)
-        row = scores.index(best)
-        if best and scores[row + 2 : row + 3] == [best] and _filled(rows[row + 2]) < _filled(rows[row]):
-            row += 2  # the first names a line of facts about the table
-        if not best:
-            data = (at for at, each in enumerate(rows) if 2 * _figures(each) > _filled(each) > 1)
-            row = next(data, 1) - 1
-        elif row + 2 < len(rows):
-            below = next((at for at in range(row + 1, min(row + 4, len(rows) - 1)) if _filled(rows[at]) > 1), row + 1)
-            # A lone unit may stand under one heading.
-            below = next((at for at in (below, row + 1) if is_subheading(rows[at], rows[row])), row)
-            row, top = below, row if below > row else None
 
+class _Place(NamedTuple):
+    row: int  # of the last heading row; −1 where there is none
+    score: int
+    top: int | None = None  # of the first, where the headings take two rows
+
+
+def _place_of_headings(rows: Rows, layout: Layout, hints: Hints) -> _Place:
+    """The row with the most known names, with its subheadings. Without any, the row above the first figures."""
+    if (row := layout.heading_row(rows)) is not None:
+        return _Place(row, max(_score(rows[row], layout, hints), layout.enough))
+    scores = [_score(each, layout, hints) for each in rows]
+    best = max(scores)
+    if not best:
+        data = (at for at, each in enumerate(rows) if 2 * _figures(each) > _filled(each) > 1)
+        return _Place(next(data, 1) - 1, score=0)
+    row = scores.index(best)
+    if row + 2 < len(rows) and scores[row + 2] == best and _filled(rows[row + 2]) < _filled(rows[row]):
+        row += 2  # the first names a line of facts about the table
+    if row + 2 < len(rows):
+        next_full = next((at for at in range(row + 1, min(row + 4, len(rows) - 1)) if _filled(rows[at]) > 1), row + 1)
+        for below in (next_full, row + 1):  # a lone unit may stand under one heading
+            if _is_subheading(rows[below], rows[row], scores[below]):
+                return _Place(below, best, top=row)
+    return _Place(row, best)
+
+
+def find_headings(rows: Rows, layout: Layout, hints: Hints) -> Headings:
+    """The headings among a table's first `rows`. They may take up to three rows."""
+    row, score, top = _place_of_headings(rows, layout, hints)
+    has_subheadings = top is not None
     blank = [""] * len(rows[0])
-    lower, lowered = rows[row] if row >= 0 else blank, top is not None
-    upper = rows[top] if top is not None else rows[row - 1] if row > 0 else blank
-    if not lowered and _is_title(upper):
+    lower = rows[row] if row >= 0 else blank
+    if top is not None:
+        upper = rows[top]
+    elif row > 0 and not _is_title(rows[row - 1]):
+        upper = rows[row - 1]
+    else:
         upper = blank
+
     # A name with nothing under it heads its column from the upper row.
     names = [
-        name or (above if lowered or cell else "") for name, above, cell in zip(lower, upper, rows[-1], strict=True)
+        name or (above if has_subheadings or cell else "")
+        for name, above, cell in zip(lower, upper, rows[-1], strict=True)
     ]
     groups = _spanned(upper, lower)
     if top and not _is_title(rows[top - 1]) and len(set(groups)) <= _filled(groups) - 2:
         groups = joined(groups, _spanned(rows[top - 1], upper))  # a third row tells repeated names apart
-    readings = [joined(names, groups), names, upper if lowered else blank] if any(groups) else [names]
+    readings = [joined(names, groups), names, upper if has_subheadings else blank] if any(groups) else [names]
     found, rivals = _recognise(readings, layout, hints.columns)
-    return Headings(
-        row=row, names=names, groups=groups, found=found, rivals=rivals, score=max(best, len(found) if best else 0)
-    )
+    if score:
+        score = max(score, len(found))
+    return Headings(row=row, names=names, groups=groups, found=found, rivals=rivals, score=score)

@@ -7,10 +7,12 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 NAMED = {"tab": "\t", "bar": "|", "space": " "}
+_WRAPPED_LINES = 8  # the most that a quoted cell runs on for; beyond that, its quote is taken as a stray
 _FIGURE = re.compile(r"[-+($€£]*[\d.,][\d.,/:'-]*(?:[eE][-+]?\d+)?[%)]?")
 
 
 def split(line: str, separator: str) -> list[str]:
+    """One line's cells."""
     if '"' not in line:
         return line.split() if separator == " " else line.split(separator)
     try:
@@ -20,7 +22,10 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def separator_of(lines: list[str]) -> str:
-    """Of those that split most lines, the one that leaves the most figures whole. A comma may be a decimal mark."""
+    """A file's separator, from its first lines.
+
+    Of the marks that split most lines, it is the one that leaves the most figures whole: a comma may be a decimal mark.
+    """
     declared = re.fullmatch(r'"?sep=([^\n"])"?\s*', lines[0], re.IGNORECASE) if lines else None
     if declared:
         return declared[1]
@@ -41,6 +46,7 @@ def separator_of(lines: list[str]) -> str:
 
 
 def _splits_most(rows: list[list[str]]) -> bool:
+    """Whether clearly over half the rows were split, or the last was split like another, as under many titles."""
     widths = Counter(len(row) for row in rows if len(row) > 1)
     return widths.total() > 0.6 * len(rows) or widths[len(rows[-1])] > 1
 
@@ -50,7 +56,7 @@ def _has_headings(rows: list[list[str]]) -> bool:
 
 
 def _figures(rows: list[list[str]]) -> int:
-    """The digits that stand in cells of their own."""
+    """The number of digits, in the last rows, that stand in cells of their own."""
     cells = (cell.strip() for row in rows[-40:] if len(row) > 1 for cell in row[:60])
     return sum(sum(map(str.isdigit, cell)) for cell in cells if _FIGURE.fullmatch(cell))
 
@@ -64,19 +70,23 @@ def aligned(lines: list[str]) -> Iterator[str]:
     for at, line in enumerate(lines):
         parts = re.split(r"\s{2,}", line.strip()) if len(line.split()) > count and '"' not in line else []
         if parts and len(parts) != count:
-            parts = [line.strip()] * (is_headed and at < first)  # a title is one cell
+            is_title = is_headed and at < first
+            parts = [line.strip()] if is_title else []
         yield " ".join(f'"{part}"' for part in parts) or line
 
 
 def records(lines: Iterator[str], separator: str) -> Iterator[tuple[int, list[str]]]:
-    """A quoted cell may run over a few lines. A stray quote spoils its own row and swallows no others."""
+    """Each row's line number and cells.
+
+    A quoted cell may run over a few lines. A stray quote spoils its own row and swallows no others.
+    """
     if separator != " ":
         return chain.from_iterable(_blocks(lines, separator))
     return _with_quotes(enumerate(lines, 1), separator)
 
 
 def _blocks(lines: Iterator[str], separator: str) -> Iterator[Iterable[tuple[int, list[str]]]]:
-    """Up to the first quote, lines need only be split."""
+    """The rows, in blocks. Up to the first quote, lines need only be split, which is much quicker."""
     first = 1
     while (block := list(islice(lines, 2000))) and '"' not in "".join(block):
         yield enumerate([line.split(separator) for line in block], first)
@@ -88,21 +98,22 @@ def _with_quotes(numbered: Iterator[tuple[int, str]], separator: str) -> Iterato
     ahead: deque[tuple[int, str]] = deque()
     while entry := ahead.popleft() if ahead else next(numbered, None):
         number, line = entry
-        if line.count('"') % 2:
-            ahead.extend(islice(numbered, 8 - len(ahead)))
-            closing = next((index for index, (_, later) in enumerate(ahead) if later.count('"') % 2), None)
-            joined = line + "".join(later for _, later in islice(ahead, 0 if closing is None else closing + 1))
-            cells = split(joined, separator)
-            wrapped = [cell for cell in cells if "\n" in cell]
-            if (
-                closing is not None
-                and wrapped
-                and all(cell.count(separator) < max(len(cells) - 1, 2) for cell in wrapped)
-            ):
+        if line.count('"') % 2 == 0:
+            yield number, split(line, separator)
+            continue
+        ahead.extend(islice(numbered, _WRAPPED_LINES - len(ahead)))
+        closing = next((index for index, (_, later) in enumerate(ahead) if later.count('"') % 2), None)
+        if closing is not None:
+            cells = split(line + "".join(later for _, later in islice(ahead, closing + 1)), separator)
+            if _is_wrapped(cells, separator):
                 for _ in range(closing + 1):
                     ahead.popleft()
                 yield number, cells
-            else:
-                yield number, line.split(separator)
-        else:
-            yield number, split(line, separator)
+                continue
+        yield number, line.split(separator)
+
+
+def _is_wrapped(cells: list[str], separator: str) -> bool:
+    """Whether a cell runs over lines. One with as many separators as a row has swallowed a row instead."""
+    wrapped = [cell for cell in cells if "\n" in cell]
+    return bool(wrapped) and all(cell.count(separator) < max(len(cells) - 1, 2) for cell in wrapped)

@@ -12,19 +12,21 @@ from engine.base.arrays import Ints, Texts
 from engine.base.errors import InputError
 from engine.base.hints import Hints
 from engine.base.limits import MAX_CELLS
+from engine.base.notes import Note, warning
 from engine.base.progress import checkpoint
 from engine.files.tabular.separators import NAMED, aligned, records, separator_of
 from engine.files.tabular.text import WESTERN, encoding_of, foreign_words
 from engine.files.tabular.workbooks import SIGNATURES, worksheets
 
 TEXT = np.dtypes.StringDType()
-_BLOCK = 2000  # rows
+_BLOCK = 2000  # rows between checkpoints, which also bounds the memory held in Python lists
+_SAMPLE_LINES = 200  # that decide the separator: well past any titles, and still quick
 _BLANKS = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TextTable:
-    """Trimmed cells, without the empty rows."""
+    """A file's or a sheet's cells as trimmed text, without the empty rows."""
 
     cells: Texts
     lines: Ints  # of each row in the file
@@ -32,7 +34,7 @@ class TextTable:
     hidden: bool = False
     separator: str | None = None  # None in a workbook
     titles: Sequence[list[str]] = ()  # of a table that was turned on its side
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 def tables_in(data: bytes, hints: Hints, *, exact: bool = False) -> list[TextTable]:
@@ -45,14 +47,19 @@ def tables_in(data: bytes, hints: Hints, *, exact: bool = False) -> list[TextTab
 
 
 def _grid(rows: Iterable[tuple[int, list[str]]]) -> tuple[Texts, Ints]:
+    """Numbered rows of any lengths as one array of cells, and the line number of each row that is not empty."""
     rows = iter(rows)
-    blocks, lines, widest, count = [], [], 1, 0
+    blocks = []
+    lines = []
+    widest = 1
+    count = 0
     while block := list(islice(rows, _BLOCK)):
         checkpoint()
         numbers, listed = zip(*block, strict=True)
         widths = set(map(len, listed))
         width = max(1, *widths)
-        widest, count = max(widest, width), count + len(block)
+        widest = max(widest, width)
+        count += len(block)
         if widest * count > MAX_CELLS:
             raise InputError(f"has more than the limit of {MAX_CELLS:,} cells")
         padded = listed if widths == {width} else [cells + [""] * (width - len(cells)) for cells in listed]
@@ -63,7 +70,7 @@ def _grid(rows: Iterable[tuple[int, list[str]]]) -> tuple[Texts, Ints]:
         lines.append(np.array(numbers)[filled])
     grid = np.zeros((sum(map(len, blocks)), widest), dtype=TEXT)
     at = len(grid)
-    while blocks:
+    while blocks:  # from the end, so that each block is freed once it is copied
         checkpoint()
         cells = blocks.pop()
         grid[at - len(cells) : at, : cells.shape[1]] = cells
@@ -82,12 +89,14 @@ def _delimited(data: bytes, hints: Hints, exact: bool) -> TextTable:
         return io.TextIOWrapper(io.BytesIO(data), encoding)
 
     stated = hints.separator and NAMED.get(hints.separator, hints.separator)
-    separator = stated or separator_of(list(islice((line for line in lines() if line.strip(_BLANKS + ",;")), 200)))
+    filled_lines = (line for line in lines() if line.strip(_BLANKS + ",;"))
+    separator = stated or separator_of(list(islice(filled_lines, _SAMPLE_LINES)))
     cells, numbers = _grid(records(aligned(list(lines())) if separator == " " else lines(), separator))
     notes = []
     if encoding == WESTERN and hints.encoding is None:
         sample = max(foreign_words(data), key=len).decode(WESTERN, "ignore")[:30]
-        notes.append(f"It is not UTF-8, and was read as {WESTERN}. If '{sample}' looks wrong, set the hint encoding.")
+        text = f"It is not UTF-8, and was read as {WESTERN}. If '{sample}' looks wrong, set the hint encoding."
+        notes.append(warning("encoding_guessed", text))
     return TextTable(cells=cells, lines=numbers, separator=separator, notes=tuple(notes))
 
 

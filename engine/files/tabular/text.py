@@ -35,10 +35,12 @@ _CODE_PAGES = {
 _WESTERN_LETTERS = frozenset("àáâãäåæçèéêëìíîïñòóôõöøùúûüßœ")
 _SIGNS = frozenset("€£¥§©®™°±·×•…‰–—‘’‚“”„«»¹²³¼½¾ªºµ†‡´¡¿\u00a0\u00ad")
 _WITHIN_WORDS = frozenset("’‘´–—·…\u00a0\u00ad")
+_SAMPLE_WORDS = 500  # enough to tell code pages apart, and few enough to try each on
 _WORD = re.compile(rb"[\x40-\xff]+")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """A file's content, unless it is longer than `limit` bytes."""
     try:
         if path.exists() and not path.is_file():
             raise InputError("is not a file")
@@ -55,13 +57,13 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def encoding_of(data: bytes, stated: str | None = None, *, exact: bool = False) -> str:
-    """A byte-order mark decides, then `stated`, then UTF-8, then Western text that reads as such. Else it asks.
+    """The text's encoding: by its byte-order mark, else `stated`, else UTF-8, else Western if it reads so. Or asks.
 
     `exact` is for text that is passed on, such as names: it also asks where Central European would read as well.
     """
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), stated)
     head = data[:2000]
-    if marked is None and head.count(0) > len(head) / 4:
+    if marked is None and head.count(0) > len(head) / 4:  # in UTF-16, every other byte of Latin text is zero
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     if marked is None and b"\0" in data[:8000].rstrip(b"\0"):
         raise InputError("is not a text file or a workbook")
@@ -73,7 +75,10 @@ def encoding_of(data: bytes, stated: str | None = None, *, exact: bool = False) 
     western = [_decoded(word, WESTERN) for word in words]
     if all(word is not None and _reads_as_western(word) for word in western) and _decoded(data, WESTERN) is not None:
         central = [_decoded(word, "cp1250") for word in words]
-        if not (exact and any(b and a != b and b.isalpha() for a, b in zip(western, central, strict=True))):
+        has_rival = any(
+            other and other != word and other.isalpha() for word, other in zip(western, central, strict=True)
+        )
+        if not (exact and has_rival):
             return WESTERN
     raise _which_code_page(data, words)
 
@@ -85,9 +90,9 @@ def foreign_words(data: bytes) -> list[bytes]:
         block = data[start : start + 50_000]
         if not block.isascii():
             words.update((word, None) for word in _WORD.findall(block) if not word.isascii())
-        if len(words) > 500:
+        if len(words) > _SAMPLE_WORDS:
             break
-    return list(words)[:500]
+    return list(words)[:_SAMPLE_WORDS]
 
 
 def _decoded(data: bytes, encoding: str) -> str | None:
@@ -100,7 +105,7 @@ def _decoded(data: bytes, encoding: str) -> str | None:
 
 
 def _reads_as_western(word: str) -> bool:
-    """Other code pages, read as Western, give runs of accents, and signs or capitals inside words."""
+    """Whether a word looks right. Other code pages give runs of accents, and signs or capitals inside words."""
     if any(not c.isascii() and c.lower() not in _WESTERN_LETTERS and c not in _SIGNS for c in word):
         return False
     if re.search(r"[^\x00-\x7f\u00a0‘’“”„«»]{3}|[a-z][À-Þ]|Ã[^A-Z]|Â[^A-Za-z]|^[À-ÿ]{2}$", word):
@@ -115,22 +120,26 @@ def _reads_as_western(word: str) -> bool:
 
 
 def _which_code_page(data: bytes, words: list[bytes]) -> InputError:
-    """Each answer shows the same words as it would read them, the likeliest first."""
-    readings = {}
+    """The question of the code page. Each answer shows the same words as it would read them, the likeliest first."""
+    whole_lines = data[: data.rfind(b"\n", 0, 1_000_000) + 1 or None]  # a cut within a line could split a character
+    scores = {}
+    samples = {}
     for name in _CODE_PAGES:
-        if _decoded(data[: data.rfind(b"\n", 0, 1_000_000) + 1 or None], name) is not None:
+        if _decoded(whole_lines, name) is not None:
             texts = [word.decode(name, "ignore") for word in words]
-            readings[name] = sum(map(_is_word, texts)), " ".join(texts[:3])[:40]
-    order = sorted(readings, key=lambda name: -readings[name][0])
+            scores[name] = sum(map(_is_word, texts))
+            samples[name] = " ".join(texts[:3])[:40]
+    order = sorted(scores, key=lambda name: -scores[name])
     return Ambiguous(
         "is not UTF-8, and its code page is unclear: it could read "
-        + ", ".join(f"'{readings[name][1]}' in {name}" for name in order[:4]),
+        + ", ".join(f"'{samples[name]}' in {name}" for name in order[:4]),
         hint="encoding",
-        choices={f"{_CODE_PAGES[name]}: {readings[name][1]}": name for name in order},
+        choices={f"{_CODE_PAGES[name]}: {samples[name]}": name for name in order},
     )
 
 
 def _is_word(text: str) -> bool:
+    """Whether the text could be a word: letters of one script, in a usual case."""
     scripts = {unicodedata.name(c, "?").split()[0] for c in text}
     if scripts <= {"CJK", "HIRAGANA", "KATAKANA", "KATAKANA-HIRAGANA"}:
         return True

@@ -8,10 +8,11 @@ from datetime import date
 from typing import Any
 
 from engine.base.errors import Cancelled, InputError
+from engine.base.notes import Note
 from engine.base.progress import checkpoint
 from engine.files.tabular.cell_marks import CellMarks, marks_of
 
-SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # a zip archive (xlsx, ods), and an OLE file (xls)
 _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
 
@@ -20,11 +21,11 @@ class Worksheet:
     name: str
     rows: list[list[str]]
     hidden: bool
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def _figure(text: str) -> str:
-    """The exponent marks the point as a decimal one, whatever the text cells around it use."""
+    """Write 1.234 as 1.234e0, so that its point is a decimal mark whatever the text cells around it use."""
     return text + "e0" if text[-4:-3] == "." and _LIKE_THOUSANDS.fullmatch(text) else text
 
 
@@ -35,12 +36,17 @@ def _text(value: object) -> str:
 
 
 def _formatted(value: float, form: str) -> str:
+    """A number as its format shows it, with all its digits. See `CellMarks.formats`."""
     if form in ("%", "'%'"):
-        return _figure(f"{100 * value if form == '%' else value:.15g}") + "%"
-    return _text(value).zfill(len(form)) if value % 1 == 0 <= value else _text(value)
+        shown = 100 * value if form == "%" else value
+        return _figure(f"{shown:.15g}") + "%"
+    if value >= 0 and value % 1 == 0:
+        return _text(value).zfill(len(form))
+    return _text(value)
 
 
 def _rows(sheet: Any, marks: CellMarks) -> list[list[str]]:
+    """A calamine sheet's cells as text, with formats applied, errors shown and merged cells filled in."""
     values = sheet.to_python(skip_empty_area=False)
     rows = [[value if type(value) is str else _text(value) for value in row] for row in values]
     checkpoint()
@@ -63,7 +69,8 @@ def _rows(sheet: Any, marks: CellMarks) -> list[list[str]]:
 def _worksheets(data: bytes) -> Iterator[Worksheet]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    workbook, marks_in = CalamineWorkbook.from_filelike(io.BytesIO(data)), marks_of(data)
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    marks_in = marks_of(data)
     for about in workbook.sheets_metadata:
         if about.typ == SheetTypeEnum.WorkSheet:
             marks = marks_in(about.name)
@@ -73,6 +80,7 @@ def _worksheets(data: bytes) -> Iterator[Worksheet]:
 
 
 def worksheets(data: bytes) -> Iterator[Worksheet]:
+    """Every sheet of cells in an xlsx, xls or ods file, hidden ones too."""
     try:
         yield from _worksheets(data)
     except (KeyboardInterrupt, GeneratorExit, Cancelled, InputError):
