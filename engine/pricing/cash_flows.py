@@ -58,7 +58,7 @@ def exact_cash_flows(setup: Setup, fund: float) -> CashFlows:
     """The cash flows without sampling noise, on the grid that gave the value and on the one before it."""
     grid = solution_at(setup, fund).grid
     recursion = Recursion(setup, grid)
-    # Both grids follow the finer one's worst-case holder, who is the holder of the value.
+    # Both grids follow the finer one's optimal actions, which are those of the value.
     dates = recursion.dates
     with stage(0, 0.3):
         coarse = _yearly(Recursion(setup, grid_for(setup, grid.level - 1)), dates, fund)
@@ -95,7 +95,7 @@ def year_of(times: Floats) -> Ints:
 
 
 def _dates_so_far(setup: Setup) -> Ints:
-    """At each year's end. It is the position in `setup.times` of the year's last date."""
+    """The number of dates up to each year's end, which is the position in `setup.times` of its last one."""
     return np.bincount(year_of(setup.times[1:])).cumsum()
 
 
@@ -105,7 +105,8 @@ def _yearly(recursion: Recursion, dates: tuple[ContractEvent, ...], fund: float)
         money = _money(recursion, dates, fund)
     with stage(0.5, 1):
         shares = _shares(recursion, dates, fund)
-    years, last_dates = year_of(recursion.setup.times[1:]), _dates_so_far(recursion.setup)
+    years = year_of(recursion.setup.times[1:])
+    last_dates = _dates_so_far(recursion.setup)
     return np.array([np.bincount(years, flows) for flows in money] + [share[last_dates] for share in shares])
 
 
@@ -146,7 +147,7 @@ def _staying_empty(date: ContractEvent, funds: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class _WholeDate:
-    """A whole date as one rule, so that the paper's plain date is crossed like any other."""
+    """A whole date as one rule, so that the paper's plain date takes the general jump condition."""
 
     date: ContractEvent
 
@@ -178,17 +179,22 @@ def simulated_cash_flows(setup: Setup, fund: float, simulation: SimulationSettin
         claims, income, claims_value, income_value, in_force, empty = totals
         in_force[:] = 1  # both shares are today's in a year before the first date
         empty[:] = fund <= 0
-        held, early = funds[:, None], np.ones(1)  # the fund in force, and the discount, at the period's start
+        opening_fund = funds[:, None]  # in force at the period's start
+        opening_discount = np.ones(1)
         for period, date in enumerate(simulated_dates(setup, funds, rng, paths)):
-            year, alive = years[period], setup.schedule.alive[period]
-            claim, fees = date.claim * (alive * date.entering), held * rates[period]
+            year = years[period]
+            alive = setup.schedule.alive[period]
+            claim = date.claim * (alive * date.entering)
+            fees = opening_fund * rates[period]
             earned = date.income * (alive * date.entering)
             claims[year] += claim[0]
             income[year] += (fees + earned)[0]
             claims_value[year] += (claim * date.discount)[0]
-            income_value[year] += (fees * early + earned * date.discount)[0]
-            in_force[year], empty[year] = alive * date.leaving, alive * date.leaving * (date.fund <= 0)
-            held, early = date.fund * date.leaving, np.asarray(date.discount)
+            income_value[year] += (fees * opening_discount + earned * date.discount)[0]
+            in_force[year] = alive * date.leaving
+            empty[year] = np.where(date.fund[0] <= 0, in_force[year], 0)
+            opening_fund = date.fund * date.leaving
+            opening_discount = np.asarray(date.discount)
         return totals.reshape(-1, paths)
 
     settings = simulation.changed(paths=min(simulation.paths, MOST_PATHS))

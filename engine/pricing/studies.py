@@ -16,8 +16,8 @@ from engine.pricing.simulation.monte_carlo import Estimate, direct, dual, has_du
 from engine.scenario.case import Setup
 from engine.scenario.studies import SimulationSettings
 
-RATE_VOL_BUMP = 0.001
-_LIMIT_STEPS_A_YEAR = 12
+RATE_VOL_BUMP = 0.001  # ten basis points of the short rate's volatility
+_LIMIT_STEPS_A_YEAR = 12  # payments at mid-month stand in for continuous ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +44,11 @@ def fund_axis(setup: Setup, fund: float, count: int = 61) -> FundAxis:
 
 def return_densities(setup: Setup) -> tuple[Floats, Floats, Floats]:
     """Log returns over the last period, their density, and that of the reverse Γ-adjoint return."""
-    clock, growth = float(setup.steps[-1]), float(setup.log_growth[-1])
-    logs = (4.5 * setup.model.deviation(clock) + abs(growth)) * np.linspace(-1, 1, 400)
+    business_time = float(setup.steps[-1])
+    growth = float(setup.log_growth[-1])
+    logs = (4.5 * setup.model.deviation(business_time) + abs(growth)) * np.linspace(-1, 1, 400)
     strikes = np.exp(logs - growth)
-    density = strikes * setup.model.vanilla(strikes, clock).density
+    density = strikes * setup.model.vanilla(strikes, business_time).density
     return logs, density, np.exp(-growth - logs) * density[::-1]
 
 
@@ -58,10 +59,13 @@ def _with_schedule(setup: Setup, times: Floats, flows: Floats) -> Setup:
         setup.schedule, times=tuple(times.tolist()), flows=tuple(flows.tolist()), alive=tuple(alive.tolist())
     )
     moved = replace(setup, schedule=schedule)
-    if setup.vols is None or len(set(setup.vols)) == 1:
-        return replace(moved, vols=None if setup.vols is None else setup.vols[:1] * len(times))
+    if setup.has_second_factor:
+        return moved
+    vols = np.array(setup.vols)
+    if np.all(vols == vols[0]):
+        return moved.with_vols(np.full(len(times), vols[0]))
     edges = np.append(0, times)
-    variances = np.append(0, np.cumsum(np.square(setup.vols) * setup.lengths))
+    variances = np.append(0, np.cumsum(np.square(vols) * setup.lengths))
     return moved.with_vols(np.sqrt(np.diff(np.interp(edges, setup.times, variances)) / np.diff(edges)))
 
 
@@ -81,7 +85,8 @@ def maturities(setup: Setup) -> list[Setup]:
 
 def paid_in_steps(setup: Setup, a_year: float, *, midpoints: bool = False) -> Setup:
     """The same money over the same term, `a_year` times a year."""
-    term, flows = setup.times[-1], setup.flows
+    term = setup.times[-1]
+    flows = setup.flows
     edges = np.linspace(0, term, max(round(term * a_year), 1) + 1)
     times = (edges[1:] + edges[:-1]) / 2 if midpoints else edges[1:]
     if flows.min() < 0:
@@ -103,7 +108,8 @@ def continuous_limit(setup: Setup, fund: float, simulation: SimulationSettings) 
     payments at the middle of short steps leave an error of second order in the step. Payments at
     their ends, on the same paths and with the recursion's value, cancel most of the adjoint's noise.
     """
-    a_year, funds = max(_LIMIT_STEPS_A_YEAR, 50 / setup.times[-1]), np.array([fund])
+    a_year = max(_LIMIT_STEPS_A_YEAR, 50 / setup.times[-1])  # a short contract still gets 50 steps
+    funds = np.array([fund])
     middles, ends = paid_in_steps(setup, a_year, midpoints=True), paid_in_steps(setup, a_year)
     if not has_dual(setup):
         return simulate(direct, middles, funds, simulation)
@@ -162,6 +168,7 @@ def rate_vol_rows(model: HullWhite, curve: Curve, years: int, simulation: Simula
     ):
         schedule = Schedule(times=tuple(np.arange(1, count + 1) / 4), flows=flows, alive=(1.0,) * count)
         estimate = simulate(with_gain, Setup.of(schedule, curve, pair), np.full(2, fund), simulation)
-        (value, gain), (error, gain_error) = estimate.values.tolist(), estimate.standard_errors.tolist()
+        value, gain = estimate.values.tolist()
+        error, gain_error = estimate.standard_errors.tolist()
         rows.append(RateVolRow(product, years, value, error, gain, gain_error))
     return rows

@@ -7,9 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from engine.base.arrays import Floats
-from engine.models.local_vol import LocalVol
+from engine.base.caches import budgeted
 from engine.pricing.grids.grid import Grid
 from engine.pricing.recursion.backward import CLAIMS, FEES, Cover, has_recursion
+from engine.pricing.recursion.rough import FOR_VALUE_PLOTS, rough_solution
 from engine.pricing.recursion.solve import Solution, solve, solved, today
 from engine.pricing.recursion.value_function import ValueFunction, value_function_of
 from engine.pricing.simulation.monte_carlo import Estimate, direct, fee_income, simulate
@@ -17,7 +18,7 @@ from engine.scenario.case import Setup
 from engine.scenario.studies import SimulationSettings
 
 _FUND_BUMPS = np.array([0.003, 0.03])  # for the delta, and for the gamma, whose noise needs a wider one
-_INDEX_BUMP = 0.005
+_INDEX_BUMP = 0.005  # of the index under local volatility: small, but clear of the interpolation's noise
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,34 +37,39 @@ def solution_at(setup: Setup, fund: float) -> Solution:
 
 
 def value_of(setup: Setup, fund: float, simulation: SimulationSettings, cover: Cover = CLAIMS) -> Valuation:
-    """Delta and gamma are per unit of fund, for a move of the index that takes the fund with it."""
+    """The value at one fund. Delta and gamma are per unit of fund, for a move of the index that the fund follows."""
     if not has_recursion(setup.model):
         return _simulated(setup, fund, cover, simulation)
     solution = solution_at(setup, fund)
     fees = cover.fees * fee_value_of(setup, fund, simulation) if cover.fees else 0.0
     error = float(solution.errors[0])
-    delta, gamma = _slopes(setup, solution.grid, fund, cover)
+    delta, gamma = _delta_and_gamma(setup, solution.grid, fund, cover)
+    warning = None
+    if not solution.accurate:
+        warning = f"The grid could not reach its usual accuracy for these inputs: the value may be off by {error:.3g}."
     return Valuation(
         value=cover.claims * float(solution.values[0]) + fees,
         error_estimate=error,
         delta=delta,
         gamma=gamma,
-        warning=None
-        if solution.accurate
-        else f"The grid could not reach its usual accuracy for these inputs: the value may be off by {error:.3g}.",
+        warning=warning,
     )
 
 
-def _slopes(setup: Setup, grid: Grid, fund: float, cover: Cover) -> tuple[float, float]:
-    funds, profile = np.array([fund]), today(setup, grid, cover)
-    delta, gamma = profile(funds, 1).item(), profile(funds, 2).item()
-    if not isinstance(setup.model, LocalVol) or not fund:
+def _delta_and_gamma(setup: Setup, grid: Grid, fund: float, cover: Cover) -> tuple[float, float]:
+    funds = np.array([fund])
+    value_function = today(setup, grid, cover)
+    delta, gamma = value_function(funds, 1).item(), value_function(funds, 2).item()
+    if not setup.model.depends_on_index_level or not fund:
         return delta, gamma
     # Local volatility is a function of the index, so the move changes it too.
-    step, factors = _INDEX_BUMP * fund, 1 + _INDEX_BUMP * np.array([-1, 0, 1])
+    step = _INDEX_BUMP * fund
+    factors = 1 + _INDEX_BUMP * np.array([-1, 0, 1])
     values, deltas = (at_index_levels(setup, grid, cover, np.full(3, fund), factors, order) for order in (0, 1))
-    by_index, across = (values[2] - values[0]) / (2 * step), (deltas[2] - deltas[0]) / (2 * step)
-    return delta + float(by_index), gamma + float(2 * across + np.diff(values, 2)[0] / step**2)
+    index_delta = (values[2] - values[0]) / (2 * step)
+    index_gamma = np.diff(values, 2)[0] / step**2
+    cross_gamma = (deltas[2] - deltas[0]) / (2 * step)
+    return delta + float(index_delta), gamma + float(2 * cross_gamma + index_gamma)
 
 
 def at_index_levels(
@@ -74,7 +80,7 @@ def at_index_levels(
     return np.sum(_by_index_level(setup, grid, cover)(funds, derivative) * weights, axis=1)
 
 
-@lru_cache(maxsize=8)
+@budgeted
 def _by_index_level(setup: Setup, grid: Grid, cover: Cover) -> ValueFunction:
     recursion, payoff, _ = solved(setup, grid, cover)
     return value_function_of(recursion, payoff, fees=cover.fees)
@@ -120,7 +126,7 @@ def fee_value_of(setup: Setup, fund: float, simulation: SimulationSettings) -> f
 def value_curve(setup: Setup, funds: Floats, simulation: SimulationSettings) -> tuple[Floats, Floats]:
     """Values at many funds, and their errors, at the accuracy that a plot needs."""
     if has_recursion(setup.model):
-        solution = solve(setup, funds, tolerance=1e-5 if setup.vols else 1e-3)
+        solution = rough_solution(setup, funds, FOR_VALUE_PLOTS)
         return solution.values, solution.errors
     estimate = simulate(direct, setup, funds, simulation)
     return estimate.values, estimate.standard_errors

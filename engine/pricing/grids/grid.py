@@ -14,17 +14,21 @@ from engine.pricing.grids.state import EXTRA_ROWS, LINE_ROWS, Row, State
 from engine.pricing.grids.stencil import ORDER, left_of, stencil
 from engine.scenario.case import Setup
 
-MAX_NODES = 1 << 18
+MAX_NODES = 1 << 18  # bounds the memory of a state
+LARGEST_LOG = 600  # of a fund. Floats overflow at 709
 REFINEMENT = 1.5  # from one level to the next
 
 _FADE = 2.5  # nodes; wide enough to leave nothing at the highest frequency
-_FADE_NODES = 28
+_FADE_NODES = 28  # over five times `_FADE` on each side of the fade's middle, which leaves 1e-8
+# Sizes with small prime factors, for which the FFT is quickest.
 _SIZES = sorted(2**a * 3**b * 5**c for a in range(2, 22) for b in range(4) for c in range(3))
 
 
 @hashed_once
 @dataclass(frozen=True)
 class Grid:
+    """`size` nodes in the log of the fund, `step` apart. Each `level` is `REFINEMENT` times as fine as the last."""
+
     start: float
     step: float
     size: int
@@ -37,7 +41,7 @@ class Grid:
 
     @cached_property
     def funds(self) -> Floats:
-        return np.exp(np.minimum(self.logs, 600))
+        return np.exp(np.minimum(self.logs, LARGEST_LOG))
 
     @cached_property
     def trusted(self) -> Floats:
@@ -46,7 +50,7 @@ class Grid:
 
     @cached_property
     def window(self) -> Floats:
-        """Fades a function out at the ends, so that it is smooth as a periodic one."""
+        """A factor at each node that fades a function out at the ends, so that it is smooth as a periodic one."""
         window = ndtr((np.arange(self.size) - _FADE_NODES / 2) / _FADE)
         if self.span.cut_short:
             window *= ndtr(((self.span.top - self.logs) / self.step - _FADE_NODES / 2) / _FADE)
@@ -54,17 +58,20 @@ class Grid:
 
     @cached_property
     def frequencies(self) -> Complex:
-        """Those of the real FFT, then those of a state's two straight lines: 0 for a constant and −i for x."""
+        """The real FFT's frequencies, then those of a state's two straight lines: 0 for a constant and −i for x."""
         real = 2 * np.pi / (self.size * self.step) * np.arange(self.size // 2 + 1)
         return np.concatenate([real, [0, -1j, 0, -1j]])
 
     @cached_property
     def unresolved(self) -> Floats:
-        """Taken from each period's exponent, to filter out frequencies too high to interpolate."""
+        """An exponential filter, taken from each period's exponent, for frequencies too high to interpolate.
+
+        At the highest frequency it leaves exp(−36), which is rounding, and its power of 12 spares the low ones.
+        """
         return 36 * (self.frequencies.real * self.step / np.pi) ** 12
 
     def row(self, name: Row) -> int:
-        """Its number from the start of a state."""
+        """A named row's number from the start of a state."""
         return self.size + EXTRA_ROWS + name
 
     def below(self, fund: float) -> Floats:
@@ -120,7 +127,7 @@ def grid_over(span: Span, level: float) -> Grid:
     length = span.pad_below + span.top - span.bottom + span.pad_above
     margin = _FADE_NODES + ORDER + 2
     # The first refinement is a shorter one, because most often it only confirms the value.
-    fineness = REFINEMENT ** (level - 0.25 * (level >= 1))
+    fineness = REFINEMENT ** (level - 0.25 if level >= 1 else level)
     wanted = min(length / span.spacing * fineness + margin, MAX_NODES)
     size = next(size for size in _SIZES if size >= wanted)
     step = length / (size - margin)

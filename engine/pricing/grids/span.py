@@ -8,11 +8,14 @@ import numpy as np
 
 from engine.base.arrays import Flags, Floats
 from engine.base.errors import InputError
+from engine.models.base import Model
 from engine.scenario.case import Setup
 
 _FURTHEST = 18.0  # a martingale rises by exp(18) with a chance below 2e-8
+_FURTHEST_WITH_FACTOR = 12  # its nodes cost more and its accuracy is lower, so a chance of 6e-6 will do
+_WIDEST_SPACING = 0.12  # in the log of the fund, however volatile: the payoff itself bends on a scale of 1
 _WIDEST = 4.0  # of one period's log return under a second factor, beyond which it wraps round the grid
-_SPECK = 1e-8  # of the guaranteed amount: a kink at a smaller fund is not worth resolving
+_SMALLEST_KINK = 1e-8  # of the guaranteed amount: a kink at a smaller fund is not worth resolving
 
 
 @dataclass(frozen=True)
@@ -34,63 +37,101 @@ def _longest(ends: Flags, amounts: Floats) -> float:
 
 @lru_cache(maxsize=32)
 def span_for(setup: Setup) -> Span:
-    schedule, growth, flows, steps = setup.schedule, setup.log_growth, setup.flows, setup.steps
+    """The span that a setup needs, whatever today's fund."""
+    schedule = setup.schedule
+    growth = setup.log_growth
     model = setup.fund_model(float(setup.speeds.min()))
-    taken = flows if schedule.plain else np.array([date.taken for date in schedule.dates])
-    wait, gain = _longest(taken > 0, steps), _longest(taken > 0, np.maximum(growth, 0))
+    taken = setup.flows if schedule.plain else np.array([date.taken for date in schedule.dates])
 
-    if setup.vols is not None:
-        fall, rise = model.tails(steps.max(), 1e-10)
-        climb = rise if wait == steps.max() else model.tails(wait, 1e-10)[1]
-    elif model.deviation(steps.max()) > _WIDEST:
+    fall, rise, climb = _reaches(setup, model, wait=_longest(taken > 0, setup.steps))
+    pad_below = fall + max(-growth.min(), 0)
+    pad_above = min(rise, _FURTHEST) + max(growth.max(), 0)
+    bottom = _bottom(setup, taken, climb)
+    top, cut_short = _top(setup, model)
+
+    # The divisors are nodes per deviation: of the whole term, and of one period where each event adds kinks.
+    spacing = min(_WIDEST_SPACING, model.deviation(setup.clock[-1]) / 6)
+    shortest = setup.steps[1:].min() if len(schedule) > 1 else setup.steps[0]
+    if not schedule.plain:
+        spacing = min(spacing, model.deviation(shortest) / (1.4 if schedule.worst_case else 2.4))
+        capped = _caps(setup) < math.inf
+        if capped.any() and (nearer := _top_between_step_ups(setup, model, capped)) < top:
+            top, cut_short = nearer, False
+    elif schedule.rollup_rate is not None and len(schedule) > 1:
+        highest_cap = _caps(setup)[:-1].max()
+        if highest_cap < math.inf:  # the value is a straight line above the step-up
+            top, cut_short = math.log(highest_cap) + min(pad_below, _FURTHEST), False
+            spacing = min(spacing, model.deviation(shortest) / 2.5)
+    return Span(float(bottom), float(top), float(pad_below), float(pad_above), bool(cut_short), float(spacing))
+
+
+def _reaches(setup: Setup, model: Model, wait: float) -> tuple[float, float, float]:
+    """How far the log fund can fall and rise in one period, and how far it can rise over `wait` of business time."""
+    longest = setup.steps.max()
+    if not setup.has_second_factor:
+        fall, rise = model.tails(longest, 1e-10)
+        return fall, rise, rise if wait == longest else model.tails(wait, 1e-10)[1]
+    if model.deviation(longest) > _WIDEST:
         raise InputError(
             f"is too volatile to value: the log return over the longest period has a deviation above {_WIDEST:g}",
             key="model",
         )
-    else:
-        # A later period may start from a far higher volatility than today's, so allow an extra year.
-        fall = rise = climb = min(max(model.tails(wait + 1, 1e-7)), 12)
-    fall, rise = fall + max(-growth.min(), 0), min(rise, _FURTHEST) + max(growth.max(), 0)
+    # A later period may start from a far higher volatility than today's, so allow an extra year.
+    reach = min(max(model.tails(wait + 1, 1e-7)), _FURTHEST_WITH_FACTOR)
+    return reach, reach, reach
 
-    # Below `bottom` the fund cannot reach the next kink, so the value is a straight line.
+
+def _bottom(setup: Setup, taken: Floats, climb: float) -> float:
+    """The log fund below which the next kink is out of reach, so that the value is a straight line."""
+    schedule = setup.schedule
+    gain = _longest(taken > 0, np.maximum(setup.log_growth, 0))
     bottom = _lowest_kink(setup) - min(climb + gain, _FURTHEST)
-    if flows.min() < 0:
-        bottom = min(bottom, math.log(-flows.min()) - 8)
+    if setup.flows.min() < 0:  # a fund of exp(−8) of a contribution is small enough for the tangent at zero
+        bottom = min(bottom, math.log(-setup.flows.min()) - 8)
     if schedule.lapses.rates and taken.min() <= 0:  # lapses bend the value all the way down
         bottom = min(bottom, math.log(schedule.guaranteed) - 10)
+    return bottom
 
-    # Above `top` it cannot come down to one. The bound is loose: what it leaves out is below 1e-9 of the fund.
-    crash = model.tails(setup.clock[-1], 1e-7)[0] + (0 if setup.vols else 1)
-    trend = growth.cumsum()
+
+def _top(setup: Setup, model: Model) -> tuple[float, bool]:
+    """The log fund above which no kink can be reached, and whether that had to be cut short.
+
+    The bound is loose: what it leaves out is below 1e-9 of the fund. The limits of 200 and 300 prevent overflow.
+    """
+    schedule = setup.schedule
+    crash = model.tails(setup.clock[-1], 1e-7)[0]
+    if setup.has_second_factor:  # it may start from a higher volatility than today's
+        crash += 1
+    trend = setup.log_growth.cumsum()
     drawdown = (np.maximum(np.maximum.accumulate(trend), 0) - trend).max()
-    size = math.log(schedule.guaranteed) if schedule.plain else _highest_kink(setup, np.zeros(len(steps), dtype=bool))
-    top, cut_short = min(size + min(drawdown, 200) + min(crash, _FURTHEST), 300), crash > _FURTHEST
+    if schedule.plain:
+        size = math.log(schedule.guaranteed)
+    else:
+        size = _highest_kink(setup, capped=np.zeros(len(schedule), dtype=bool))
+    return min(size + min(drawdown, 200) + min(crash, _FURTHEST), 300), crash > _FURTHEST
 
-    spacing = min(0.12, model.deviation(setup.clock[-1]) / 6)
-    shortest = steps[min(1, len(steps) - 1) :].min()
-    if not schedule.plain:
-        spacing = min(spacing, model.deviation(shortest) / (1.4 if schedule.worst_case else 2.4))
-    if schedule.rollup_rate is not None or not schedule.plain:
-        caps = np.array([date.cap for date in schedule.dates])
-        capped = caps < math.exp(_FURTHEST) * schedule.guaranteed
-        if schedule.plain and len(caps) > 1 and capped[:-1].all():
-            # The value is a straight line above the step-up, and the step-up needs a period resolved.
-            top, cut_short = math.log(caps[:-1].max()) + min(fall, _FURTHEST), False
-            spacing = min(spacing, model.deviation(shortest) / 2.5)
-        elif not schedule.plain and capped.any():
-            # Only the fall from one step-up to the next matters.
-            wait = _longest(capped, steps)
-            drop = model.tails(wait, 1e-9)[0] if setup.vols else min(model.tails(wait + 1, 1e-7)[0], 12)
-            near = _highest_kink(setup, capped) + _longest(capped, np.maximum(-growth, 0)) + drop
-            top, cut_short = (near, False) if near < top else (top, cut_short)
-    return Span(float(bottom), float(top), float(fall), float(rise), bool(cut_short), float(spacing))
+
+def _caps(setup: Setup) -> Floats:
+    """Each contract event's `cap`, or infinity where the fund cannot get there."""
+    caps = np.array([date.cap for date in setup.schedule.dates])
+    return np.where(caps < math.exp(_FURTHEST) * setup.schedule.guaranteed, caps, math.inf)
+
+
+def _top_between_step_ups(setup: Setup, model: Model, capped: Flags) -> float:
+    """A lower top for a contract with step-ups, where only the fall from one to the next matters."""
+    wait = _longest(capped, setup.steps)
+    if setup.has_second_factor:
+        fall = min(model.tails(wait + 1, 1e-7)[0], _FURTHEST_WITH_FACTOR)
+    else:
+        fall = model.tails(wait, 1e-9)[0]
+    return _highest_kink(setup, capped) + _longest(capped, np.maximum(-setup.log_growth, 0)) + fall
 
 
 def _lowest_kink(setup: Setup) -> float:
     if setup.schedule.plain:
         return math.log(setup.flows[setup.flows > 0].min())
     lowest = min(date.kinks[0] for date in set(setup.schedule.dates) if date.kinks)
-    return math.log(max(lowest, _SPECK * setup.schedule.guaranteed))
+    return math.log(max(lowest, _SMALLEST_KINK * setup.schedule.guaranteed))
 
 
 def _highest_kink(setup: Setup, capped: Flags) -> float:
@@ -99,6 +140,6 @@ def _highest_kink(setup: Setup, capped: Flags) -> float:
     reach = math.exp(_FURTHEST) * schedule.guaranteed
     highest = max(kink for date in set(schedule.dates) for kink in date.kinks if kink < reach)
     taken = np.array([date.taken for date in schedule.dates])
-    paid = np.maximum(taken, setup.flows + taken * schedule.worst_case)
+    paid = np.maximum(taken, setup.flows + taken if schedule.worst_case else setup.flows)
     bonuses = np.log([date.growth for date in schedule.dates])
     return math.log(highest + _longest(capped, paid)) + _longest(capped, bonuses)

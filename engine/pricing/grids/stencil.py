@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 
 from engine.base.arrays import Floats, Ints
 
-ORDER = 12
+ORDER = 12  # nodes in a stencil. So high an order lets a few hundred nodes reach 1e-6
 OFFSETS = np.arange(ORDER) - ORDER // 2 + 1  # of the nodes, from the one left of the point
 
 
@@ -31,6 +31,7 @@ def stencil(positions: Floats, derivative: int = 0) -> tuple[Ints, Floats]:
     powers = np.empty((ORDER, len(positions)))
     powers[0] = 1
     powers[1] = positions - cells - 0.5
+    # Powers by repeated doubling, which is far quicker than `**`.
     for low, high in ((1, 2), (2, 4), (4, 8), (8, ORDER - 1)):
         np.multiply(powers[1 : high - low + 1], powers[low], out=powers[low + 1 : high + 1])
     return cells.astype(np.intp)[:, None] + OFFSETS, powers.T @ _DERIVATIVES[derivative]

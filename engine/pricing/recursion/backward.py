@@ -1,7 +1,7 @@
 """The backward recursion, for every contract and for every model that has one.
 
-    V[t](y)   = claim(y) + carried(y) · U[t](fund(y))      the date's map; see `Payoff`
-    U[t−1](x) = discount · E[ V[t](x · return) ]           a product in Fourier space
+    V[t](y)   = claim(y) + carried(y) · U[t](fund(y))      the jump condition; see `Payoff`
+    U[t−1](x) = discount · E[ V[t](x · return) ]           Fourier space time-stepping
 
 The weights of the strip are the second derivative of V. `Recursion.states` is the recursion as the paper has it,
 and `first_payoff` reaches the same result sooner.
@@ -16,6 +16,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from engine.base.arrays import Complex, Floats
+from engine.base.caches import budgeted
 from engine.base.errors import NotApplicable
 from engine.base.progress import checkpoint
 from engine.contracts.events import ContractEvent
@@ -26,8 +27,8 @@ from engine.models.local_vol import LocalVol
 from engine.pricing.grids.grid import Grid
 from engine.pricing.grids.state import State
 from engine.pricing.recursion.jump_condition import JumpCondition
-from engine.pricing.recursion.optimal_behaviour import decided
-from engine.pricing.recursion.payoff import Payoff, crossing_of
+from engine.pricing.recursion.optimal_behaviour import with_optimal_actions
+from engine.pricing.recursion.payoff import Payoff, jump_condition_of
 from engine.pricing.recursion.plain_jump import withdrawal_map
 from engine.pricing.recursion.repeats import Repeat, like_periods, worth_repeating
 from engine.pricing.transitions.heston import HestonTransition
@@ -50,7 +51,9 @@ class Cover:
     fees: float
 
 
-CLAIMS, FEES, NET = Cover(1, 0), Cover(0, 1), Cover(1, -1)
+CLAIMS = Cover(claims=1, fees=0)
+FEES = Cover(claims=0, fees=1)
+NET = Cover(claims=1, fees=-1)
 
 
 def transition_for(setup: Setup, grid: Grid) -> Transition:
@@ -96,7 +99,7 @@ class Recursion:
         """From just after `date`, which ends the period, to just after the date that begins it."""
         checkpoint()
         recurs = date.plain is not None or date in self.setup.schedule.recurring
-        return self._at_start(crossing_of(self.grid, date)(after, recurs=recurs), period, cover)
+        return self._at_start(jump_condition_of(self.grid, date)(after, recurs=recurs), period, cover)
 
     def _at_start(self, owed: State, period: int, cover: Cover) -> State:
         """U just after the date that begins the period, from what is owed at its end."""
@@ -112,14 +115,15 @@ class Recursion:
 
     def discounted(self, owed: State, period: int, start: float | None = None) -> State:
         """The value of a state owed at the period's end, at its beginning or at a later `start`."""
-        discount, growth, clock, years = self.carry(period, start)
-        spectrum = self.transition.expect(self.grid.spectrum(owed), clock, float(self.setup.clock[period + 1]))
-        basis = self.setup.schedule.basis_vol**2 * years
-        spectrum *= drift(self.grid, round(discount, 13), round(growth, 13), round(basis, 15))
+        discount, growth, business_time, years = self.carry(period, start)
+        spectrum = self.transition.expect(self.grid.spectrum(owed), business_time, float(self.setup.clock[period + 1]))
+        basis_variance = self.setup.schedule.basis_vol**2 * years
+        # Rounded, so that periods which differ only in their last digits share one cached multiplier.
+        spectrum *= drift(self.grid, round(discount, 13), round(growth, 13), round(basis_variance, 15))
         return self.grid.state(spectrum)
 
     def carry(self, period: int, start: float | None = None) -> tuple[float, float, float, float]:
-        """From `start` to the period's end: the discount, the fund's log growth, the model's start time, the years."""
+        """From `start` to the period's end: the discount, the fund's log growth, business time at first, the years."""
         setup = self.setup
         if start is None:
             discount = setup.discounts.item(period + 1) / setup.discounts.item(period)
@@ -129,7 +133,7 @@ class Recursion:
         return discount, -math.log(discount) - setup.schedule.fee * years, setup.clock_at(start), years
 
     def rider_fees(self, period: int, start: float | None = None) -> float:
-        """Their value over the period, or from a later `start`, for each unit of fund. Those alive at first pay."""
+        """The rider fees' value per unit of fund, over the period or from `start`. Those alive at its start pay."""
         setup = self.setup
         years = setup.lengths.item(period) if start is None else setup.times.item(period + 1) - start
         return setup.alive.item(period) * setup.schedule.income(years)
@@ -144,13 +148,15 @@ class Recursion:
         if self._given_dates is not None:
             return self._given_dates
         schedule = self.setup.schedule
-        return _worst_case(self.setup, self.grid)[0] if schedule.worst_case else schedule.dates
+        return _under_optimal_behaviour(self.setup, self.grid)[0] if schedule.worst_case else schedule.dates
 
     def first_payoff(self, cover: Cover = CLAIMS) -> Payoff:
         """What is owed at the next date."""
         if self.setup.schedule.worst_case:
-            return self.payoff(0, _worst_case(self.setup, self.grid)[1] @ _columns(cover))
-        state, dates = self.last_state(cover), self.dates
+            _, claims_and_income = _under_optimal_behaviour(self.setup, self.grid)
+            return self.payoff(0, claims_and_income @ _columns(cover))
+        state = self.last_state(cover)
+        dates = self.dates
         for periods in like_periods(self.setup):
             if worth_repeating(self.setup, self.grid, periods):
                 state = self._repeated(state, periods, cover)
@@ -166,7 +172,8 @@ class Recursion:
 
     def _repeated(self, after: State, periods: range, cover: Cover) -> State:
         """`stepped_back` over like periods. The earliest is taken by FFT, which gives U at every node again."""
-        schedule, earliest = self.setup.schedule, periods[-1]
+        schedule = self.setup.schedule
+        earliest = periods[-1]
         withdrawal = withdrawal_map(self.grid, schedule.flows[earliest])
         repeat = Repeat(withdrawal, lambda owed: self.discounted(owed, earliest))
         alive = self.setup.alive[periods[0] : earliest : -1].tolist()
@@ -180,16 +187,22 @@ def _columns(cover: Cover) -> Floats:
     return np.array([[cover.claims], [cover.fees]])
 
 
-@lru_cache(maxsize=24)
-def _worst_case(setup: Setup, grid: Grid) -> tuple[tuple[ContractEvent, ...], State]:
-    """The recursion with each choice made as it goes: the dates, and U after the first, for claims and for income."""
-    recursion, dates = Recursion(setup, grid), list(setup.schedule.dates)
-    state, (claims, income) = State.zeros(grid.size, 2), np.eye(2)
+@budgeted
+def _under_optimal_behaviour(setup: Setup, grid: Grid) -> tuple[tuple[ContractEvent, ...], State]:
+    """The recursion with each optimal action chosen as it goes.
+
+    It gives the contract events, and U after the first of them, with a column for the claims and one for the income.
+    """
+    recursion = Recursion(setup, grid)
+    dates = list(setup.schedule.dates)
+    state = State.zeros(grid.size, 2)
+    claims, income = np.eye(2)
     for period in reversed(range(len(dates))):
         checkpoint()
-        alive, choice = setup.schedule.alive[period], dates[period].choice
+        alive = setup.schedule.alive[period]
         state.claim_weight, state.income_weight = alive * claims, alive * income
-        dates[period] = decided(choice, grid, state @ _columns(NET)) if choice else dates[period]
+        if choice := dates[period].choice:
+            dates[period] = with_optimal_actions(choice, grid, state @ _columns(NET))
         if period:
             state = recursion.discounted(JumpCondition(grid, dates[period])(state), period)
             state.slope += recursion.rider_fees(period) * income
@@ -198,10 +211,12 @@ def _worst_case(setup: Setup, grid: Grid) -> tuple[tuple[ContractEvent, ...], St
 
 @lru_cache(maxsize=8)
 def drift(grid: Grid, discount: float, growth: float, basis: float = 0.0) -> Complex:
-    """Discounting, the fund's log growth, and `basis`: the variance of its own moves apart from the index."""
+    """The Fourier multiplier for discounting, the fund's log growth, and `basis`: the variance of its basis risk."""
     u = grid.frequencies
     exponent = 1j * growth * u - grid.unresolved
-    return discount * np.exp(exponent - basis / 2 * u * (u + 1j) if basis else exponent)[:, None]
+    if basis:
+        exponent = exponent - basis / 2 * u * (u + 1j)
+    return discount * np.exp(exponent)[:, None]
 
 
 def has_recursion(model: Model) -> bool:

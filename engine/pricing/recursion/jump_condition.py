@@ -1,6 +1,6 @@
-"""Any date as a linear map, from the state just after it to the state just before it.
+"""The jump condition: any contract event as a linear map, from the state just after it to that just before it.
 
-The payoff has kinks, and may jump where the holder changes course, so its samples at the nodes would be only
+The payoff has kinks, and may jump where the optimal action changes, so its samples at the nodes would be only
 second-order accurate. Each node takes instead the payoff's average under that node's interpolation weights, by Gauss's
 rule on cells that are cut at the kinks. Where the payoff is smooth that is its sample, to the interpolation's order.
 """
@@ -16,14 +16,16 @@ from scipy.sparse import csr_array
 
 from engine.base.arrays import Floats, Ints
 from engine.contracts.events import ContractEvent
-from engine.pricing.grids.grid import Grid
+from engine.pricing.grids.grid import LARGEST_LOG, Grid
 from engine.pricing.grids.state import EXTRA_ROWS, Row, State
 from engine.pricing.grids.stencil import ORDER, sparse_rows, stencil
 
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 _DIRECT = slice(Row.LEVEL, None)  # what a payoff reads beside u: the line, and the weights on cash
-_DENSE_NODES = 350
-_KEPT_POINTS = 100_000  # in all cached crossings together, which is under 100 MB
+_DENSE_NODES = 350  # up to about this size a dense matrix is quicker to apply than a sparse one
+# In all cached jump conditions together, which is under 100 MB. They keep a limit of their own, because each builds its
+# matrix after it is cached, where the shared budget would not count it.
+_KEPT_POINTS = 100_000
 
 
 class Reading(NamedTuple):
@@ -36,8 +38,11 @@ class Reading(NamedTuple):
     @classmethod
     def of(cls, grid: Grid, date: ContractEvent, funds: Floats) -> "Reading":
         step = date.apply(funds)
-        carried, direct = step.carried, np.empty((4, len(funds)))
-        direct[0], direct[1], direct[2], direct[3] = carried, carried * step.fund, step.claim, step.income
+        direct = np.empty((4, len(funds)))
+        direct[0] = step.carried
+        direct[1] = step.carried * step.fund
+        direct[2] = step.claim
+        direct[3] = step.income
         rows, weights = grid.rows(step.fund)
         return cls(rows, weights * direct[0, :, None], direct.T)
 
@@ -53,23 +58,27 @@ class Reading(NamedTuple):
 
 
 class JumpCondition:
-    """It reads the payoff at Gauss's points, less the line that it joins, and averages those onto the nodes."""
+    """One contract event's map: the payoff at Gauss's points, less the line that it joins, averaged onto the nodes."""
 
     def __init__(self, grid: Grid, date: ContractEvent) -> None:
-        self.grid, self._width = grid, grid.size + EXTRA_ROWS
+        self.grid = grid
+        self._width = grid.size + EXTRA_ROWS
         ceiling = math.exp(grid.span.top)
         kinks = [kink for kink in date.kinks if kink < ceiling]
         last = max(kinks, default=math.exp(grid.span.bottom))
         straight = date.cap <= last
         positions, shares = _points(grid, kinks, last if straight else math.inf)
-        self.funds = np.exp(np.minimum(grid.start + grid.step * positions, 600))
+        self.funds = np.exp(np.minimum(grid.start + grid.step * positions, LARGEST_LOG))
 
         # Two funds below the grid, and two above the last kink, give the state's two straight lines.
         small = math.exp(grid.span.bottom)
-        stride = min(last, (min((kink for kink in date.kinks if kink >= ceiling), default=math.inf) - last) / 3)
+        next_kink = min((kink for kink in date.kinks if kink >= ceiling), default=math.inf)
+        stride = min(last, (next_kink - last) / 3)
         reading = Reading.of(grid, date, np.concatenate([self.funds, [0, small, last + stride, last + 2 * stride]]))
-        self._inside, self._ends = reading.part(slice(None, -4)), reading.part(slice(-4, None))
-        self._ends.weights[2:] *= straight  # for large funds u counts only where it is read at a cap
+        self._inside = reading.part(slice(None, -4))
+        self._ends = reading.part(slice(-4, None))
+        if not straight:  # for large funds u counts only where it is read at a cap
+            self._ends.weights[2:] = 0
         slope = np.array([0, 0, -1, 1]) / stride
         level = np.array([0, 0, 1, 0]) - slope * (last + stride)
         self._to_lines = np.array([[1, 0, 0, 0] - level, [-1 / small, 1 / small, 0, 0] - slope, level, slope])
@@ -81,10 +90,11 @@ class JumpCondition:
 
         nodes, self._spread = stencil(positions)
         self._nodes = np.minimum(np.maximum(nodes, 0), grid.size - 1)
-        self._spread *= shares[:, None] * (self._nodes == nodes) * grid.window[self._nodes]
+        on_grid = self._nodes == nodes
+        self._spread *= shares[:, None] * on_grid * grid.window[self._nodes]
 
     def __call__(self, after: State, *, recurs: bool = False) -> State:
-        """`recurs` says that the date comes often enough to pay for its matrix."""
+        """The state before the event. `recurs` says that it comes often enough to pay for its matrix."""
         if recurs or after.rows.shape[1] > 2:
             return State(self.matrix @ after.rows)
         ends = self._ends.values(after)
@@ -100,7 +110,8 @@ class JumpCondition:
     @cached_property
     def matrix(self) -> Floats | csr_array:
         """The same map, for a date that recurs or a state with many columns."""
-        width, ends = self._width, self._ends.matrix(self._width)
+        width = self._width
+        ends = self._ends.matrix(width)
         averaging = sparse_rows(self._nodes, self._spread, width).T
         from_ends = State(-(averaging @ self._line_at_points))
         from_ends.lines = self._to_lines
@@ -127,5 +138,5 @@ def _points(grid: Grid, kinks: list[float], end: float) -> tuple[Floats, Floats]
 @cached(
     LRUCache(_KEPT_POINTS, getsizeof=lambda made: len(made.funds) + made.grid.size), key=lambda *key: key, lock=Lock()
 )
-def crossing(grid: Grid, date: ContractEvent) -> JumpCondition:
+def general_jump_condition(grid: Grid, date: ContractEvent) -> JumpCondition:
     return JumpCondition(grid, date)

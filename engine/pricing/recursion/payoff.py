@@ -10,15 +10,16 @@ from engine.base.arrays import Floats
 from engine.contracts.events import ContractEvent
 from engine.pricing.grids.grid import Grid
 from engine.pricing.grids.state import State
-from engine.pricing.recursion.jump_condition import JumpCondition, crossing
-from engine.pricing.recursion.plain_jump import PlainCrossing
+from engine.pricing.recursion.jump_condition import JumpCondition, general_jump_condition
+from engine.pricing.recursion.plain_jump import PlainJumpCondition
 
-_NUDGE = 1e-7  # relative step of a rule's slope
+_NUDGE = 1e-7  # relative step of a rule's slope: short of the next kink, and it still leaves nine digits
+_NO_KINK = 1e-12  # a smaller jump in the slope is rounding
 
 
-def crossing_of(grid: Grid, date: ContractEvent) -> JumpCondition | PlainCrossing:
+def jump_condition_of(grid: Grid, date: ContractEvent) -> JumpCondition | PlainJumpCondition:
     """The map from the state after the date to the state before it."""
-    return PlainCrossing(grid, date.plain) if date.plain else crossing(grid, date)
+    return PlainJumpCondition(grid, date.plain) if date.plain else general_jump_condition(grid, date)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +33,13 @@ class Payoff:
 
     def __call__(self, funds: Floats) -> Floats:
         """The claim, the income and the value of what goes on, with a row for each fund and the state's columns."""
-        step, after = self.date.apply(funds), self.after
+        step = self.date.apply(funds)
+        after = self.after
         cash = np.multiply.outer(step.claim, after.claim_weight) + np.multiply.outer(step.income, after.income_weight)
         return cash + np.reshape(step.carried, (-1, 1)) * self.grid.evaluate(after, step.fund)
 
     def on_grid(self) -> State:
-        return crossing_of(self.grid, self.date)(self.after)
+        return jump_condition_of(self.grid, self.date)(self.after)
 
     @property
     def flow(self) -> float:
@@ -52,14 +54,14 @@ class Payoff:
     def kinks(self) -> list[tuple[float, Floats]]:
         """The strikes at which the slope jumps, and by how much in each column."""
         if self.date.plain:
-            return PlainCrossing(self.grid, self.date.plain).kinks(self.after)
+            return PlainJumpCondition(self.grid, self.date.plain).kinks(self.after)
         span = self.grid.span
         strikes = np.array([kink for kink in self.date.kinks if span.bottom < math.log(kink) < span.top])
         jumps = self._slopes(strikes, _NUDGE) - self._slopes(strikes, -_NUDGE)
         return list(zip(strikes.tolist(), jumps, strict=True))
 
     def _slopes(self, funds: Floats, nudge: float) -> Floats:
-        """On the side of `nudge`. Only the rules are differenced: the state has its own derivative."""
+        """The payoff's slopes on the side of `nudge`. Only the rules are differenced: U has its own derivative."""
         near, far = (self.date.apply(funds * (1 + times * nudge)) for times in (1, 2))
 
         def slope(name: str) -> Floats:
@@ -73,9 +75,9 @@ class Payoff:
     @cached_property
     def without_kinks(self) -> tuple[State, list[tuple[float, Floats]]]:
         """A smoother state, and the puts that make up the rest: a strike and a weight in each column."""
-        cross = crossing_of(self.grid, self.date)
-        smooth = cross(self.after)
-        puts = [(strike, weight) for strike, weight in self.kinks() if abs(weight).max() > 1e-12]
+        jump = jump_condition_of(self.grid, self.date)
+        smooth = jump(self.after)
+        puts = [(strike, weight) for strike, weight in self.kinks() if abs(weight).max() > _NO_KINK]
         for strike, weight in puts:
-            smooth.rows -= cross.put(strike)[:, None] * weight
+            smooth.rows -= jump.put(strike)[:, None] * weight
         return smooth, puts

@@ -1,4 +1,4 @@
-"""A faster `Crossing` for the paper's date, a withdrawal and perhaps a step-up. It samples each node once."""
+"""A faster jump condition for the paper's event, a withdrawal and perhaps a step-up. It samples each node once."""
 
 import math
 from functools import cached_property, lru_cache
@@ -88,21 +88,26 @@ def withdrawal_map(grid: Grid, flow: float) -> WithdrawalMap:
     return WithdrawalMap(grid, flow)
 
 
-class PlainCrossing:
+class PlainJumpCondition:
+    """The same interface as `JumpCondition`. A step-up above the grid counts as none."""
+
     def __init__(self, grid: Grid, date: Plain) -> None:
-        self.grid, self.flow = grid, date.flow
+        self.grid = grid
+        self.flow = date.flow
         reached = date.step_up < math.inf and math.log(date.flow + date.step_up) < grid.span.top
         self.step_up = date.step_up if reached else math.inf
 
     def __call__(self, after: State, *, recurs: bool = False) -> State:
-        """`recurs` says that the withdrawal comes often enough to pay for a sparse matrix, as many columns do too."""
-        grid, withdrawal = self.grid, withdrawal_map(self.grid, self.flow)
+        """The state before the event. A sparse matrix pays where the withdrawal `recurs`, or with many columns."""
+        grid = self.grid
+        withdrawal = withdrawal_map(grid, self.flow)
         sample = withdrawal.sample(after, sparse=recurs or after.rows.shape[1] > 2)
         before = withdrawal.owed(sample)
         if self.step_up < math.inf:
             # Above the step-up the payoff is a line through (flow, 0). Below it, u takes up the change of line.
             slope = grid.evaluate(after, np.array([self.step_up]))[0] / self.step_up
-            level_change, slope_change = before.level + slope * self.flow, before.slope - slope
+            level_change = before.level + slope * self.flow
+            slope_change = before.slope - slope
             before.nodes += grid.window[:, None] * (level_change + grid.funds[:, None] * slope_change)
             before.nodes *= grid.below(self.flow + self.step_up)[:, None]
             before.low_level += level_change

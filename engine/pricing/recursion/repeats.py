@@ -29,9 +29,9 @@ def like_periods(setup: Setup) -> list[range]:
 
 
 def worth_repeating(setup: Setup, grid: Grid, periods: range) -> bool:
-    """The matrix serves bare withdrawals under independent returns, and must be used enough to pay for itself."""
+    """The matrix serves bare withdrawals under a Lévy model, and must be used enough to pay for itself."""
     bare = setup.schedule.plain and setup.schedule.rollup_rate is None
-    if not bare or setup.vols is None or grid.size > _DENSE_NODES:
+    if not bare or setup.has_second_factor or grid.size > _DENSE_NODES:
         return False
     return len(periods) > _LEAST_PERIODS + grid.size**2 / _ENTRIES_PER_PERIOD
 
@@ -55,7 +55,8 @@ class Repeat:
 
     def __call__(self, sample: State, alive: list[float], claims: float, income: float) -> State:
         """One step for each of `alive`, the chance at that period's start. `income` is for each unit of fund."""
-        column, step = sample.rows[:, 0], self._matrix.dot
+        column = sample.rows[:, 0]
+        step = self._matrix.dot
         dying = claims * alive[-1] != column[_CLAIM_WEIGHT]
         for chance in alive:
             column = step(column)

@@ -13,35 +13,42 @@ from engine.pricing.recursion.payoff import Payoff
 from engine.pricing.recursion.value_function import ValueFunction, value_function_of
 from engine.scenario.case import Setup
 
+# Two grids can agree by chance at one fund, but hardly at its neighbours too. These are in units of their reach.
 _NEIGHBOURS = np.array([[0], [-1], [-0.1], [0.1], [1]])
 _PATIENCE = 1.5e6  # nodes × periods after which an accurate value is not polished further
 MOST_WORK = 6e7  # and after which it is reported as it stands
-_RULES_COST = 4  # of a node at a date that is more than the paper's
-_WORST_CASE = 1e-4  # the claims jump where the holder changes course, so they settle more slowly than the net value
+_RULES_COST = 4  # of a node at a contract event that is more than the paper's
+_OPTIMAL_TOLERANCE = 1e-4  # claims jump where the optimal action changes, and so settle more slowly than the net value
+_MOST_GAIN = 30  # one refinement is not believed to cut the error by more
+_SMALL = 1e-3  # of the fund. The error of a smaller value is measured against this, or it would never settle
 
 
+# This cache stays outside the shared budget, since weighing each entry would slow the plain recursion.
 @lru_cache(maxsize=24)
 def solved(setup: Setup, grid: Grid, cover: Cover) -> tuple[Recursion, Payoff, ValueFunction]:
     """The recursion, what is owed at the next date, and today's value for every fund."""
     recursion = Recursion(setup, grid)
     payoff = recursion.first_payoff(cover)
-    profile = value_function_of(recursion, payoff, fees=cover.fees)
+    value_function = value_function_of(recursion, payoff, fees=cover.fees)
     if recursion.transition.columns > 1:
-        profile = profile.mixed(recursion.transition.typical(0.0))
-    return recursion, payoff, profile
+        value_function = value_function.mixed(recursion.transition.typical(0.0))
+    return recursion, payoff, value_function
 
 
 def today(setup: Setup, grid: Grid, cover: Cover = CLAIMS) -> ValueFunction:
+    """Today's value function."""
     return solved(setup, grid, cover)[2]
 
 
 def dates_of(setup: Setup) -> tuple[ContractEvent, ...]:
-    """The schedule's dates for a simulation, with a worst-case holder's choices made."""
+    """The schedule's dates for a simulation, with any optimal action chosen."""
     return Recursion(setup, grid_for(setup, 2)).dates if setup.schedule.worst_case else setup.schedule.dates
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """The claims' value at each fund, its absolute error, and whether that is within the model's usual accuracy."""
+
     grid: Grid
     values: Floats
     errors: Floats
@@ -53,29 +60,36 @@ def solve(setup: Setup, funds: Floats, *, tolerance: float = 0.0) -> Solution:
 
     The search always starts from the coarsest grid, so the result does not depend on what is cached.
     """
-    tolerance = max(tolerance, _WORST_CASE * setup.schedule.worst_case)
-    # Two grids can agree by chance at one fund, but hardly at its neighbours too.
-    reach = min(0.5 * setup.model.deviation(setup.clock[-1]), 0.5)
+    schedule = setup.schedule
+    if schedule.worst_case:
+        tolerance = max(tolerance, _OPTIMAL_TOLERANCE)
+    reach = min(0.5 * setup.model.deviation(setup.clock[-1]), 0.5)  # in the log of the fund
     near = (np.exp(reach * _NEIGHBOURS) * funds).ravel()
-    coarse = grid_for(setup, 0)
-    rough = today(setup, coarse)(near).reshape(5, -1)
-    errors = np.zeros(len(funds))
+    smallest_scale = _SMALL * np.maximum(funds, _SMALL * setup.annuity + 1e-100)
     # What no refinement shows: rounding and the grid's ends, and a rule's kinks that share one cell.
-    of_value, of_annuity = (1e-7, 1e-11) if setup.schedule.plain else (4e-7, 1e-9)
+    of_value, of_annuity = (1e-7, 1e-11) if schedule.plain else (4e-7, 1e-9)
+    node_cost = 1 if schedule.plain else _RULES_COST
+
+    coarse = grid_for(setup, 0)
+    on_coarse = today(setup, coarse)(near).reshape(len(_NEIGHBOURS), -1)
+    errors = np.zeros(len(funds))
     while True:
         fine = grid_for(setup, coarse.level + 1)
-        recursion, _, profile = solved(setup, fine, CLAIMS)
-        transition, around = recursion.transition, profile(near).reshape(5, -1)
-        values = np.maximum(around[0] + transition.remainder * (around[0] - rough[0]), 0)
-        floor = 1e-3 * np.maximum(funds, 1e-3 * setup.annuity + 1e-100)
-        scale = np.maximum(values, floor)
-        changes = (np.abs(around - rough) * scale / np.maximum(around, scale)).max(axis=0)
-        # Nor is one refinement believed to gain more than a factor of 30.
-        errors = np.maximum(transition.safety * changes, errors / 30) + of_value * values + of_annuity * setup.annuity
+        recursion, _, value_function = solved(setup, fine, CLAIMS)
+        transition = recursion.transition
+        on_fine = value_function(near).reshape(len(_NEIGHBOURS), -1)
+        # Richardson extrapolation, where the order of convergence is known.
+        values = np.maximum(on_fine[0] + transition.remainder * (on_fine[0] - on_coarse[0]), 0)
+
+        scale = np.maximum(values, smallest_scale)
+        changes = (np.abs(on_fine - on_coarse) * scale / np.maximum(on_fine, scale)).max(axis=0)
+        grid_errors = np.maximum(transition.safety * changes, errors / _MOST_GAIN)
+        errors = grid_errors + of_value * values + of_annuity * setup.annuity
         relative = float(np.max(errors / scale))
-        work = fine.size * len(setup.schedule) * transition.cost * (1 if setup.schedule.plain else _RULES_COST)
+
+        work = fine.size * len(schedule) * transition.cost * node_cost
         accurate = relative <= max(transition.accuracy, tolerance) and fine.size > coarse.size
         settled = relative <= max(transition.tolerance, tolerance)
         if settled or (accurate and work > _PATIENCE) or work > MOST_WORK or fine.size >= MAX_NODES:
             return Solution(fine, values, errors, accurate)
-        coarse, rough = fine, around
+        coarse, on_coarse = fine, on_fine

@@ -25,7 +25,7 @@ from engine.models.levy import log_strike_nodes
 from engine.models.put_table import table_puts
 from engine.pricing.grids.state import EXTRA_ROWS, State
 from engine.pricing.recursion.backward import Recursion, drift
-from engine.pricing.recursion.jump_condition import Reading, crossing
+from engine.pricing.recursion.jump_condition import Reading, general_jump_condition
 
 # Cells of the first period's return. Their error is about 1e-7 of the value, and falls as the square of their number.
 _CELLS = 3000
@@ -39,18 +39,18 @@ def state_prices(recursion: Recursion, dates: Sequence[ContractEvent], fund: flo
     for period in range(1, len(dates)):
         checkpoint(period / len(dates))
         before = _through_period(recursion, prices, period)
-        prices = State(crossing(grid, dates[period]).matrix.T @ before.rows)
+        prices = State(general_jump_condition(grid, dates[period]).matrix.T @ before.rows)
         yield State(prices.rows.sum(axis=1))
 
 
 def _through_period(recursion: Recursion, prices: State, period: int) -> State:
     """The transpose of `Recursion.discounted`. That of a convolution conjugates its Fourier multiplier."""
     setup, grid = recursion.setup, recursion.grid
-    discount, growth, clock, years = recursion.carry(period)
+    discount, growth, business_time, years = recursion.carry(period)
     basis_variance = setup.schedule.basis_vol**2 * years
     spectrum = grid.spectrum(prices).conj()
     spectrum *= drift(grid, round(discount, 13), round(growth, 13), round(basis_variance, 15))
-    spectrum = recursion.transition.expect_transposed(spectrum, clock, float(setup.clock[period + 1]))
+    spectrum = recursion.transition.expect_transposed(spectrum, business_time, float(setup.clock[period + 1]))
     return grid.state(spectrum.conj())
 
 
@@ -58,20 +58,20 @@ def _after_first_date(recursion: Recursion, date: ContractEvent, fund: float) ->
     """The first period uses the return's own law, because a few days' move can be narrower than a cell of the grid."""
     setup, grid = recursion.setup, recursion.grid
     discount, growth, _, years = recursion.carry(0)
-    model, clock = setup.fund_law(float(setup.clock[1]), years)
+    model, business_time = setup.fund_law(float(setup.clock[1]), years)
     forward = fund * np.exp(growth)
     cuts = np.array(date.kinks) / forward if forward else np.empty(0)
-    returns, chances = _return_law(model, clock, cuts)
+    returns, chances = _return_law(model, business_time, cuts)
     second_factor = recursion.transition.given_return(years, np.log(returns))
     payoffs = Reading.of(grid, date, forward * returns).matrix(grid.size + EXTRA_ROWS)
     return State(payoffs.T @ (discount * chances[:, None] * second_factor))
 
 
-def _return_law(model: Model, clock: float, cuts: Floats) -> tuple[Floats, Floats]:
+def _return_law(model: Model, business_time: float, cuts: Floats) -> tuple[Floats, Floats]:
     """The return over its forward as point masses: the mean and the chance of each cell. No cell straddles a cut."""
-    edges = np.exp(log_strike_nodes(model, clock, _CELLS))
+    edges = np.exp(log_strike_nodes(model, business_time, _CELLS))
     edges = np.union1d(edges, cuts[(cuts > edges[0]) & (cuts < edges[-1])])
-    puts, below, _ = table_puts(model, edges, clock)
+    puts, below, _ = table_puts(model, edges, business_time)
     # The two outer cells hold the tails, so the chances sum to 1, and so does the mean.
     chances = np.diff(below, prepend=0, append=1)
     partial_means = np.diff(edges * below - puts, prepend=0, append=1)

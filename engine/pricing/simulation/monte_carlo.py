@@ -7,7 +7,7 @@ depend on the number of cores, and memory does not grow with the paths.
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -20,8 +20,9 @@ from engine.pricing.recursion.solve import dates_of
 from engine.scenario.case import Setup
 from engine.scenario.studies import SimulationSettings
 
-_CHUNK = 10_000
-_FIRST_CHUNK = 250
+# Paths in a chunk. Changing either changes what a seed gives.
+_CHUNK = 10_000  # enough to hide Python's overhead, and few enough to stay in the processor's cache
+_FIRST_CHUNK = 250  # so that the first estimate comes at once
 
 # From a setup, the funds, a generator and a number of paths, to a row of outcomes for each fund.
 Sampler = Callable[[Setup, Floats, np.random.Generator, int], Floats]
@@ -48,7 +49,9 @@ class SimulatedDate(NamedTuple):
 
 
 def simulated_dates(setup: Setup, funds: Floats, rng: np.random.Generator, paths: int) -> Iterator[SimulatedDate]:
-    advance, basis_vol = setup.model.stepper(rng, paths), setup.schedule.basis_vol
+    """Each contract event in turn, on `paths` paths from each of `funds`."""
+    advance = setup.model.stepper(rng, paths)
+    basis_vol = setup.schedule.basis_vol
     fund = np.repeat(funds[:, None], paths, axis=1)  # over the guarantee's size
     size: Floats | float = 1.0
     in_force: Floats | float = 1.0
@@ -58,18 +61,23 @@ def simulated_dates(setup: Setup, funds: Floats, rng: np.random.Generator, paths
         move = advance(float(setup.clock[period]), float(setup.clock[period + 1]))
         growth = setup.fund_growth(move.growth, float(setup.steps[period]))
         if basis_vol:
-            own = basis_vol * setup.lengths[period] ** 0.5
-            growth = growth * np.exp(own * rng.standard_normal(paths) - own**2 / 2)
+            basis = basis_vol * setup.lengths[period] ** 0.5
+            growth = growth * np.exp(basis * rng.standard_normal(paths) - basis**2 / 2)
         beyond_curve = beyond_curve * move.discount
         step = date.apply(fund * (growth * (np.exp(setup.log_growth[period]) / move.discount)))
-        claim, income, entering = _times(np.asarray(step.claim), size), step.income * size, in_force
-        fund, size, in_force = step.fund, size * step.scale, in_force * step.staying
-        yield SimulatedDate(
-            _times(fund, size), claim, income, setup.discounts[period + 1] * beyond_curve, entering, in_force
-        )
+        claim = _times(np.asarray(step.claim), size)
+        income = step.income * size
+        entering = in_force
+
+        fund = step.fund
+        size = size * step.scale
+        in_force = in_force * step.staying
+        discount = setup.discounts[period + 1] * beyond_curve
+        yield SimulatedDate(_times(fund, size), claim, income, discount, entering, in_force)
 
 
 def _times(money: Floats, size: Floats | float) -> Floats:
+    """The product, without a copy where the guarantee has never changed its size."""
     return money if isinstance(size, float) and size == 1 else money * size
 
 
@@ -96,8 +104,9 @@ def fee_income(setup: Setup, funds: Floats, rng: np.random.Generator, paths: int
 
 
 def has_dual(setup: Setup) -> bool:
+    """Whether the adjoint simulation applies."""
     schedule = setup.schedule
-    return setup.vols is not None and schedule.plain and schedule.rollup_rate is None and not schedule.mixed
+    return not setup.has_second_factor and schedule.plain and schedule.rollup_rate is None and not schedule.mixed
 
 
 def dual(setup: Setup, funds: Floats, rng: np.random.Generator, paths: int) -> Floats:
@@ -105,12 +114,13 @@ def dual(setup: Setup, funds: Floats, rng: np.random.Generator, paths: int) -> F
 
     Withdrawals are the adjoint fund's contributions, and contributions its withdrawals.
     """
-    model, flows = setup.model, setup.schedule.flows
-    if not (isinstance(model, LevyModel) and has_dual(setup)):
+    if not has_dual(setup):
         raise NotApplicable(
-            "The adjoint simulation needs independent returns, a fund that follows the index, and a fixed term "
+            "The adjoint simulation needs a Lévy model, a fund that follows the index, and a fixed term "
             "without a ratchet or lapses."
         )
+    model = cast(LevyModel, setup.model)
+    flows = setup.schedule.flows
     strikes = np.full(paths, flows[-1])
     for period in range(len(flows) - 1, 0, -1):
         checkpoint()
@@ -141,11 +151,15 @@ def converging(sampler: Sampler, setup: Setup, funds: Floats, settings: Simulati
             yield size
 
     def run(chunk: tuple[int, int]) -> tuple[int, Floats, Floats]:
-        rng = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=(chunk[0],)))
-        outcomes = sampler(setup, funds, rng, chunk[1])
-        return chunk[1], outcomes.mean(axis=1), outcomes.var(axis=1)
+        number, size = chunk
+        rng = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=(number,)))
+        outcomes = sampler(setup, funds, rng, size)
+        return size, outcomes.mean(axis=1), outcomes.var(axis=1)
 
-    paths, mean, squares = 0, np.zeros(1), np.zeros(1)
+    # Chan's pairwise update of the mean and of the sum of squared deviations.
+    paths = 0
+    mean = np.zeros(1)
+    squares = np.zeros(1)
     for size, chunk_mean, chunk_variance in in_parallel(enumerate(sizes()), run):
         change = chunk_mean - mean
         squares = squares + size * chunk_variance + change**2 * paths * size / (paths + size)

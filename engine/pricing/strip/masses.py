@@ -5,7 +5,7 @@ import numpy as np
 from engine.base.arrays import Floats, crowded
 from engine.pricing.recursion.payoff import Payoff
 
-NEGLIGIBLE = 1e-10
+NEGLIGIBLE = 1e-10  # of one option. A smaller weight is the rounding of a second difference
 _NONE = np.empty(0), np.empty(0)
 
 
@@ -18,14 +18,19 @@ def masses_of(payoff: Payoff) -> tuple[Floats, Floats]:
         return _NONE
     if not payoff.convex:
         return _signed_masses(payoff, funds)
-    values = after.nodes[inside, 0] + after.level + after.slope * funds if payoff.flow >= 0 else payoff(funds)[:, 0]
+    if payoff.flow >= 0:  # above the withdrawal the payoff is U itself, whose nodes need no interpolation
+        values = after.nodes[inside, 0] + after.level
+        values += after.slope * funds
+    else:
+        values = payoff(funds)[:, 0]
     masses = np.diff(np.diff(values) / np.diff(funds))
     if len(masses) < 3 or masses.max() <= 1e3 * NEGLIGIBLE:
         return _NONE
     # Walk out from the peak until the mass is lost in rounding.
     peak = int(np.argmax(masses * np.sqrt(funds[1:-1] / (funds[1:-1] + abs(payoff.flow)))))
     faint = np.flatnonzero(np.convolve(masses, np.ones(3), "same") < 1e-7 * masses[peak])
-    low, high = faint[faint < peak].max(initial=0), faint[faint > peak].min(initial=len(masses) - 1)
+    low = faint[faint < peak].max(initial=0)
+    high = faint[faint > peak].min(initial=len(masses) - 1)
     return funds[1:-1][low : high + 1], np.maximum(masses[low : high + 1], 1e-12 * masses[peak])
 
 
@@ -37,7 +42,8 @@ def _signed_masses(payoff: Payoff, beyond: Floats) -> tuple[Floats, Floats]:
     values = payoff(funds)[:, 0]
     for strike, weight in payoff.kinks():
         values -= weight * np.maximum(strike - funds, 0)
-    masses, beyond = np.abs(np.diff(np.diff(values) / np.diff(funds))), beyond[1:-1]
+    masses = np.abs(np.diff(np.diff(values) / np.diff(funds)))
+    beyond = beyond[1:-1]
     worth = masses * beyond
     if len(masses) < 3 or worth.max() <= 1e-7 * np.abs(payoff.after.low_level).max(initial=1e-300):
         return _NONE
@@ -52,6 +58,7 @@ def strike_range(payoff: Payoff, count: int = 300) -> Floats:
     if not len(beyond):
         return np.empty(0)
     low, high = np.interp([2e-5, 1 - 2e-4], np.cumsum(masses) / masses.sum(), beyond).tolist()
-    high = high if high < 0.8 * payoff.step_up else payoff.step_up
+    if high >= 0.8 * payoff.step_up:  # so near the step-up that the plot should show it
+        high = payoff.step_up
     scale = beyond[np.argmax(masses / beyond)] / 3
     return max(payoff.flow, 0) + crowded(low, high, scale, count)

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from engine.base.arrays import Floats
+from engine.base.caches import budgeted
 from engine.models.put_table import table_puts
 from engine.pricing.grids.grid import REFINEMENT, Grid, grid_for
 from engine.pricing.grids.state import State
@@ -18,8 +19,8 @@ from engine.pricing.strip.masses import NEGLIGIBLE, masses_of, strike_range
 from engine.pricing.valuation import solution_at
 from engine.scenario.case import Setup
 
-_NUDGE = 1e-4  # relative step of a slope
-_MOST_WORK = 1.5e6  # nodes × periods
+_NUDGE = 1e-4  # relative step of a slope, whose three-point difference errs by its square
+_MOST_WORK = 1.5e6  # nodes × periods, beyond which the weights' grid is not refined
 
 Owed = Callable[[Floats], Floats]  # from funds to a column of payoffs
 
@@ -33,20 +34,21 @@ class StripPortfolio:
     weights: Floats
 
     def payoffs(self, funds: Floats) -> Floats:
-        """A row for each fund and a column for each instrument, at its weight."""
+        """The payoffs, with a row for each fund and a column for each instrument, at its weight."""
         kinds = np.array(self.instruments)
         gain = (funds[:, None] - self.strikes) * np.where(kinds == "put", -1, 1)
         return np.where(kinds == "cash", 1.0, np.maximum(gain, 0)) * self.weights
 
     def prices(self, setup: Setup, fund: float) -> Floats:
-        """Of each instrument, for a strip that expires at the next date."""
+        """The price of each instrument, for a strip that expires at the next date."""
         kinds = np.array(self.instruments)
         forward = max(fund * math.exp(setup.log_growth[0]), 1e-100)
         strikes = np.nan_to_num(self.strikes)
-        model, clock = setup.fund_law(float(setup.clock[1]), float(setup.times[1]))
-        puts = forward * table_puts(model, strikes / forward, clock).put
+        model, business_time = setup.fund_law(float(setup.clock[1]), float(setup.times[1]))
+        puts = forward * table_puts(model, strikes / forward, business_time).put
         options = np.where(kinds == "call", np.maximum(puts + forward - strikes, 0), puts)
-        return setup.discounts[1] * np.where(kinds == "cash", 1.0, options * (options > 1e-11 * forward))
+        options[options <= 1e-11 * forward] = 0  # the rounding of put-call parity
+        return setup.discounts[1] * np.where(kinds == "cash", 1.0, options)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,12 +63,12 @@ class Strip:
 
     @property
     def averaged(self) -> bool:
-        """Over a second factor, given the index."""
+        """Whether the payoff is averaged over a second factor, given the index."""
         return self.likely is not None
 
     @property
     def signed(self) -> bool:
-        """The payoff need not be convex, so weights can be short."""
+        """Whether weights can be short, because the payoff need not be convex."""
         return self.averaged or not self.payoff.convex
 
     @cached_property
@@ -97,7 +99,8 @@ class Strip:
         """The point masses' payoff, or its slope from the left."""
         total = np.zeros(len(funds))
         for strike, weight in self.atoms:
-            total += weight * (funds <= strike) * (-1 if derivative else strike - funds)
+            in_the_money = -1 if derivative else strike - funds
+            total += np.where(funds <= strike, weight * in_the_money, 0)
         return total
 
     @cached_property
@@ -110,7 +113,8 @@ class Strip:
 
     def holding(self, buckets: int) -> StripPortfolio:
         """The density in at most `buckets` puts, each at its bucket's mean strike. Point masses come on top."""
-        flow, top = self.payoff.flow, self.payoff.step_up
+        flow = self.payoff.flow
+        top = self.payoff.step_up
         left, masses = masses_of(self.payoff)
         rows = [("put", flow, self.atom)] if self.payoff.convex else [("put", *atom) for atom in self.atoms]
         if top == math.inf and (self.payoff.after.slope.item() or self.payoff.after.level.item()):
@@ -152,8 +156,9 @@ class Strip:
         return here, (3 * here - 4 * near + far) / (2 * step)
 
     def _bucketed(self, beyond: Floats, *, closed: bool) -> list[tuple[str, float, float]]:
-        """`beyond` gives the edges above the withdrawal. The first moves down to where the payoff is straight."""
-        payoff, flow = self.payoff, self.payoff.flow
+        """A put for each bucket. `beyond` has their edges above the withdrawal, and the first is moved far down."""
+        payoff = self.payoff
+        flow = payoff.flow
         beyond[0] = payoff.grid.trusted[0] if payoff.convex else math.exp(payoff.grid.span.bottom) / 2
         edges = max(flow, 0) + beyond
         if flow > 0 and not payoff.convex:  # lapses bend it from the withdrawal on
@@ -200,25 +205,28 @@ def detail_grid(setup: Setup, *, first_only: bool = False) -> Grid:
     require_recursion(setup.model)
     grid = grid_for(setup, 1)
     periods = len(setup.schedule)
-    if setup.vols is None:
+    if setup.has_second_factor:
         return grid_for(setup, 3 if periods <= 8 else 1)
     shortest = float(setup.steps[min(1, periods - 1) :].min())
     # A plain guarantee's first weights have been smoothed by every later period.
     smoothing = periods**0.5 / 1.5 if setup.schedule.plain else 1.5
-    wanted = setup.fund_model(float(setup.speeds.max())).deviation(shortest) / 6 * (smoothing if first_only else 1)
+    wanted = setup.fund_model(float(setup.speeds.max())).deviation(shortest) / 6  # six nodes to a deviation
+    if first_only:
+        wanted *= smoothing
     finer = min(grid.step / wanted, _MOST_WORK / (grid.size * periods))
     return grid_for(setup, 1 + max(math.ceil(math.log(finer, REFINEMENT)), 0))
 
 
 def todays_grid(setup: Setup, fund: float) -> Grid:
-    """Fine enough for today's weights and for the value at this fund."""
+    """A grid fine enough for today's weights and for the value at this fund."""
     grids = detail_grid(setup, first_only=True), solution_at(setup, fund).grid
     return max(grids, key=lambda grid: grid.level)
 
 
 def _strip(recursion: Recursion, period: int, after: State, fund: float) -> Strip:
     setup, transition = recursion.setup, recursion.transition
-    years, alive = float(setup.times[period + 1]), max(setup.alive[period], 1e-300)
+    years = float(setup.times[period + 1])
+    alive = max(setup.alive[period], 1e-300)
     payoff = recursion.payoff(period, after @ (transition.typical(years)[:, None] / alive))
     if period or transition.columns == 1:
         return Strip(period=period, expiry=years, payoff=payoff, owed=payoff)
@@ -234,17 +242,17 @@ def _strip(recursion: Recursion, period: int, after: State, fund: float) -> Stri
 
 
 def todays_strip(setup: Setup, fund: float) -> Strip:
-    """With a second factor, it is averaged given the index, and so depends on the fund."""
+    """Today's strip. With a second factor, it is averaged given the index, and so depends on the fund."""
     recursion, payoff, _ = solved(setup, todays_grid(setup, fund), CLAIMS)
     return _strip(recursion, 0, payoff.after, fund)
 
 
 def all_strips(setup: Setup, fund: float) -> list[Strip]:
-    """From today's to the last. Later ones hold any second factor at its expected level."""
+    """The strips from today's to the last. Later ones hold any second factor at its expected level."""
     return [todays_strip(setup, fund), *_later_strips(setup)]
 
 
-@lru_cache(maxsize=2)
+@budgeted
 def _later_strips(setup: Setup) -> list[Strip]:
     recursion = Recursion(setup, detail_grid(setup))
     return [_strip(recursion, period, after, 0.0) for period, after in recursion.states() if period][::-1]

@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from engine.base.arrays import Complex, Floats
+from engine.base.caches import budgeted
 from engine.base.progress import checkpoint
 from engine.models.base import Model
 from engine.models.heston import Heston
@@ -23,8 +24,8 @@ from engine.pricing.transitions.levy import Transition
 from engine.scenario.case import Setup
 
 _FURTHEST = 10.0  # log return; beyond it the law of the variance is held as it is
-_SPACING = 0.16
-_ANYWHERE = Span(0, 0, 0, 0, cut_short=False, spacing=0)
+_SPACING = 0.16  # of the table of weights given the return, in its stretched coordinate
+_ANYWHERE = Span(0, 0, 0, 0, cut_short=False, spacing=0)  # for a grid of which only the frequencies matter
 
 
 class VarianceNodes:
@@ -41,13 +42,14 @@ class VarianceNodes:
         self._signs[[0, -1]] /= 2
         self.variances = self._scale * np.sinh(self._points)
 
+        # The barycentric differentiation matrix, and then the chain rule from the points to the variances.
         gaps = self._points[:, None] - self._points + np.eye(count)
         slope = self._signs / self._signs[:, None] / gaps
         slope -= np.diag(slope.sum(axis=1))
         self._slope = slope / (self._scale * np.cosh(self._points))[:, None]
 
     def weights_at(self, variances: Floats | float) -> Floats:
-        """They interpolate, along a new last axis. Near the highest node the variance levels off without a kink."""
+        """Barycentric interpolation weights, on a new last axis. Near the top node the variance levels off smoothly."""
         points = np.arcsinh(np.asarray(variances) / self._scale)
         points = points / (1 + np.minimum(points / self._points[-1], 10) ** 64) ** (1 / 64)
         gaps = np.minimum(points, self._points[-1])[..., None] - self._points
@@ -66,7 +68,8 @@ class VarianceNodes:
         if count > len(frequencies):
             return self._exponentials(frequencies, years)
         table = self._exponentials(scale * np.sinh(spacing * (np.arange(count) - ORDER // 2)) + 0j, years)
-        flat, (rows, weights) = table.reshape(count, -1).view(float), stencil(positions)
+        flat = table.reshape(count, -1).view(float)
+        rows, weights = stencil(positions)
         matrices = np.empty((len(frequencies), *table.shape[1:]), dtype=complex)
         # Neighbouring frequencies read the same few rows of the table.
         for first, last in pairwise([0, *np.flatnonzero(np.diff(rows[:, 0])) + 1, len(rows)]):
@@ -80,7 +83,8 @@ class VarianceNodes:
     def _exponentials(self, frequencies: Complex, years: float) -> Complex:
         from scipy.linalg import expm  # slow to import, and only Heston needs it
 
-        model, v = self.model, self.variances[:, None]
+        model = self.model
+        v = self.variances[:, None]
         # At the highest node the variance only drifts back, which closes the system without a boundary value.
         noisy = np.where(v < v[-1], v, 0)
         plain = model.kappa * (model.theta - v) * self._slope + model.xi**2 / 2 * noisy * (self._slope @ self._slope)
@@ -96,7 +100,7 @@ class VarianceNodes:
 _nodes = lru_cache(maxsize=16)(VarianceNodes)
 
 
-@lru_cache(maxsize=8)
+@budgeted
 def _matrices(nodes: VarianceNodes, grid: Grid, years: float) -> Complex:
     return nodes.matrices(grid.frequencies, years)
 
@@ -106,7 +110,8 @@ class _GivenReturn:
 
     def __init__(self, nodes: VarianceNodes, years: float, start: float) -> None:
         # At the limits of ξ and ρ some returns cannot happen, and have no law.
-        xi, rho = max(nodes.model.xi, 1e-6), min(max(nodes.model.rho, -0.999), 0.999)
+        xi = max(nodes.model.xi, 1e-6)
+        rho = min(max(nodes.model.rho, -0.999), 0.999)
         model = nodes.model.model_copy(update={"v0": max(start, 0.0), "xi": xi, "rho": rho})
         self._bends = (0.0, model.deviation(years)), sharpest_return(model, years)
         self._furthest = min(_FURTHEST, 2000 * model.deviation(years))
@@ -135,6 +140,8 @@ def variances_given_return(model: Heston, years: float, logs: Floats) -> tuple[F
 
 
 class HestonTransition(Transition):
+    """A column for each variance node. Their number grows with the grid's level, so refinement shows both errors."""
+
     tolerance = 6e-5
     accuracy = 1e-3
 
@@ -166,5 +173,5 @@ class HestonTransition(Transition):
         return self.nodes.weights_at(self.nodes.model.mean_variance(years))
 
     def given_return(self, years: float, logs: Floats, variance: float | None = None) -> Floats:
-        """The return starts from `variance`, which is by default today's."""
+        """Weights on the variance nodes given each log return. It starts from `variance`, by default today's."""
         return _given_return(self.nodes, years, self.nodes.model.v0 if variance is None else variance)(logs)

@@ -1,4 +1,4 @@
-"""One period's expectation, taken frequency by frequency. Here: the interface, and independent returns."""
+"""One period's expectation, taken frequency by frequency. Here: the interface, and Lévy models."""
 
 from abc import ABC, abstractmethod
 from functools import lru_cache
@@ -23,11 +23,12 @@ class Transition(ABC):
     remainder = 0.0  # the share of the last change still to come, where the order of convergence is known
 
     def __init__(self, setup: Setup, grid: Grid) -> None:
-        self.setup, self.grid = setup, grid
+        self.setup = setup
+        self.grid = grid
 
     @abstractmethod
     def expect(self, spectrum: Complex, start: float, end: float) -> Complex:
-        """The expectation at `start` of a function given at `end`, on the model's clock.
+        """The expectation at `start` of a function given at `end`, in business time.
 
         `spectrum` may hold several functions side by side, and may be overwritten.
         """
@@ -50,6 +51,8 @@ class Transition(ABC):
 
 
 class LevyTransition(Transition):
+    """With independent returns the expectation is a product with the characteristic function."""
+
     def __init__(self, setup: Setup, grid: Grid) -> None:
         super().__init__(setup, grid)
         self._model = setup.fund_model()

@@ -25,7 +25,7 @@ from engine.scenario.case import Setup
 class _Bands:
     """A tridiagonal matrix for each frequency. A band has a row for each index level and a column for each frequency.
 
-    The diagonal dominates, so elimination needs no pivoting and takes all frequencies at once, which LAPACK cannot.
+    The diagonal dominates, so Thomas's algorithm needs no pivoting. Unlike LAPACK, it takes all frequencies at once.
     """
 
     def __init__(self, lower: Complex, middle: Complex, upper: Complex) -> None:
@@ -43,7 +43,9 @@ class _Bands:
         for across, (before, pivot) in zip(self._across, pairwise(pivots), strict=True):
             pivot -= across / before
         inverses = np.reciprocal(pivots, out=pivots)
-        down, up, scaled = list((self._lower * inverses)[1:]), list((self._upper * inverses)[-2::-1]), scales * inverses
+        down = list((self._lower * inverses)[1:])
+        up = list((self._upper * inverses)[-2::-1])
+        scaled = scales * inverses
 
         def solve(known: Complex) -> Complex:
             found = np.multiply(known, scaled, order="C")
@@ -66,10 +68,12 @@ class _Bands:
 
 
 class LocalVolTransition(Transition):
+    """A column for each index level, crowded around today's. Levels and time steps are refined with the grid."""
+
     tolerance = 1e-3
     accuracy = 1e-3
     safety = 1.5
-    remainder = 1 / (REFINEMENT**2 - 1)
+    remainder = 1 / (REFINEMENT**2 - 1)  # Richardson extrapolation of a second-order scheme
 
     def __init__(self, setup: Setup, grid: Grid) -> None:
         super().__init__(setup, grid)
@@ -86,6 +90,7 @@ class LocalVolTransition(Transition):
         self.logs = self._scale * np.sinh(self._step * (np.arange(self.columns) - self._centre))
 
         left, right = np.diff(self.logs)[:-1], np.diff(self.logs)[1:]
+        # Three-point differences on uneven nodes, for the first and the second derivative in the log index.
         first = np.stack([-right / left, right / left - left / right, left / right]) / (left + right)
         second = 2 * np.stack([1 / left, -1 / left - 1 / right, 1 / right]) / (left + right)
         # At the two ends the value is flat in the index.
