@@ -5,10 +5,13 @@ A page's blocks run in order, in an empty folder that has `resources` and the sy
 
 import doctest
 import importlib.util
+import io
 import re
 import shlex
 import shutil
 import tomllib
+from contextlib import redirect_stdout
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -127,10 +130,15 @@ def test_commands_in_the_text_exist(page):
             assert words[0] in flags, span
 
 
+@cache
 def subcommands():
-    """Each one's long flags, as its help lists them."""
-    (choices,) = (action.choices for action in parser()._actions if action.choices)
-    return {name: set(re.findall(r"(?<= )--[a-z-]+", command.format_help())) for name, command in choices.items()}
+    """Each command's long flags, as its help lists them."""
+    flags = {}
+    for name in COMMANDS:
+        with redirect_stdout(io.StringIO()) as printed, pytest.raises(SystemExit):
+            parser().parse_args([name, "--help"])
+        flags[name] = set(re.findall(r"(?<= )--[a-z-]+", printed.getvalue()))
+    return flags
 
 
 def test_the_table_of_commands_has_every_flag():

@@ -128,7 +128,7 @@ def holding(scenario: Scenario, _: int) -> Page:
         "Holding at mid": amount(ordered.worth),
         "Net liability" if scenario.hedge.target == "net" else "Value": amount(ordered.owed),
     }
-    notes = [ordered.cost_remark, *plan.remarks]
+    notes: list[str] = [ordered.cost_remark, *plan.remarks]
     if plan.roll:
         notes.insert(0, "This is what is held after the trades.")
     page = replace(

@@ -50,7 +50,7 @@ def main():
         command = [sys.executable, "-m", "tests.benchmarks", "--child", part]
         done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
         for what, measured, target, met in json.loads(done.stdout.splitlines()[-1]):
-            rows.append((what, measured, target + " **missed**" * (not met)))
+            rows.append((what, measured, target if met else f"{target} **missed**"))
             print(" | ".join(rows[-1]), flush=True)
     if flags.write:
         fill("performance.md", "benchmarks", markdown_table(("What", "Measured", "Target"), rows))

@@ -12,7 +12,8 @@ from tests.hedging.rows import june, sample
 
 
 def orders():
-    real, steps = cases.JUNE_CHAIN.is_file(), itertools.count(1)
+    real = cases.JUNE_CHAIN.is_file()
+    steps = itertools.count(1)
     strip, name = (june(), "the June 2022 chain") if real else (sample(), "the synthetic chain")
     whole = strip.with_values({"hedge.rates": True, "hedge.vega": True})
 

@@ -24,8 +24,10 @@ from tests.benchmarks.timing import Row, clear_caches, seconds, shown, within
 def plain_monte_carlo(paths=100_000):
     """The benchmark case as anyone would first write it."""
     sigma, nu, theta = (cases.VARIANCE_GAMMA[key] for key in ("sigma", "nu", "theta"))
-    rng, drift = np.random.default_rng(1), 0.02 + np.log(1 - theta * nu - sigma**2 * nu / 2) / nu
-    fund, claims = np.full(paths, 80.0), np.zeros(paths)
+    rng = np.random.default_rng(1)
+    drift = 0.02 + np.log(1 - theta * nu - sigma**2 * nu / 2) / nu
+    fund = np.full(paths, 80.0)
+    claims = np.zeros(paths)
     for date in range(1, 81):
         clock = rng.gamma(0.25 / nu, nu, paths)
         fund = fund * np.exp(drift / 4 + theta * clock + sigma * np.sqrt(clock) * rng.standard_normal(paths)) - 1
@@ -36,7 +38,9 @@ def plain_monte_carlo(paths=100_000):
 
 def _cold(work, scenario, repeats=9):
     case = case_of(scenario)
-    schedule, curve, model = case.setup.schedule, case.setup.curve, case.setup.model
+    schedule = case.setup.schedule
+    curve = case.setup.curve
+    model = case.setup.model
     return seconds(lambda: work(Setup.of(replace(schedule), curve, model), case.fund), repeats)
 
 

@@ -39,15 +39,17 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 if not os.environ.get("DISPLAY"):
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 import main, gui.shell.pane_widget
-show = gui.shell.pane_widget.PaneWidget._update_state
 def finished(pane):
-    show(pane)
     if not pane.is_current:
         return
     pane.window().repaint()
     print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000, flush=True)
     os._exit(0)
-gui.shell.pane_widget.PaneWidget._update_state = finished
+class Watched(gui.shell.pane_widget.PaneWidget):
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self.state_changed.connect(lambda: finished(self))
+gui.shell.pane_widget.PaneWidget = Watched
 main.main()
 """
 
@@ -71,7 +73,8 @@ def launch():
 
 def _edit_to_paint(driver, path, values, answered, *, from_rest=True):
     """Until the pane is `answered`, and that is painted."""
-    window, times = driver.window, []
+    window = driver.window
+    times = []
     for value in values:
         driver.settle() if from_rest else pause(0.002)
         loop = QEventLoop()
@@ -94,9 +97,11 @@ def _edit_to_paint(driver, path, values, answered, *, from_rest=True):
 
 
 def edits():
-    follows, exportable = attrgetter("has_followed"), attrgetter("is_current")
+    follows = attrgetter("has_followed")
+    exportable = attrgetter("is_current")
     with application():
-        driver, times = Driver(), defaultdict(list)
+        driver = Driver()
+        times = defaultdict(list)
         for kind in cases.LEVY_KINDS:
             driver.window.document.edit("model", MODELS[kind].example())
             name = next(name for name in MODELS[kind].model_fields if name not in ("kind", "vol_curve"))
@@ -120,7 +125,8 @@ def edits():
 
 
 def _longest_stall(driver, start, lasting=0):
-    ticks, timer = [], QTimer(interval=2, timerType=Qt.TimerType.PreciseTimer)
+    ticks = []
+    timer = QTimer(interval=2, timerType=Qt.TimerType.PreciseTimer)
     timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
     start()
     pause(0.05)
@@ -134,7 +140,8 @@ def _longest_stall(driver, start, lasting=0):
 
 def _time_to_cancel(driver, start, after):
     """Until the worker has really stopped, which is when it takes up the next job."""
-    window, stopped = driver.window, []
+    window = driver.window
+    stopped = []
     start()
     pause(after)
     lane = window.task_lane if window.task_lane.busy else window.pane_lane
@@ -154,7 +161,8 @@ def _processor_ticks():
 def stalls():
     before = _processor_ticks()
     with application(), tempfile.TemporaryDirectory() as folder:
-        driver, rows = Driver(), []
+        driver = Driver()
+        rows = []
         window = driver.window
         chain = cases.june_2022() if cases.JUNE_CHAIN.is_file() else window.document.scenario
         jobs = {
@@ -189,7 +197,8 @@ def stalls():
 
 
 def table():
-    rng, count = np.random.default_rng(1), 1_000_000
+    rng = np.random.default_rng(1)
+    count = 1_000_000
     columns = {"Policy": rng.permutation(count).astype(TEXT)} | {name: rng.random(count) for name in "ABCDEFG"}
     with application():
         driver = Driver()
@@ -220,7 +229,8 @@ def soak(actions=2000):
     log.addHandler(errors)
     sys.excepthook = lambda kind, error, traceback: unexpected(error)
     with application(), tempfile.TemporaryDirectory() as folder:
-        driver, memory = Driver(), []
+        driver = Driver()
+        memory = []
         wanderer = Wanderer(driver, folder, seed=0)
         for _ in range(4):
             samples = []  # one alone would mostly show which job ran last

@@ -50,9 +50,13 @@ class Wanderer:
     def __init__(self, driver, folder, seed, patience=1.5):
         """`patience` is the most seconds for which it waits for a result."""
         self.patience = patience
-        self.driver, self.window, self.folder, self.rng = driver, driver.window, Path(folder), random.Random(seed)
+        self.driver = driver
+        self.window = driver.window
+        self.folder = Path(folder)
+        self.rng = random.Random(seed)
         self.seen = set()  # the views that showed a result, and the kinds of contract that were priced
-        self._names, self._book = 0, self.folder / "small-book.csv"
+        self._names = 0
+        self._book = self.folder / "small-book.csv"
         self._book.write_bytes(b"".join((SAMPLES / "synthetic-book.csv").read_bytes().splitlines(keepends=True)[:14]))
 
     def wander(self, steps):
@@ -87,7 +91,8 @@ class Wanderer:
             pause(0.01)
 
     def _take_note(self):
-        window, pane = self.window, self.window.pane
+        window = self.window
+        pane = self.window.pane
         if pane.page is not None and pane.is_current:
             self.seen.add(f"{pane.pane.title}: {pane.view_name}")
         if window.headline.figures:

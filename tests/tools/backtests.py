@@ -38,5 +38,8 @@ def replayed():
 
 
 if __name__ == "__main__":
-    for table in (simulated, *[replayed] * cases.DATA.is_dir()):
+    tables = [simulated]
+    if cases.DATA.is_dir():
+        tables.append(replayed)
+    for table in tables:
         fill("backtest.md", table.__name__, markdown_table(*table()))

@@ -10,7 +10,9 @@ from resources import SAMPLE_DATE, SAMPLES
 from tests.book.in_force import unlike_riders
 
 TODAY = SAMPLE_DATE
-SPOT, RATE, DIVIDENDS = 5000.0, 0.03, 0.013
+SPOT = 5000.0
+RATE = 0.03
+DIVIDENDS = 0.013
 MARKET = Heston(v0=0.045, kappa=1.8, theta=0.055, xi=0.75, rho=-0.7)
 EXPIRIES = [date(2026, month, day) for month, day in ((1, 16), (2, 20), (3, 20), (4, 17), (6, 18), (9, 18), (12, 18))]
 EXPIRIES += [date(2027, 6, 17), date(2027, 12, 17)]
@@ -22,17 +24,20 @@ def chain(model=MARKET, *, expiries=EXPIRIES, ticks=True):
     rows = []
     for expiry in expiries:
         years = (expiry - TODAY).days / 365
-        forward, discount = SPOT * np.exp((RATE - DIVIDENDS) * years), np.exp(-RATE * years)
+        forward = SPOT * np.exp((RATE - DIVIDENDS) * years)
+        discount = np.exp(-RATE * years)
         puts = discount * forward * model.vanilla(strikes / forward, years).put
         for strike, put in zip(strikes.tolist(), puts.tolist(), strict=True):
             row = [TODAY, SPOT, expiry, strike]
             # Open interest gathers near the money and on round strikes.
             held = round((3000 + 15_000 * np.exp(-8 * np.log(strike / SPOT) ** 2)) * (0.4 if strike % 100 else 1))
             for side, price in (("C", put + float(discount * (forward - strike))), ("P", put)):
-                bid, ask = price * 0.999, price * 1.001
+                bid = price * 0.999
+                ask = price * 1.001
                 if ticks:
                     half = 0.1 + 0.003 * price
-                    bid, ask = (max(round(20 * (price - half)), 1) / 20, max(round(20 * (price + half)), 3) / 20)
+                    bid = max(round(20 * (price - half)), 1) / 20
+                    ask = max(round(20 * (price + half)), 3) / 20
                 row += [f"SYN{expiry:%y%m%d}{side}{round(strike * 1000):08d}", bid, ask, held]
             rows.append([*row, "E"])
     sides = [f"{side}_{name}" for side in ("call", "put") for name in ("symbol", "bid", "ask", "open_interest")]
@@ -55,7 +60,8 @@ def history():
 def book(count, seed=3):
     """Annual or quarterly, with 5 to 25 years left, and fees, ages and dates that all vary."""
     rng = np.random.default_rng(seed)
-    per_year, years = rng.choice([1, 4], count), rng.integers(5, 26, count)
+    per_year = rng.choice([1, 4], count)
+    years = rng.integers(5, 26, count)
     base = (rng.lognormal(12, 0.6, count) / 100).round() * 100
     return Export(
         {

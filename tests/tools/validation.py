@@ -48,10 +48,12 @@ def riders():
             figures = (f"{1e4 * each['fair_fee']:.3f} bp" for each in (expected, api.fair_fee(scenario)))
             rows.append((_capital(name), *figures, "", ""))
             continue
-        result, key = api.price(scenario), "value" if "value" in expected else "net_liability"
+        result = api.price(scenario)
+        key = "value" if "value" in expected else "net_liability"
         fees = f"{abs(result['fee_value'] - expected['fee_value']):.0e}" if expected.get("fee_value") else ""
         figures = f"{expected[key]:.6f}", f"{result[key]:.6f}", f"{result['error_estimate']:.0e}"
-        rows.append((_capital(name) + ", net of income" * (key != "value"), *figures, fees))
+        title = _capital(name) if key == "value" else f"{_capital(name)}, net of income"
+        rows.append((title, *figures, fees))
     return ("Case", "Reference", "Product", "Estimate", "Income's error"), rows
 
 
@@ -68,7 +70,7 @@ def two_periods():
 
 def simulated():
     def noisy(value, error):
-        return f"{value:.3f}" + f" ± {error:.2g}" * (error > 0)
+        return f"{value:.3f} ± {error:.2g}" if error > 0 else f"{value:.3f}"
 
     scenario, expected = references.HESTON_TEN_YEARS
     result = api.price(scenario)
@@ -85,11 +87,13 @@ def simulated():
 def vanillas():
     rows = []
     for table, strike, rate, dividends, years, expected in references.CALLS:
-        model, forward = parse_model(table), 100 * math.exp((rate - dividends) * years)
+        model = parse_model(table)
+        forward = 100 * math.exp((rate - dividends) * years)
         put = model.vanilla(np.array([strike / forward]), years).put.item()
         call = math.exp(-rate * years) * (forward * (put + 1) - strike)
         rows.append((model.label, strike, years, expected, f"{call:.9f}", f"{abs(call - expected):.0e}"))
-    model, strikes = parse_model(cases.HESTON), np.linspace(0.5, 1.5, 21)
+    model = parse_model(cases.HESTON)
+    strikes = np.linspace(0.5, 1.5, 21)
     for days in (7, 365, 7300):
         gap = 100 * np.abs(model.vanilla(strikes, days / 365).put - heston_puts(model, strikes, days)).max()
         rows.append(("Heston", "50 to 150", f"{days / 365:.2g}", "QuantLib", "", f"{gap:.0e}"))
@@ -111,5 +115,8 @@ def real():
 
 
 if __name__ == "__main__":
-    for table in (values, fees, two_periods, simulated, vanillas, *[riders, real] * cases.DATA.is_dir()):
+    tables = [values, fees, two_periods, simulated, vanillas]
+    if cases.DATA.is_dir():
+        tables += [riders, real]
+    for table in tables:
         fill("validation.md", table.__name__.replace("_", "-"), markdown_table(*table()))

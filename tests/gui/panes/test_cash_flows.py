@@ -34,9 +34,9 @@ def test_simulated_flows_say_so():
     assert "Monte Carlo" in page.notes[0] and "500 paths" in page.notes[0]
 
 
-def test_the_worst_case_holder_keeps_an_empty_fund_and_leaves_a_rich_one():
+def test_the_optimal_policyholder_keeps_an_empty_fund_and_leaves_a_rich_one():
     scenario = cases.lifetime(frequency="annual", behaviour="worst-case", rider_fee=0.02)
     cells = cash_flows.holders_choices(scenario, 0).charts[0].heat
     assert (cells.at(0, 0), cells.at(-1, 0)) == ("Withdraw", "Surrender")
-    with pytest.raises(NotApplicable, match="worst"):
+    with pytest.raises(NotApplicable, match="optimal behaviour"):
         cash_flows.holders_choices(cases.lifetime(), 0)

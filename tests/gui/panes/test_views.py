@@ -22,7 +22,7 @@ CONTRACTS = {
 }
 _LIFE = {"withdrawal": None, "periods": None, "frequency": "annual", "age": 108, "bonus_rate": 0.05, "base_fee": 0.01}
 CONTRACTS["lifetime"] = cases.lifetime_terms(step_up_years=1, index_beta=0.7, basis_vol=0.03, **cases.LAPSES) | _LIFE
-CONTRACTS["worst case"] = cases.lifetime_terms(behaviour="worst-case") | _LIFE
+CONTRACTS["optimal behaviour"] = cases.lifetime_terms(behaviour="worst-case") | _LIFE
 
 
 CONTRACTS["short put"] = {"kind": "contribution-put", "periods": 2, "strike": 2.0}

@@ -6,8 +6,8 @@ import pytest
 from PySide6.QtCore import Qt
 
 from engine import api
+from engine.jobs.subjects.contract import ContractSubject
 from gui.panes import hedge
-from gui.shell import headline
 from gui.state.worker import Job, Lane
 from tests import cases
 from tests.gui.driver import pause, wait_until
@@ -24,7 +24,7 @@ def test_the_engine_runs_off_the_windows_thread(driver, monkeypatch):
             module, name, lambda *inputs, **named: threads.append(threading.get_ident()) or work(*inputs, **named)
         )
 
-    watch(headline, "first_figures")
+    watch(ContractSubject, "first_figures")
     watch(hedge, "contract_orders")
     driver.type("contract.periods", "9")
     driver.settle()
@@ -58,15 +58,18 @@ def test_a_stale_result_never_replaces_a_newer_one(finished):
 
 
 def test_the_window_shows_only_the_newest_of_two_edits(driver, window, monkeypatch):
-    started, release, quick, shown = threading.Event(), threading.Event(), headline.first_figures, []
+    started = threading.Event()
+    release = threading.Event()
+    quick = ContractSubject.first_figures
+    shown = []
 
-    def held_up(scenario, **named):
-        figures = quick(scenario, **named)
+    def held_up(subject, scenario):
+        figures = quick(subject, scenario)
         started.set()
         release.wait()
         return figures
 
-    monkeypatch.setattr(headline, "first_figures", held_up)
+    monkeypatch.setattr(ContractSubject, "first_figures", held_up)
     window.headline.priced.connect(lambda _: shown.append(window.headline.figures["Value"]))
     window.document.edit("contract.fund", 5e7)
     started.wait()
