@@ -33,7 +33,7 @@ def book(scenario: Scenario, *, with_order: bool = False) -> Result:
         valued = valued_book(scenario)
     figures: dict[str, Any] = valued.totals | {"key_rates": valued.key_rates, "check": valued.check._asdict()}
     tables = {"policies": policies_export(valued)}
-    notes = [*book_warnings(scenario, valued), *valued.notes, *valued.market.notes]
+    notes: list[str] = [*book_warnings(scenario, valued), *valued.notes, *valued.market.notes]
     if np.any(valued.terms.counts != 1):
         notes.append(COUNT_NOTE)
     if with_order:

@@ -49,6 +49,10 @@ def _pages(subject: SubjectName, scenario: Scenario, _: int) -> Page:
     return _page(subject_named(subject).stress(scenario))
 
 
+of_contract = partial(_pages, "contract")
+of_whole_book = partial(_pages, "book")
+
+
 def _idle(scenario: Scenario) -> tuple[str, ...]:
     return () if scenario.stress.against == "volatility" else ("stress.volatility",)
 
@@ -57,9 +61,9 @@ _CONTROLS = ("stress.against", "stress.volatility", "stress.rate_shift", "stress
 PANE = Pane(
     "Stress",
     {
-        "Contract": View(partial(_pages, "contract"), (*VALUATION, "hedge", "stress"), _CONTROLS, idle=_idle),
+        "Contract": View(of_contract, (*VALUATION, "hedge", "stress"), _CONTROLS, idle=_idle),
         "Book": View(
-            partial(_pages, "book"),
+            of_whole_book,
             ("market", "model", "calibration", "hedge", "book", "stress"),
             _CONTROLS,
             idle=_idle,

@@ -69,8 +69,8 @@ class Ordered:
     liability: Liability
     settings: HedgeSettings
     plan: OrderPlan
-    warnings: tuple[str, ...]
-    file_notes: tuple[str, ...]  # what was read, dropped and assumed
+    warnings: tuple[Note, ...]
+    file_notes: tuple[Note, ...]  # what was read, dropped and assumed
 
     @cached_property
     def risk(self) -> ResidualRisk:
@@ -129,21 +129,21 @@ class Ordered:
         return [*self.plan.remarks, self.cost_remark]
 
 
-def position_of(scenario: Scenario) -> tuple[Legs | None, tuple[str, ...]]:
+def position_of(scenario: Scenario) -> tuple[Legs | None, tuple[Note, ...]]:
     """The legs of `hedge.position`, if there is one, and its reader's notes."""
     source = source_of(scenario, "hedge.position")
     return source.read(read_position_file) if source else (None, ())
 
 
 def order_for(
-    liability: Liability, scenario: Scenario, *, warnings: Iterable[str] = (), file_notes: Iterable[str] = ()
+    liability: Liability, scenario: Scenario, *, warnings: Iterable[Note] = (), file_notes: Iterable[Note] = ()
 ) -> Ordered:
     *_, ordered = _orders_for(liability, scenario, tuple(warnings), tuple(file_notes), drafts=False)
     return ordered
 
 
 def _orders_for(
-    liability: Liability, scenario: Scenario, warnings: tuple[str, ...], file_notes: tuple[str, ...], *, drafts: bool
+    liability: Liability, scenario: Scenario, warnings: tuple[Note, ...], file_notes: tuple[Note, ...], *, drafts: bool
 ) -> Iterator[Ordered]:
     position, notes = position_of(scenario)
     notes = (*notes, *file_notes, *liability.market.notes)
@@ -165,7 +165,7 @@ def contract_order(scenario: Scenario) -> Ordered:
 def contract_orders(scenario: Scenario, *, drafts: bool = True) -> Iterator[Ordered]:
     """The contract's order, last. The drafts before it are only to be looked at."""
     case = case_of(scenario)
-    warnings = [case.warning] if case.warning else []
+    warnings = [warning("doubtful_inputs", case.warning)] if case.warning else []
     if case.setup.schedule.worst_case and scenario.hedge.target == "claims":
         warnings.append(_CLAIMS_JUMP)
     return _orders_for(contract_liability(scenario), scenario, tuple(warnings), case.notes, drafts=drafts)

@@ -12,7 +12,7 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.base.errors import InputError
-from engine.base.notes import warning
+from engine.base.notes import Note, warning
 from engine.base.progress import checkpoint, stage
 from engine.book.hedging import BookLiability, slopes_at
 from engine.book.in_force import Book
@@ -67,8 +67,8 @@ class BookTotals:
     vega: float  # per 1.00 of all volatility
     rho: float
     key_rates: dict[str, float]
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
+    warnings: tuple[Note, ...]
+    notes: tuple[Note, ...]
 
 
 @contextmanager
@@ -109,7 +109,7 @@ def valued_book(scenario: Scenario) -> BookValue:
     return _valued(scenario, scenario.book.index_move)
 
 
-def book_warnings(scenario: Scenario, book: BookValue) -> tuple[str, ...]:
+def book_warnings(scenario: Scenario, book: BookValue) -> tuple[Note, ...]:
     """Reasons to doubt the book's totals and its order."""
     warnings = (*book.warnings, *model_warnings(scenario.model, scenario, book.market))
     bad_rows = int(book.totals["skipped"] - book.totals["without_benefit"])
