@@ -8,11 +8,13 @@ from datetime import date
 from itertools import product
 
 import numpy as np
+import pytest
 from scipy.special import ndtr
 
 from tests import cases
 
 TREASURY = cases.DATA / "curves" / "treasury_par_1990-2022_quandl.csv"
+STRIKES = range(2000, 6001, 50)
 FITTED_HESTON = {"kind": "heston", "v0": 0.0719, "kappa": 0.6756, "theta": 0.0925, "xi": 0.7259, "rho": -0.7116}
 
 
@@ -35,6 +37,14 @@ def sample(model=None, **values):
     terms = {"fund": 1e8, "withdrawal": 1.25e6, "periods": 80, "next_withdrawal": "2026-03-20"}
     scenario = cases.scenario(model, 0.03, {"chain": cases.SAMPLE_CHAIN}, **terms)
     return scenario.with_values({key.replace("__", "."): each for key, each in values.items()})
+
+
+def synthetic_june(**values):
+    """A stand-in for `june` that needs no vendor's file: the synthetic chain, with the same volatility of 22%."""
+    return sample(cases.black_scholes(0.22), **values)
+
+
+ON_BOTH_CHAINS = [pytest.param(synthetic_june, id="synthetic"), pytest.param(june, id="2022", marks=cases.needs_data)]
 
 
 def rows_of(table):
@@ -100,14 +110,16 @@ def net_rows(rows):
     return {key: each for key, each in sizes.items() if abs(each) > 1e-6}
 
 
-def write_chain(path, today, spot, expiries, *, roots=("SPX",), interest=lambda strike: 5000, lift=None):
+def write_chain(
+    path, today, spot, expiries, *, roots=("SPX",), interest=lambda strike: 5000, lift=None, strikes=STRIKES
+):
     """Synthetic quotes at 22% and 3%. XSP is a tenth of `spot`, and `lift` raises a root's forward."""
     lines = ["date,underlying_price,symbol,bid,ask,open_interest"]
     for root, expiry in product(roots, expiries):
         scale = 0.1 if root == "XSP" else 1
         years = ((expiry - today).days - (expiry.weekday() == 5)) / 365
         forward, deviation = scale * spot * math.exp(0.015 * years) * (lift or {}).get(root, 1), 0.22 * years**0.5
-        for strike, sign in product(range(2000, 6001, 50), (1, -1)):
+        for strike, sign in product(strikes, (1, -1)):
             d = math.log(forward / (scale * strike)) / deviation + deviation / 2
             price = sign * (forward * ndtr(sign * d) - scale * strike * ndtr(sign * (d - deviation)))
             mid = price * math.exp(-0.03 * years) + 0.2 * scale
@@ -120,6 +132,13 @@ def write_chain(path, today, spot, expiries, *, roots=("SPX",), interest=lambda 
 
 def on_chain(chain, due="2026-03-20", **values):
     return sample(cases.black_scholes(0.22), market__chain=chain, contract__next_withdrawal=due, **values)
+
+
+def narrow(folder, **values):
+    """The guarantee on a synthetic chain whose strikes stay within 3% of the index."""
+    expiries = [date(2026, 1, 9), date(2026, 3, 20)]
+    chain = write_chain(folder / "narrow.csv", date(2026, 1, 2), 4000, expiries, strikes=range(3900, 4101, 10))
+    return on_chain(chain, **values)
 
 
 def written(result, path, table="holding"):

@@ -12,7 +12,7 @@ from engine.base.errors import InputError
 from engine.resolve.case import case_of
 from tests import cases
 from tests.hedging.rows import (
-    june,
+    ON_BOTH_CHAINS,
     march,
     net_rows,
     on_chain,
@@ -39,10 +39,10 @@ def with_rows(result, path, *lines):
     return path
 
 
-@cases.needs_data
+@pytest.mark.parametrize("guarantee", ON_BOTH_CHAINS)
 @pytest.mark.parametrize("whole", [False, True], ids=["strip", "swaps and long options"])
-def test_a_small_move_trades_little(whole, tmp_path):
-    scenario = june(hedge__rates=whole, hedge__vega=whole)
+def test_a_small_move_trades_little(guarantee, whole, tmp_path):
+    scenario = guarantee(hedge__rates=whole, hedge__vega=whole)
     first = api.hedge(scenario)
     roll = rolled(scenario, written(first, tmp_path / "held.csv"), contract__fund=100_100_000)
     assert abs(roll["futures"]) < 2

@@ -15,6 +15,7 @@ from tests.hedging.rows import (
     black_value,
     june,
     march,
+    narrow,
     on_chain,
     options,
     payoff,
@@ -191,3 +192,46 @@ def test_an_empty_fund_has_no_forward_and_no_last_day(tmp_path):
     result = api.hedge(on_chain(chain(tmp_path), contract__fund=0))
     assert (result["futures"], result["settlement_std"], result["legs"]) == (0, 0, 0)
     assert not any(said(result, words) for words in ("coarse", "settle at the open", "cash alone"))
+
+
+def test_a_narrow_synthetic_chain_takes_no_large_opposite_positions(tmp_path):
+    one, twelve = (api.hedge(narrow(tmp_path, hedge__max_legs=legs)) for legs in (1, 12))
+    assert twelve["residual_std"] + twelve["cost_spread"] <= 1.02 * (one["residual_std"] + one["cost_spread"])
+    assert min(float(row["quantity"]) for row in options(rows_of(twelve.tables["order"]))) > 0
+    assert said(twelve, "too narrow")
+
+
+def test_a_crash_past_a_narrow_synthetic_chain_is_no_reason_to_bet_on_the_forward(tmp_path):
+    scenario = narrow(tmp_path, due="2026-01-09", contract__fund=2e8)
+    result = api.hedge(scenario)
+    rows, market = rows_of(result.tables["order"]), case_of(scenario).market
+    slope = (black_value(rows, market, 0.22, move=1.001) - black_value(rows, market, 0.22, move=0.999)) / 0.002
+    assert slope / (2e8 * api.price(scenario)["delta"]) == pytest.approx(1, abs=0.11)
+    assert not said(result, "adds index risk")
+
+
+def test_super_replicating_past_a_narrow_synthetic_chain_is_warned_of(tmp_path):
+    result = api.hedge(narrow(tmp_path, due="2026-01-09", contract__fund=3e8, hedge__method="super-replicate"))
+    assert result["worst_gap"] <= 0
+    assert said(result, "adds index risk")
+
+
+def test_a_books_strip_leaves_out_expiries_that_nobody_holds(tmp_path):
+    held = write_chain(tmp_path / "held.csv", TODAY, 4000, [DUE, date(2026, 6, 19)])
+    write_chain(tmp_path / "idle.csv", TODAY, 4000, [date(2026, 9, 18)], interest=lambda strike: 0)
+    _, idle_rows = (tmp_path / "idle.csv").read_text(encoding="utf-8").split("\n", 1)
+    with (tmp_path / "held.csv").open("a", encoding="utf-8") as file:
+        file.write("\n" + idle_rows)
+    scenario = on_chain(held)
+    market = case_of(scenario).market
+    assert max(market.quotes.by_expiry()) == date(2026, 9, 18)
+    assert book_expiries(market, scenario.hedge, 20) == [DUE, date(2026, 6, 19)]
+
+
+def test_the_last_day_of_options_that_settle_at_the_open_is_a_days_delta_risk(tmp_path):
+    path = chain(tmp_path, roots=["SPX", "SPXW"])
+    monthly, weekly = (api.hedge(on_chain(path, hedge__root=root)) for root in ("SPX", "SPXW"))
+    first_order = abs(api.price(on_chain(path))["delta"]) * 1e8 * 0.22 * (0.6 / 365) ** 0.5
+    assert monthly["settlement_std"] == pytest.approx(first_order, rel=0.05)
+    assert said(monthly, "or set hedge.root to SPXW")
+    assert weekly["settlement_std"] == 0

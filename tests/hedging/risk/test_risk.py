@@ -1,4 +1,4 @@
-"""Swaps, long-dated options and the risk left, against revaluations of the CSV rows and of the guarantee."""
+"""Swaps, long-dated options and the residual risk, against revaluations of the CSV rows and of the guarantee."""
 
 from dataclasses import replace
 from datetime import date
@@ -9,11 +9,25 @@ import pytest
 from scipy.optimize import brentq
 
 from engine import api
+from engine.base.notes import Severity
 from engine.hedging.liability.shock import SLOPE
+from engine.jobs.hedging.hedge import contract_order
 from engine.pricing.recursion.solve import solve
 from engine.resolve.case import case_of
 from tests import cases
-from tests.hedging.rows import black_value, june, march, on_chain, options, payoff, rows_of, said, sample, write_chain
+from tests.hedging.rows import (
+    ON_BOTH_CHAINS,
+    black_value,
+    june,
+    march,
+    on_chain,
+    options,
+    payoff,
+    rows_of,
+    said,
+    sample,
+    write_chain,
+)
 
 LIFE = cases.lifetime_terms(fund=1e8, benefit_base=1e8, age=70, withdrawal_rate=0.05, step_up_years=1, base_fee=0.01)
 LIFE |= cases.LAPSES | {"next_withdrawal": "2026-03-20"}
@@ -43,10 +57,10 @@ def test_the_whole_order_has_the_guarantees_key_rates(changes):
     assert len(swaps) == 1 or case.setup.times[-1] > 2
 
 
-@cases.needs_data
+@pytest.mark.parametrize("scenario_of", ON_BOTH_CHAINS)
 @pytest.mark.parametrize("at_market", [False, True], ids=["model's volatility", "each option's own"])
-def test_long_options_offset_two_points_of_volatility_and_a_tenth_off_the_index(at_market):
-    scenario = june(hedge__rates=True, hedge__vega=True)
+def test_long_options_offset_two_points_of_volatility_and_a_tenth_off_the_index(scenario_of, at_market):
+    scenario = scenario_of(hedge__rates=True, hedge__vega=True)
     result, case = api.hedge(scenario), case_of(scenario)
     rows, market = rows_of(result.tables["order"]), case.market
     vols = {
@@ -64,11 +78,11 @@ def test_long_options_offset_two_points_of_volatility_and_a_tenth_off_the_index(
         hedge, guarantee = values(*shock) - values(1, 0)
         assert hedge / guarantee == pytest.approx(1, abs=0.15)
     assert result["risk"]["total"]["hedged"] < 0.1 * result["risk"]["total"]["unhedged"]
-    assert said(result, "cannot reach the 18.5 years")
+    assert said(result, f"cannot reach the {18.5 if scenario_of is june else 18.0} years")
 
 
 @pytest.mark.parametrize("whole", [False, True], ids=["strip", "swaps and long options"])
-def test_the_risk_left_is_that_of_revaluing_on_joint_moves(whole):
+def test_the_residual_risk_is_that_of_revaluing_on_joint_moves(whole):
     """By quadrature over all four moves, with a new guarantee and a new market on the day of expiry."""
     scenario = sample(hedge__rates=whole, hedge__vega=whole)
     result, market, years = api.hedge(scenario), case_of(scenario).market, 77 / 365
@@ -119,6 +133,14 @@ def test_coverage_flags_an_open_rho():
     assert whole["coverage"] == pytest.approx({"delta": 1, "rho": 1, "vega": 1}, abs=0.03)
     assert said(strip, "of the guarantee's rho, outside 80% to 125%")
     assert not said(whole, "outside 80%")
+
+
+def test_warnings_and_remarks_are_told_apart_by_their_severity():
+    ordered = contract_order(cases.scenario(sections={"hedge": {"vega": True}}, index_beta=0.7, basis_vol=0.05))
+    warnings = (*ordered.plan.notes, *ordered.risk.notes)
+    assert {note.code for note in warnings} >= {"no_listed_quotes", "no_long_options", "rho_coverage"}
+    assert {note.severity for note in warnings} == {Severity.WARNING}
+    assert {(note.code, note.severity) for note in ordered.plan.remarks} == {("basis_risk", Severity.REMARK)}
 
 
 def test_no_option_removes_the_basis():
