@@ -45,7 +45,7 @@ def exact(scenario):
 def test_discounted_flows_add_up_to_the_value_and_the_fee_value(name):
     scenario = SCENARIOS[name]
     case, flows = case_of(scenario), exact(scenario)
-    accuracy = 1e-5 if case.setup.vols else 1e-3  # that of the value itself
+    accuracy = 1e-3 if case.setup.has_second_factor else 1e-5  # that of the value itself
     value = value_of(case.setup, case.fund, scenario.simulation).value
     fee_value = fee_value_of(case.setup, case.fund, scenario.simulation)
     assert flows.claims_value.sum() == pytest.approx(value, rel=accuracy)

@@ -19,7 +19,7 @@ def masses_of(payoff: Payoff) -> tuple[Floats, Floats]:
     if not payoff.convex:
         return _signed_masses(payoff, funds)
     if payoff.flow >= 0:  # above the withdrawal the payoff is U itself, whose nodes need no interpolation
-        values = after.nodes[inside, 0] + after.level
+        values: Floats = after.nodes[inside, 0] + after.level
         values += after.slope * funds
     else:
         values = payoff(funds)[:, 0]

@@ -140,7 +140,7 @@ def test_a_fitted_surfaces_vega_is_that_of_its_option():
     assert sum(priced["vega_by_term"].values()) == pytest.approx((up - down) / 2e-3, rel=3e-3)
 
 
-def test_a_worst_case_holders_greeks_are_smooth_and_say_what_they_hold():
+def test_greeks_under_optimal_behaviour_are_smooth_and_say_what_they_hold():
     def priced(sigma):
         return api.price(CONTRACTS["worst case"](cases.black_scholes(sigma)))
 

@@ -230,12 +230,12 @@ def test_the_worst_case_against_a_plain_search_on_a_fine_grid():
         alive, fee = plain_simulation.alive(terms, year), np.minimum(funds, 2)
         paid = 7 * (year >= 2)
         left, cash = np.maximum(funds - fee - paid, 0), alive * (np.maximum(paid - funds + fee, 0) - fee)
-        courses = [
+        actions = [
             going_on(funds - fee, 109 if year <= 4 else 100) - alive * fee,
             cash - alive * [0.06, 0.04, 0.02, 0][min(year, 4) - 1] * left,
             *([cash + going_on(left, 100)] if paid else []),
         ]
-        owed = np.max(courses, axis=0)
+        owed = np.max(actions, axis=0)
         below, above = (funds[end] * np.exp(side * step * np.arange(1, 801)) for end, side in ((0, -1), (-1, 1)))
         slopes = np.diff(owed)[[0, -1]] / np.diff(funds)[[0, -1]]
         owed = np.concatenate(
