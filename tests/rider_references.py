@@ -110,7 +110,7 @@ RIDERS = {
         fee_value=0.0,
         value_error=8e-07,
     ),
-    "mixed fund: Black-Scholes": _row(
+    "fund beta: Black-Scholes": _row(
         {
             "fund": 100.0,
             "withdrawal": 1.25,
@@ -125,7 +125,7 @@ RIDERS = {
         fee_value=0.0,
         value_error=3e-05,
     ),
-    "mixed fund: Merton": _row(
+    "fund beta: Merton": _row(
         _LIFE | {"index_beta": 0.7, "basis_vol": 0.03, "base_fee": 0.01, "step_up_years": 1, "mortality": IAM_MALE},
         MERTON,
         0.03,
@@ -133,8 +133,8 @@ RIDERS = {
         fee_value=13.78387,
         value_error=8e-06,
     ),
-    "worst case: value": _row(
+    "optimal behaviour: value": _row(
         _WORST | {"rider_fee": 0.005}, black_scholes(0.15), 0.04, net_liability=1.1249, value_error=2e-05
     ),
-    "worst case: fair fee": _row(_WORST, black_scholes(0.15), 0.04, fair_fee=0.00700306),
+    "optimal behaviour: fair fee": _row(_WORST, black_scholes(0.15), 0.04, fair_fee=0.00700306),
 }

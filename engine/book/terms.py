@@ -75,9 +75,3 @@ class PolicyTerms:
                     own = self.tables[tables[members[0]]].survival(ages[members, None], times[members])
                     alive[members] += own * (1 - alive[members])  # the lives are independent
         return np.where(dates < self.periods[:, None], alive, 0)
-
-
-def terms_of(*arguments: Any) -> Any:
-    from engine.book.terms_builder import terms_of
-
-    return terms_of(*arguments)

@@ -32,7 +32,7 @@ def ready_model(model: Model, scenario: Scenario, market: Market) -> Model:
     return model
 
 
-def model_warnings(model: Model, scenario: Scenario, market: Market, term: float | None = None) -> list[str]:
+def model_warnings(model: Model, scenario: Scenario, market: Market, term: float | None = None) -> list[Note]:
     """Reasons to doubt any value on a fitted surface, for a guarantee of `term` years."""
     if not _has_surface(model):
         return []

@@ -90,16 +90,16 @@ def vega_by_term(scenario: Scenario, cover: Cover = CLAIMS) -> dict[str, float] 
 
 
 @dataclass(frozen=True, kw_only=True)
-class FairFee:
+class FairFeeResult:
     fair_fee: float | None  # a year; None where no fee is enough
     key: str  # the contract's key that it stands for
     reason: str | None
 
 
-def fair_fee(scenario: Scenario) -> FairFee:
+def fair_fee(scenario: Scenario) -> FairFeeResult:
     case = case_of(scenario)
     found = fair_fee_of(case.setup, case.fund, scenario.simulation)
-    return FairFee(fair_fee=found.fair_fee, key=fee_key(case.setup.schedule), reason=found.reason)
+    return FairFeeResult(fair_fee=found.fair_fee, key=fee_key(case.setup.schedule), reason=found.reason)
 
 
 def simulated_value(scenario: Scenario) -> Estimate:
