@@ -1,16 +1,31 @@
 """A discount curve from the rates that markets quote."""
 
+from datetime import date, timedelta
+from typing import NamedTuple
+
 import numpy as np
 
 from engine.base.arrays import Floats
 from engine.base.errors import InputError
+from engine.market import sofr
 from engine.market.curve import Curve
+from engine.market.quotes import DAYS_A_YEAR
 from engine.market.swaps import annuity, fixed_payments
 
 A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12, "daily": 365}
 COMPOUNDINGS = ("continuous", *A_YEAR, "simple")
 _NEAR = 0.04  # years; a payment date this near a quoted maturity needs no swap of its own
-_ROUNDS = 8  # of fixed-point iteration; each shrinks the error by about the size of a coupon
+_ROUNDS = 16  # of fixed-point iteration; each shrinks the error by a coupon, or by the spot lag over the tenor
+_WHOLE_MONTH = 0.01  # months; 0.083 years is one month, and a maturity date a day away from a whole month is not
+
+
+class _Swap(NamedTuple):
+    """A quoted swap. Its times are in years from today."""
+
+    start: float
+    ends: Floats  # of its periods
+    accruals: Floats
+    rate: float
 
 
 def curve_from(kind: str, years: Floats, values: Floats, compoundings: list[str]) -> Curve:
@@ -59,23 +74,56 @@ def _continuous(rates: Floats, spans: Floats, compoundings: list[str]) -> Floats
 
 
 def _from_swaps(years: Floats, rates: Floats, per_year: int) -> Curve:
-    """Bootstrap par swap rates, one maturity after another.
+    """The curve of par swaps that start today and whose periods are exact fractions of a year."""
+    tenors, rates = _every_payment_date(years, rates, per_year)
+    return _bootstrapped(
+        [_Swap(0.0, *fixed_payments(tenor, per_year), rate) for tenor, rate in zip(tenors, rates, strict=True)]
+    )
 
-    Rates joined by straight lines give a swap for every payment date between the quotes.
-    """
+
+def curve_from_sofr_swaps(years: Floats, rates: Floats, compounding: str, today: date) -> Curve:
+    """The curve of par swaps that are dealt `today`, on the dates and the ACT/360 accruals of SOFR swaps."""
+    per_year = A_YEAR[compounding]
+    by_maturity = {}
+    for tenor, rate in zip(*_every_payment_date(years, rates, per_year), strict=True):
+        start, maturity = _start_and_maturity(tenor, today)
+        times, accruals = sofr.times_and_accruals(sofr.period_dates(start, maturity, 12 // per_year), today)
+        by_maturity[maturity] = _Swap(times[0], times[1:], accruals, rate)
+    return _bootstrapped([by_maturity[maturity] for maturity in sorted(by_maturity)])
+
+
+def _start_and_maturity(years: float, today: date) -> tuple[date, date]:
+    """A quote's dates. Whole months are a tenor from the spot start, and other `years` count days from today."""
+    start = sofr.spot_start(today)
+    months = round(12 * years)
+    if months and abs(12 * years - months) < _WHOLE_MONTH:
+        return start, sofr.maturity_after(start, months)
+    maturity = today + timedelta(days=max(round(years * DAYS_A_YEAR), 1))
+    if not months:  # an overnight or weekly rate, which may mature before the spot start
+        return today, maturity
+    return start, maturity
+
+
+def _every_payment_date(years: Floats, rates: Floats, per_year: int) -> tuple[Floats, Floats]:
+    """Tenors and rates with a swap for every payment date, by joining the quotes with straight lines."""
     dates = np.arange(1, int(per_year * years[-1]) + 1) / per_year
-    maturities = np.union1d(years, dates[np.abs(dates[:, None] - years).min(axis=1) > _NEAR])
-    pillars = np.append(0, maturities)
+    tenors = np.union1d(years, dates[np.abs(dates[:, None] - years).min(axis=1) > _NEAR])
+    return tenors, np.interp(tenors, years, rates)
+
+
+def _bootstrapped(swaps: list[_Swap]) -> Curve:
+    """The curve on which each swap is worth nothing, found one maturity after another."""
+    pillars = np.array([0.0, *(swap.ends[-1] for swap in swaps)])
     log_discounts = np.zeros(len(pillars))
-    for at, rate in enumerate(np.interp(maturities, years, rates), 1):
-        times, accruals = fixed_payments(pillars[at], per_year)
+    for at, swap in enumerate(swaps, 1):
+        earlier = np.append(swap.start, swap.ends[:-1])
         log_discounts[at] = log_discounts[at - 1]
-        # A coupon after the last known date depends on the answer, though barely, so a few rounds settle it.
-        has_unknown_coupon = len(times) > 1 and times[-2] > pillars[at - 1] + 1e-9
-        for _ in range(_ROUNDS if has_unknown_coupon else 1):
-            discounts = np.exp(np.interp(times[:-1], pillars[: at + 1], log_discounts[: at + 1]))
-            last_payment_value = 1 - rate * annuity(accruals[:-1], discounts)
+        # A start or a coupon after the last pillar depends on the answer, though barely, so some rounds settle it.
+        depends_on_answer = earlier[-1] > pillars[at - 1] + 1e-9
+        for _ in range(_ROUNDS if depends_on_answer else 1):
+            discounts = np.exp(np.interp(earlier, pillars[: at + 1], log_discounts[: at + 1]))
+            last_payment_value = discounts[0] - swap.rate * annuity(swap.accruals[:-1], discounts[1:])
             if last_payment_value <= 0:
-                raise InputError(f"the swap rates imply no positive discount factor at {pillars[at]:g} years")
-            log_discounts[at] = np.log(last_payment_value / (1 + rate * accruals[-1]))
-    return Curve(tuple(maturities.tolist()), tuple((-log_discounts[1:] / maturities).tolist()))
+                raise InputError(f"the swap rates imply no positive discount factor at {pillars[at]:.3g} years")
+            log_discounts[at] = np.log(last_payment_value / (1 + swap.rate * swap.accruals[-1]))
+    return Curve(tuple(pillars[1:].tolist()), tuple((-log_discounts[1:] / pillars[1:]).tolist()))

@@ -10,6 +10,7 @@ from engine.base.arrays import Floats
 from engine.base.errors import InputError
 
 KEY_YEARS = (2, 5, 10, 20, 30)
+_OVERNIGHT = 1 / 365  # years
 
 
 class _KeyShifts(NamedTuple):
@@ -71,6 +72,11 @@ class Curve:
 
     def zero_rate(self, years: ArrayLike) -> Floats:
         return -np.log(self.discount(years)) / np.asarray(years, dtype=float)
+
+    @property
+    def short_rate(self) -> float:
+        """The overnight rate, compounded continuously."""
+        return float(self.zero_rate(_OVERNIGHT))
 
     def shifted(self, shift: float) -> "Curve":
         """The curve after a parallel shift of its zero rates."""

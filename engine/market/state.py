@@ -33,6 +33,7 @@ class Market:
     today: date
     curve: Curve
     last_pillar: float | None  # years; None for a flat rate
+    has_treasury_curve: bool = False  # the curve is of government bonds' yields, which are not swap rates
     spot: float
     dividend_yield: float | None
     quotes: Quotes | None = None

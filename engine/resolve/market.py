@@ -75,9 +75,11 @@ def _market(
             notes.append(warning(STALE_CHAIN, f"The chain was quoted on {quoted_on}, not on the valuation date."))
     today = today or default_date
 
+    is_treasury = False
     if curve_file is not None:
-        found = curve_file.read(read_curve, today)
+        found = curve_file.read(read_curve, today, last_weekday(clock))
         curve = found.curve
+        is_treasury = found.is_treasury
         today = today or found.quoted_on
         notes += found.notes
     elif inputs.zero_rates is not None:
@@ -88,6 +90,7 @@ def _market(
         today=today or last_weekday(clock),
         curve=curve,
         last_pillar=curve.years[-1] if curve_file or inputs.zero_rates else None,
+        has_treasury_curve=is_treasury,
         spot=inputs.spot or _DEFAULT_SPOT,
         dividend_yield=inputs.dividend_yield,
         notes=tuple(notes),

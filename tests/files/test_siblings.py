@@ -169,7 +169,7 @@ def test_grids(head, cause, tmp_path):
             "continuous",
         ),
         ("Tenor,Type,Quote,Fixed Freq\n1Y,Swap,3,6M\n5Y,Swap,3.5,6M\n10Y,Swap,4,6M", "swap", "semiannual"),
-        ("RIC,Close\nUSDSROIS1Y=,3\nUSDSROIS5Y=,3.5\nUSDSROIS10Y=,4", "swap", "annual"),
+        ("RIC,Close\nGBPOIS1Y=,3\nGBPOIS5Y=,3.5\nGBPOIS10Y=,4", "swap", "annual"),
     ],
     ids=lambda value: str(value)[:24],
 )

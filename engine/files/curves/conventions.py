@@ -14,6 +14,8 @@ from engine.files.curves.words import (
     compounding_in_cell,
     is_not_nominal,
     kinds_in,
+    names_sofr,
+    names_treasuries,
     on_360_days,
     other_subject,
     stated_compounding,
@@ -69,6 +71,15 @@ class CurveTerms:
     def pays_coupons(self) -> bool:
         """Whether the rates are swap rates or par yields, which must be bootstrapped."""
         return self.kind in ("swap", "par")
+
+    @property
+    def is_treasury(self) -> bool:
+        """Whether the rates are government bonds' yields. Par yields are, unless the file says SOFR."""
+        if self.kind == "swap" or names_sofr([self._own]):
+            return False
+        codes = [self._sheet.headings[column] for column in self._place.columns]
+        texts = [self._own, *codes, *self.remarks, self._file_name]
+        return names_treasuries(texts) or (self.kind == "par" and not names_sofr(texts))
 
     def _kind(self) -> str:
         """The kind of rate, as a key of `KINDS`: as stated, or else as is usual in this layout."""
@@ -173,6 +184,11 @@ class CurveTerms:
             return self._hints.day_count == "act/360"
         # Deposits come first, and may count days otherwise than the long rates that matter.
         said = on_360_days([self._place.heading, *self._labels[-1:], *self.remarks])
+        # SOFR is quoted as swap rates or as simple interest. Zero rates that were made from it count days as any do.
+        is_quote = self.kind == "swap" or self.compounding == "simple"
+        texts = [self._own, *self.remarks, self._sheet.table.sheet or "", self._file_name]
+        if said is None and is_quote and names_sofr(texts):
+            return True
         if said is None and self.kind == "swap":
             self._sheet.warn(
                 "day_count_assumed",

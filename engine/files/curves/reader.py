@@ -21,7 +21,7 @@ from engine.files.curves.words import KINDS, is_not_nominal, kinds_in
 from engine.files.tabular.cells import UNITS, about, ask_unit, distinct, is_figure, left_out, listed, mapped, tally
 from engine.files.tabular.dates import month_in, parse_date
 from engine.files.tabular.sheet import Sheet, open_sheet
-from engine.market.bootstrap import curve_from
+from engine.market.bootstrap import curve_from, curve_from_sofr_swaps
 from engine.market.curve import Curve
 from engine.market.history import STALE_DAYS, CurveHistory
 
@@ -44,6 +44,7 @@ _HOLDS = {
 class CurveFile:
     curve: Curve
     quoted_on: date | None
+    is_treasury: bool = False
     dropped: dict[str, int] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
 
@@ -159,8 +160,11 @@ class _Reading:
         days = self.days[np.isfinite(self.values) & self.place.rows[:, None]]
         return np.unique(days[~np.isnat(days)])
 
-    def curve_on(self, day: date | None) -> tuple[Curve, dict[str, int], list[Note]]:
-        """One day's curve, the count of cells left out by reason, and notes on its gaps and leaps."""
+    def curve_on(self, day: date | None, dealt_on: date | None) -> tuple[Curve, dict[str, int], list[Note]]:
+        """One day's curve, the count of cells left out by reason, and notes on its gaps and leaps.
+
+        Swaps on ACT/360 take their dates from `dealt_on`. Without it, every year has 365 days.
+        """
         place = self.place
         cells: Flags = np.broadcast_to(place.rows[:, None], self.values.shape)
         if day:
@@ -201,9 +205,12 @@ class _Reading:
             compoundings = [self.terms.compounding] * len(years)
         else:
             compoundings = [name or self.terms.compounding for name in self.terms.by_row[rows[first]].tolist()]
-        if self.terms.on_360:
-            values = values * (365 / 360)
-        return curve_from(self.terms.kind, years, values, compoundings), dropped, gaps + _leaps(years, rates)
+        if self.terms.on_360 and self.terms.kind == "swap" and dealt_on:
+            curve = curve_from_sofr_swaps(years, values, self.terms.compounding, dealt_on)
+        else:
+            scale = 365 / 360 if self.terms.on_360 else 1.0
+            curve = curve_from(self.terms.kind, years, scale * values, compoundings)
+        return curve, dropped, gaps + _leaps(years, rates)
 
     def _what_was_read(self) -> str:
         """The rates' conventions in words, as in zero rates with annual compounding."""
@@ -244,12 +251,12 @@ class _Reading:
         return earlier[-1].item()
 
 
-def read_curve(path: Path, hints: CurveHints, today: date | None = None) -> CurveFile:
-    """The discount curve that a file gives for the valuation date, `today`."""
+def read_curve(path: Path, hints: CurveHints, today: date | None = None, fallback: date | None = None) -> CurveFile:
+    """The discount curve that a file gives for the valuation date: `today`, or else the file's, or else `fallback`."""
     reading = _Reading(path, hints, today)
     listed_day = reading.day_for(today)
-    curve, dropped, doubts = reading.curve_on(listed_day)
     day = listed_day or reading.date_in([reading.place.heading, *reading.terms.remarks])
+    curve, dropped, doubts = reading.curve_on(listed_day, today or day or fallback)
     dropped = {reason: count for reason, count in (reading.place.dropped | dropped).items() if count}
     notes = reading.notes(f"dated {day}" if day else "with no date of its own", dropped)
     notes += doubts
@@ -270,7 +277,13 @@ def read_curve(path: Path, hints: CurveHints, today: date | None = None) -> Curv
                 notes.append(
                     warning("name_of_another_day", f"Its name suggests {named}, which is not the valuation date.")
                 )
-    return CurveFile(curve=curve, quoted_on=day, dropped=dropped, notes=about(path.name, notes))
+    return CurveFile(
+        curve=curve,
+        quoted_on=day,
+        is_treasury=reading.terms.is_treasury,
+        dropped=dropped,
+        notes=about(path.name, notes),
+    )
 
 
 def read_curve_history(path: Path, hints: CurveHints) -> CurveHistory:
@@ -279,12 +292,14 @@ def read_curve_history(path: Path, hints: CurveHints) -> CurveHistory:
     dates = reading.dates
     if not len(dates):
         raise InputError("is not a history of curves: its rates have no dates")
-    reading.curve_on(dates[-1].item())  # a file that gives no curve at all is refused now
+    last = dates[-1].item()
+    reading.curve_on(last, last)  # a file that gives no curve at all is refused now
 
     @cache
     def curve_at(position: int) -> Curve:
+        day = dates[position].item()
         try:
-            return reading.curve_on(dates[position].item())[0]
+            return reading.curve_on(day, day)[0]
         except InputError as error:
             raise InputError(f"{path.name}, on {dates[position]}: {error}") from None
 

@@ -35,7 +35,8 @@ _CODES = [
         rf"(?:.*\.)?if{_ECB}": _INSTANT,
         r"zc(?P<cents>\d{3,4})yr": _ZERO,
         # Bloomberg, where A to K are one to eleven months
-        r"(?:usosfr|usso|eeswe|bpsws|eusa)(?=\w)(?P<y>\d+)?(?P<letter>[a-k])?(?: .*)?": "swap rates, paid annually",
+        r"usosfr(?=\w)(?P<y>\d+)?(?P<letter>[a-k])?(?: .*)?": "SOFR swap rates, paid annually",
+        r"(?:usso|eeswe|bpsws|eusa)(?=\w)(?P<y>\d+)?(?P<letter>[a-k])?(?: .*)?": "swap rates, paid annually",
         rf"ussw(?:ap)?{_Y}(?: .*)?": "swap rates, paid semiannually",
         rf"usgg{_ANY}(?: .*)?": "par yields",
         rf"(?:y|yr|year)[ _]?{_Y}|(?:m|month)[ _]?(?P<m>\d+)": "",

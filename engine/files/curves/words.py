@@ -55,6 +55,7 @@ _NOT_NOMINAL = (
     r"|^real$|\btips\b|inflation|index linked|breakeven|\blinkers?\b"
     r"|\breal(zins|rendite)|\b(reel(le)?s?|real[ei]s?|oate?i)\b"
 )
+_DENIED = r"\b(not|non|rather than) \w+"
 _NO_RATES = r"\bspreads?\b(?! \d)|\bvols?\b(?! \d)|volatilit\w+\b(?! adj)|swaption"
 
 
@@ -141,6 +142,17 @@ def on_360_days(texts: Iterable[str]) -> bool | None:
         if found := re.search(r"\b(?:(act|actual|a) ?360|30e? 360|(?:act|actual|a) ?(?:365|act))", text):
             return found[1] is not None
     return None
+
+
+def names_sofr(texts: Iterable[str]) -> bool:
+    """Whether any text names SOFR, in words or in a vendor's code."""
+    return any(re.search(r"sofr|usosfr|usdsrois", re.sub(_DENIED, "", words(text))) for text in texts)
+
+
+def names_treasuries(texts: Iterable[str]) -> bool:
+    """Whether any text names government bonds, in words or by the Federal Reserve's codes for its fitted curves."""
+    pattern = r"treasur|\b(ust|cmt|govt|government|gilts?|bunds?)\b|\b(sven[ypf]|threef[yf]|feds200628)"
+    return any(re.search(pattern, re.sub(_DENIED, "", words(text))) for text in texts)
 
 
 def is_not_nominal(text: str) -> bool:

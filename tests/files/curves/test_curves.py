@@ -15,6 +15,7 @@ from tests.files.made_up import workbook, written
 
 TODAY = date(2026, 1, 5)
 CONTINUOUS, ANNUAL, SEMIANNUAL = math.exp(-0.08), 1.04**-2, 1.02**-4  # two years at 4%
+ON_360 = (1 + 0.04 * 365 / 360) ** -2  # neither year from TODAY has a leap day
 ECB = "YC.B.U2.EUR.4F.G_N_{}.SV_C_YM.{}"
 
 
@@ -38,7 +39,7 @@ def read(folder, text, name="file.csv", **hints):
         ("Tenor,2026-01-02,2026-01-05,2026-01-06\n1Y,5,3,6\n2Y,5,4,6", CONTINUOUS),
         ("date,tenor,zero\n2026-01-02,1Y,5\n2026-01-02,2Y,5\n2026-01-05,1Y,3\n2026-01-05,2Y,4", CONTINUOUS),
         (",tenor,rate\n0,ON,3\n1,1Y6M,3\n2,2Y,4", CONTINUOUS),
-        ("Ticker,Tenor,Bid,Ask\nUSOSFR1 Curncy,1Y,3.9,4.1\nUSOSFR2 Curncy,2Y,3.8,4.2", ANNUAL),
+        ("Ticker,Tenor,Bid,Ask\nUSOSFR1 Curncy,1Y,3.9,4.1\nUSOSFR2 Curncy,2Y,3.8,4.2", ON_360),
         ("Security,PX_LAST\nUSSW1 Curncy,4\nUSSW2 Curncy,4", SEMIANNUAL),
         ("Laufzeit;Zinssatz\n1 Jahr;3,0\n2 Jahre;4,0", CONTINUOUS),
         ("Date,Discount factor\n2026-01-05,1\n2027-01-05,0.97\n2028-01-05,0.93", 0.93),
@@ -60,8 +61,13 @@ def read(folder, text, name="file.csv", **hints):
         ("Real-time zero rates\nTenor,Rate,Published\n1Y,3,Monthly\n2Y,4,Monthly", CONTINUOUS),
         # Kinds
         ("Tenor,Swap rate,Fixed frequency\n1Y,4,6M\n2Y,4,6M", SEMIANNUAL),
-        ("SOFR OIS\nTenor,Rate\n1Y,4\n2Y,4", ANNUAL),
-        ("SOFR swap rates; ACT/360\nTenor,Rate\n1Y,4\n2Y,4", (1 + 0.04 * 365 / 360) ** -2),
+        ("SOFR OIS\nTenor,Rate\n1Y,4\n2Y,4", ON_360),
+        ("RIC,Close\nUSDSROIS1Y=,4\nUSDSROIS2Y=,4", ON_360),
+        ("Date,USOSFR1,USOSFR2\n2026-01-05,4,4", ON_360),
+        ("SOFR swaps, restated on ACT/365\nTenor,Rate\n1Y,4\n2Y,4", ANNUAL),
+        ("SONIA swaps, not SOFR\nTenor,Rate\n1Y,4\n2Y,4", ANNUAL),
+        ("SOFR zero rates\nTenor,Rate\n1Y,3\n2Y,4", CONTINUOUS),
+        ("SOFR swap rates; ACT/360\nTenor,Rate\n1Y,4\n2Y,4", ON_360),
         ("Swap rates: semi-annual fixed vs quarterly floating\nTenor,Mid\n1Y,4\n2Y,4", SEMIANNUAL),
         ("Zero rates bootstrapped from swaps\nTenor,Rate\n1Y,3\n2Y,4", CONTINUOUS),
         ("Type,Tenor,Rate\nDeposit,1Y,9\nFuture,15M,96.1\nSwap,1Y,4\nSwap,2Y,4", ANNUAL),
