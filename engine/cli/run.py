@@ -10,13 +10,14 @@ from pathlib import Path
 
 from engine import api
 from engine.base.errors import InputError
+from engine.base.paths import same_file
 from engine.base.progress import watching
 from engine.cli.arguments import parser
 from engine.cli.summary import summary
 from engine.files.store.days import DAY_FILES, is_saved_day, open_day
 from engine.files.store.scenarios import data_files, scenario_text
 from engine.files.store.writing import write_files
-from engine.jobs.days.attribution import of_the_earlier_day, same_file
+from engine.jobs.days.attribution import of_the_earlier_day
 from engine.scenario.scenario import Scenario
 
 # Exit statuses.
@@ -84,7 +85,7 @@ def _outputs(scenario: Scenario, flags: argparse.Namespace) -> dict[str, Path]:
             earlier = [file for _, file in data_files(open_day(flags.before).scenario)]
         taken += filter(None, (flags.before, flags.position, *earlier))
     for path in paths.values():
-        if is_saved_day(path.parent) and path.name in DAY_FILES:
+        if is_saved_day(path.parent) and any(same_file(path, path.with_name(name)) for name in DAY_FILES):
             raise InputError(f"cannot write {path}: it is part of a saved day, which stays as it is")
         if any(same_file(path, file) for file in taken):
             raise InputError(f"cannot write {path}: this command reads or writes that file already")

@@ -10,6 +10,7 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.base.errors import InputError
+from engine.base.notes import warning
 from engine.calibration.sample import at_the_money, choose_sample, reaches_the_money
 from engine.calibration.search import at_the_edge
 from engine.calibration.term_structure import falling_variance
@@ -98,7 +99,7 @@ def volatilities(scenario: Scenario, position: int = 0) -> Volatilities:
             misfit = sample.rmse(model, business_time(sample.expiries)), len(sample.vols)
             warnings += [*at_the_edge(model), *falling_variance([each.series for each in sample.slices])]
         except InputError as error:
-            warnings.append(str(error))
+            warnings.append(warning("no_sample", str(error)))
     strip = None
     if case is not None and (at_market := value_at_market_vols(case)) is not None:
         strip = solution_at(case.setup, case.fund).values[0], at_market
