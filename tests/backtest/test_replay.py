@@ -1,3 +1,4 @@
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,11 @@ from engine.base.hints import CurveHints, Hints
 from engine.files.curves.reader import read_curve_history
 from engine.files.exports.table import Export
 from engine.files.histories.reader import read_history
-from engine.hedging.instruments.swaps import par_rate, swap_key_rates, swap_value
+from engine.hedging.instruments.legs import Leg
+from engine.hedging.instruments.swaps import par_rate, swap_key_rates, swap_price
 from engine.jobs.hedging.backtest import backtested, one_path
 from engine.market.curve import KEY_YEARS, Curve
+from engine.market.state import Market
 from engine.pricing.recursion.backward import CLAIMS
 from resources import SAMPLES
 from tests import cases
@@ -181,14 +184,22 @@ def test_the_hedger_on_each_paths_curve_agrees_with_pricing_on_it(model):
         assert row + strip == pytest.approx(list(price["key_rates"].values()), abs=2e-3 * abs(price["rho"]))
 
 
+def of_plain_swaps(measure, curve, rates):
+    """What `measure` gives for the order's plain swap of each of `KEY_YEARS`."""
+    market = Market(today=date(2026, 1, 5), curve=curve, last_pillar=None, spot=100, dividend_yield=0)
+    terms = {"instrument": "swap", "quantity": 1, "multiplier": 1, "bid": 0, "ask": 0}
+    maturities = [market.today + timedelta(365 * years) for years in KEY_YEARS]
+    return [measure(Leg(expiry=day, strike=rate, **terms), market) for day, rate in zip(maturities, rates, strict=True)]
+
+
 def test_the_swaps_are_the_orders():
     wanted = np.array([[-1.0, -3.0, -8.0, -2.0, 0.0], [0.5, -1.0, 0.0, 0.0, -4.0]])
     swaps = Swaps.matching(wanted, CURVES)
     for curve, rates, notionals, row in zip(CURVES, swaps.rates, swaps.notionals, wanted, strict=True):
-        assert rates == pytest.approx([par_rate(curve, years) for years in KEY_YEARS])
-        assert notionals @ list(map(swap_key_rates, [curve] * 5, KEY_YEARS, rates)) == pytest.approx(row, abs=1e-9)
+        assert rates == pytest.approx(of_plain_swaps(par_rate, curve, rates))
+        assert notionals @ of_plain_swaps(swap_key_rates, curve, rates) == pytest.approx(row, abs=1e-9)
     assert swaps.gains(CURVES, 1.5, [curve.seen_from(1.5) for curve in CURVES]) == pytest.approx([0, 0], abs=1e-12)
-    closed = swaps.notionals[0] @ list(map(swap_value, [CURVES[1]] * 5, KEY_YEARS, swaps.rates[0]))
+    closed = swaps.notionals[0] @ of_plain_swaps(swap_price, CURVES[1], swaps.rates[0])
     assert swaps.gains(CURVES, 0.0, CURVES[::-1])[0] == pytest.approx(closed)
 
 

@@ -75,11 +75,15 @@ class CurveTerms:
     @property
     def is_treasury(self) -> bool:
         """Whether the rates are government bonds' yields. Par yields are, unless the file says SOFR."""
-        if self.kind == "swap" or names_sofr([self._own]):
+        if self.kind == "swap":
             return False
-        codes = [self._sheet.headings[column] for column in self._place.columns]
-        texts = [self._own, *codes, *self.remarks, self._file_name]
-        return names_treasuries(texts) or (self.kind == "par" and not names_sofr(texts))
+        headings = [self._sheet.headings[column] for column in self._place.columns]
+        for texts in ([self._own, *headings], self.remarks, [self._file_name]):  # the nearest to the numbers first
+            if names_treasuries(texts):
+                return True
+            if names_sofr(texts):
+                return False
+        return self.kind == "par"
 
     def _kind(self) -> str:
         """The kind of rate, as a key of `KINDS`: as stated, or else as is usual in this layout."""
