@@ -31,6 +31,7 @@ def order_figures(ordered: Ordered) -> dict[str, Any]:
     if ordered.settings.target == "net":
         figures["net_liability"] = ordered.owed
     if (roll := plan.roll) is not None:
+        figures["futures_to_close"] = plan.futures_to_close
         figures["roll"] = {"before": asdict(roll.before), "after": asdict(roll.after), "measured": roll.measured}
     return figures
 

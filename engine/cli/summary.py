@@ -25,7 +25,7 @@ _TITLES = {
     "days": "Values on each day, and the cash paid between",
     "to_update": "Still to update",
 }
-_OF_THE_TRADES = ("futures", "legs", "cost_mid", "cost_spread")
+_OF_THE_TRADES = ("futures", "futures_to_close", "legs", "cost_mid", "cost_spread")
 _INDEX_RISK = ("unhedged_std", "residual_std", "worst_gap", "settlement_std")
 
 Lines = list[str]

@@ -8,9 +8,10 @@ import numpy as np
 
 from engine.base.notes import Note, remark, warning
 from engine.hedging.instruments.legs import Leg, Legs, leg_values, payoff_of
-from engine.hedging.instruments.position import marked, market_value, quote_of
-from engine.hedging.instruments.swaps import swap_value
+from engine.hedging.instruments.position import marked, market_value, quote_of, settled
+from engine.hedging.instruments.swaps import accrual_remarks, swap_paid
 from engine.market.black import black_out_of_the_money, implied_vols
+from engine.market.futures import fair_price, index_scale, root_quoted
 from engine.market.quotes import intrinsic
 from engine.market.state import Market
 from engine.scenario.case import Setup
@@ -25,20 +26,29 @@ class HeldHedge:
         self.legs = marked(position, market, setup)
         self.start = market_value(self.legs, market, setup)
         self.gross = sum(abs(leg.size) * max(leg.strike or 0, 1) for leg in self.legs)
-        self._stale = sum(leg.expiry <= market.today for leg in position)
+        self._stale = sum(leg.expiry <= market.today for leg in settled(position, market))
+        self._futures = [leg for leg in self.legs if leg.instrument == "future"]
         self._quoted = {leg: _volatility(leg, market) for leg in self.legs if leg.is_option and quote_of(leg, market)}
 
     def paid(self, day: date, index: float) -> float:
         """What the position pays up to `day`, without interest. What expires settles at `index`."""
-        expired = [leg for leg in self.legs if leg.expiry <= day and leg.instrument != "swap"]
-        swaps = (leg for leg in self.legs if leg.instrument == "swap")
-        return payoff_of(expired, np.array([index])).item() + sum(_accrued(leg, self.market, day) for leg in swaps)
+        expired = [leg for leg in self.legs if leg.expiry <= day and leg.instrument not in ("swap", "future")]
+        final_price = index / index_scale(self.market)
+        final_margin = sum(_margin(leg, final_price) for leg in self._futures if leg.expiry <= day)
+        coupons = sum(leg.size * swap_paid(leg, self.market, day) for leg in self.legs if leg.instrument == "swap")
+        return payoff_of(expired, np.array([index])).item() + final_margin + coupons
+
+    def margin(self, later: Market) -> float:
+        """The variation margin, without interest, of the futures that are still open on a later day."""
+        live = (leg for leg in self._futures if leg.expiry > later.today)
+        return sum((_margin(leg, fair_price(later, leg.expiry)) for leg in live), 0.0)
 
     def between(self, market: Market, setup: Setup, dividends: Market) -> float:
         """The position's value on the date, spot and curve of `market`, with the dividend yields of `dividends`."""
         total = 0.0
+        root = root_quoted(market)
         for expiry in sorted({leg.expiry for leg in self.legs if leg.expiry > market.today}):
-            plain = replace(market, quotes=None, dividend_yield=_dividend_yield(dividends, expiry))
+            plain = replace(market, quotes=None, root=root, dividend_yield=_dividend_yield(dividends, expiry))
             legs = [leg for leg in self.legs if leg.expiry == expiry]
             total += leg_values(tuple(leg for leg in legs if leg not in self._quoted), plain, setup, np.ones(1)).sum()
             for leg in (leg for leg in legs if leg in self._quoted):
@@ -48,8 +58,8 @@ class HeldHedge:
         return float(total)
 
     def at_marks(self, market: Market, setup: Setup) -> float:
-        """The position's value at a day's own quotes, and at the model's prices where it has none."""
-        return market_value(self.legs, market, setup)
+        """The position's value at a day's own quotes, or else at the model's prices, with its futures' `margin`."""
+        return market_value(self.legs, market, setup) + self.margin(market)
 
     def notes(self, later: Market, settlement: float | None) -> tuple[list[Note], list[Note]]:
         """Warnings and remarks on how the position was settled and marked."""
@@ -59,15 +69,19 @@ class HeldHedge:
             warnings.append(warning("expired_rows", text))
         expired = {leg.expiry for leg in self.legs if leg.expiry <= later.today and leg.instrument != "swap"}
         if expired:
-            settled = f"What expired on {', '.join(map(str, sorted(expired)))} is settled at"
+            opening = f"What expired on {', '.join(map(str, sorted(expired)))} is settled at"
             if settlement is None:
-                text = f"{settled} the later day's spot, {later.spot:,.2f}. Give the settlement if it differs."
+                text = f"{opening} the later day's spot, {later.spot:,.2f}. Give the settlement if it differs."
                 warnings.append(warning("settled_at_spot", text))
             else:
-                remarks.append(remark("settlement", f"{settled} {settlement:,.2f}."))
+                remarks.append(remark("settlement", f"{opening} {settlement:,.2f}."))
             text = "Time has the payoff of what expired at the earlier day's spot, and index the rest."
             remarks.append(remark("payoff_by_step", text))
-        return warnings + self._doubts_on_marks(later), remarks + self._basis_of_marks()
+        if self._futures:
+            remarks.append(remark("futures_marks", "Futures are at their fair prices, and pay their gains as margin."))
+        return warnings + self._doubts_on_marks(later), remarks + self._basis_of_marks() + accrual_remarks(
+            self.legs, later
+        )
 
     def _doubts_on_marks(self, later: Market) -> list[Note]:
         warnings = []
@@ -97,13 +111,9 @@ class HeldHedge:
         return [remark("marks", text)]
 
 
-def _accrued(swap: Leg, market: Market, day: date) -> float:
-    """What a swap has accrued by `day`, which its value leaves out: what it sheds if the forward rates come true."""
-    years = market.years_to(swap.expiry)
-    rate = swap.strike or 0.0
-    gone = min(market.years_to(day), years)
-    left = swap_value(market.curve.seen_from(gone), years - gone, rate) if gone < years else 0.0
-    return swap.size * (swap_value(market.curve, years, rate, after=gone) - left) if gone else 0.0
+def _margin(future: Leg, price: float) -> float:
+    """What a marked future pays when its price moves to `price`."""
+    return future.size * (price - (future.strike or 0.0))
 
 
 def _dividend_yield(market: Market, expiry: date) -> float:

@@ -39,7 +39,6 @@ ROOTS = {
     "XEO": Root("OEX"),
     "SYN": Root("SYN"),  # the synthetic sample's
 }
-E_MINIS = {"SPX": 50.0, "NDX": 20.0, "RUT": 50.0, "DJI": 5.0}  # money for each index point of the usual future
 
 
 def root_named(name: str) -> Root:

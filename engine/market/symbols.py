@@ -6,9 +6,9 @@ from datetime import date, timedelta
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _ROOT = r"(?:O:|OPRA:|['.$^+-]{1,2})?(?P<root>[A-Z][A-Z0-9./]{0,5}?)"
-_NAME = f"(?P<month>{'|'.join(_MONTHS)})"
+_NAME = f"(?P<month>{'|'.join(MONTHS)})"
 _TYPE = r"(?P<type>C|P|CALL|PUT)"
 _STRIKE = r"\$?(?P<strike>\d{1,3}(?:,\d{3})+(?:\.\d*)?|\d{1,7}(?:\.\d*)?)"
 _EITHER_ORDER = (rf"{_TYPE} ?{_STRIKE}", rf"{_STRIKE}[ -]?{_TYPE}")
@@ -99,7 +99,7 @@ def _symbol(parts: dict[str, str]) -> OptionSymbol | None:
         month += 1
     else:
         is_put = parts["type"][0] == "P"
-        month = int(parts["month"]) if parts["month"].isdigit() else _MONTHS.index(parts["month"]) + 1
+        month = int(parts["month"]) if parts["month"].isdigit() else MONTHS.index(parts["month"]) + 1
     year = int(parts["year"])
     if year <= 99:  # options have been listed since 1973
         year += 2000 if year < 70 else 1900

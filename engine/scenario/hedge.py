@@ -12,6 +12,9 @@ class HedgeSettings(Inputs):
     expiries: tuple[Day, ...] | None = field(
         "Expiries", "For a book. By default the chain's liquid monthly ones, or else month ends.", None
     )
+    conventions: Literal["plain", "usd"] = field(
+        "Conventions", "A forward and idealised swaps, or listed futures and SOFR swaps that can be dealt.", "plain"
+    )
     root: str | None = field("Root", "The options' root symbol, such as SPX. Roots are never mixed.", None)
     multiplier: Number = field("Multiplier", "Money for each index point of one lot.", 100.0, ge=1e-6, le=1e9)
     futures_multiplier: Number = field(

@@ -15,7 +15,9 @@ from gui.widgets.columns import grouped_bars
 AnyPage = TypeVar("AnyPage", bound=Page)
 
 ORDER_CONTROLS = tuple(f"hedge.{name}" for name in ("max_legs", "rates", "vega", "target", "position"))
-RARE_CONTROLS = tuple(f"hedge.{name}" for name in ("root", "method", "whole_lots", "multiplier", "futures_multiplier"))
+RARE_CONTROLS = tuple(
+    f"hedge.{name}" for name in ("conventions", "root", "method", "whole_lots", "multiplier", "futures_multiplier")
+)
 RISK_CONTROLS = tuple(f"hedge.{name}" for name in ("rates", "vega", "level_move", "slope_move", "vol_move"))
 
 _RISK = "Residual risk"
@@ -31,7 +33,8 @@ _CROSS_TERM = (
 _TIPS = {
     _TOTAL: "The standard deviation at expiry, with the index, rates, volatility and any basis moving together.",
     _COVERS: "The hedge's share of the guarantee's delta, rho and vega.",
-    "Futures to trade": "The forward rows, as futures on the full-size index. Negative is a sale.",
+    "Futures to trade": "The future rows, net of all months, or the forward rows as futures. Negative is a sale.",
+    "Futures to close": "To trade as well: the futures that have outlived the position's forward rows.",
     "Settlement day": "The risk from the open, when the options settle, to the close. It is in no other figure.",
     "Residual index risk": "The gap's standard deviation at expiry. It counts the index alone.",
     "Worst gap": "The most that the hedge underpays, for an index from 50% to 150% of the forward.",
@@ -48,6 +51,10 @@ def share(part: float, whole: float, of: str) -> str:
 
 def _name(leg: Leg) -> str:
     """A leg's name in the table: its symbol, which holds an option's expiry and type, or else those in words."""
+    if leg.instrument == "swap" and leg.start:
+        return f"{leg.symbol or 'swap'} {leg.start} to {leg.expiry}"
+    if leg.instrument == "future":
+        return f"{leg.symbol} future"
     return leg.symbol or f"{leg.instrument} {leg.expiry}"
 
 
@@ -84,6 +91,8 @@ def order_page(ordered: Ordered) -> Page:
         "Futures to trade": amount(plan.futures, 4),
         _COST: f"{amount(trades.cost_mid)}  + {amount(trades.cost_spread, 4)}",
     }
+    if plan.futures_to_close:
+        figures["Futures to close"] = amount(plan.futures_to_close, 4)
     if ordered.settings.target == "net" and not plan.roll:
         figures["Net liability"] = amount(ordered.owed)
     if plan.settlement_std:

@@ -95,7 +95,7 @@ def black_value(rows, market, vol, *, move=1.0, curve=None):
             deviation = (vol(row) if callable(vol) else vol) * years**0.5
             d = np.log(forward / strike) / deviation + deviation / 2
             price = forward * ndtr(d) - strike * ndtr(d - deviation) - price * (row["instrument"] == "put")
-        total += size(row) * discount * price
+        total += size(row) * price * (1 if row["instrument"] == "future" else discount)
     return total
 
 

@@ -3,7 +3,8 @@
 from engine.files.exports.table import Export
 from engine.hedging.instruments.legs import Order
 
-_HEDGE_COLUMNS = ("instrument", "symbol", "expiry", "strike", "quantity", "multiplier", "bid", "ask", "price", "cost")
+_TERMS = ("instrument", "symbol", "expiry", "strike", "quantity", "multiplier")
+_HEDGE_COLUMNS = (*_TERMS, "bid", "ask", "price", "cost", "start", "day_count")
 
 
 def hedge_export(order: Order) -> Export:

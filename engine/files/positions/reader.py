@@ -1,4 +1,4 @@
-"""The position held: an earlier hedge CSV, or a broker's list of options by their symbols."""
+"""The position held: an earlier hedge CSV, or a broker's list of options and futures by their symbols."""
 
 import math
 import re
@@ -13,24 +13,28 @@ from engine.base.arrays import Flags
 from engine.base.errors import Ambiguous, InputError
 from engine.base.hints import Hints
 from engine.base.limits import MAX_AMOUNT
-from engine.base.notes import Note
+from engine.base.notes import Note, routine
 from engine.files.chains.facts import STRIKE_TOLERANCE
 from engine.files.chains.underlyings import tickers
+from engine.files.positions.futures import future_in, names_a_future
 from engine.files.positions.sides import signed_quantities
 from engine.files.tabular.cells import about, distinct, is_fault, listed
 from engine.files.tabular.headings import Layout
 from engine.files.tabular.sheet import Sheet, open_sheet
 from engine.hedging.instruments.legs import Leg
+from engine.hedging.instruments.swaps import SOFR_DAY_COUNT
+from engine.market.futures import PRODUCTS, Future
 from engine.market.roots import ROOTS, root_named, settlement_day
 from engine.market.symbols import OptionSymbol, parse_symbol
 
 _OPTIONS = ("put", "call")
 _STRUCK = (*_OPTIONS, "forward")
-_INSTRUMENTS = (*_STRUCK, "swap", "cash")
+_INSTRUMENTS = (*_STRUCK, "future", "swap", "cash")
 _OTHER_NAMES = {"p": "put", "c": "call", "puts": "put", "calls": "call"}
 _TERMS = ("instrument", "expiry", "strike")  # what a row must give where it has no symbol
 _OWN_COLUMNS = (*_TERMS, "quantity", "multiplier")  # as the product's own hedge CSV has them
 _CASH = re.compile(r"money market|cash|pending", re.IGNORECASE)
+_ACT_360 = re.compile(r"a(ct(ual)?)?[ /_-]*360", re.IGNORECASE)
 POSITION = Layout(
     "a hedge file or a broker's position",
     {
@@ -40,6 +44,8 @@ POSITION = Layout(
         "strike": "k, strike price",
         "quantity": "qty, lots, position, contracts, net position, pos",
         "multiplier": "contract size, mult",
+        "start": "start date, effective date",
+        "day_count": "day count, daycount, day count convention",
         "long": "long quantity, long qty, long position, long lots",
         "short": "short quantity, short qty, short position, short lots",
         "side": "long short, buy sell, direction, b s, l s",
@@ -65,6 +71,9 @@ class _Row(NamedTuple):
     strike: float
     quantity: float
     multiplier: float
+    start: date | None
+    start_text: str
+    day_count: str
 
 
 def read_position_file(path: Path, hints: Hints) -> PositionFile:
@@ -77,12 +86,15 @@ def read_position_file(path: Path, hints: Hints) -> PositionFile:
     symbol_column = sheet.found.get("symbol", [0])[0]
     symbols = [next((text for text in (row[symbol_column], *row) if parse_symbol(text)), "") for row in cells]
     amounts = ["long", "short"] if "quantity" not in sheet and "long" in sheet else ["quantity"]
-    required = amounts if any(symbols) else [*_TERMS, *amounts]
+    name_columns = [*sheet.found.get("symbol", ()), *sheet.head.rivals.get("symbol", ())]
+    names = [[row[column] for column in name_columns] for row in cells]
+    has_futures = any(map(names_a_future, names))
+    required = amounts if any(symbols) or has_futures else [*_TERMS, *amounts]
     sheet.require(*required)
     if "short" in sheet:
         amounts.append("short")
     underlyings = tickers(sheet) if "ticker" in sheet or not is_own_file else sheet.texts("")
-    rows = _rows(sheet, symbols)
+    rows = _rows(sheet, [bool(symbol) or names_a_future(each) for symbol, each in zip(symbols, names, strict=True)])
     market_values = sheet.numbers(sheet.found.get("worth", [""])[0])
 
     legs = []
@@ -92,7 +104,7 @@ def read_position_file(path: Path, hints: Hints) -> PositionFile:
         row = rows[at]
         option = parse_symbol(symbols[at])
         is_tax_lot = sheet.texts("detail")[at].lower() == "lot"  # part of a holding that has its own row
-        if is_tax_lot or (not option and _holds_nothing(row, cells[at], sheet, amounts)):
+        if is_tax_lot or (not option and _holds_nothing(row, cells[at], names[at], sheet, amounts)):
             skipped_lines.append(str(sheet.lines[at]))
             continue
         try:
@@ -100,6 +112,8 @@ def read_position_file(path: Path, hints: Hints) -> PositionFile:
                 raise InputError("has more cells than headings")
             if option:
                 row = _with_symbol(row, option, symbols[at])
+            elif future := future_in(row.instrument, names[at], row.expiry):
+                row = _as_future(row, *future, sheet)
             if row.instrument in _OPTIONS and market_values[at] < 0 < row.quantity:
                 raise InputError("its market value is negative, but not its quantity. Give a short one a minus sign")
             root = option.root if option else ""
@@ -116,9 +130,23 @@ def read_position_file(path: Path, hints: Hints) -> PositionFile:
     if len(indices) > 1 and indices & ROOTS.keys():
         raise InputError(f"holds options on {listed(sorted(indices))}. Keep only those on the index that is hedged")
     if skipped_lines:
-        text = f"Left out, as they hold no option, forward or swap of their own: lines {listed(skipped_lines)}."
+        text = f"Left out, as they hold no option, future, forward or swap of their own: lines {listed(skipped_lines)}."
         sheet.warn("rows_without_holding", text)
     return PositionFile(tuple(legs), about(path.name, sheet.notes))
+
+
+def _as_future(row: _Row, symbol: str, future: Future, sheet: Sheet) -> _Row:
+    """The row as a future. Its price is only checked, because what it has gained was paid as variation margin."""
+    if not symbol:
+        return row._replace(instrument="future", expiry=future.expiry)
+    multiplier = PRODUCTS[future.product].multiplier
+    if not math.isnan(row.multiplier) and row.multiplier != multiplier:
+        text = f"{future.product} futures are {multiplier:g} a point, but its own {row.multiplier:g} was taken."
+        sheet.warn("futures_size", text)
+        multiplier = row.multiplier
+    if symbol != future.symbol:
+        sheet.notes.append(routine("futures_year", f"The year of {symbol} is the nearest to the valuation date."))
+    return row._replace(instrument="future", symbol=symbol, expiry=future.expiry, multiplier=multiplier)
 
 
 def _with_usual_multiplier(row: _Row, root: str, sheet: Sheet) -> _Row:
@@ -151,9 +179,11 @@ def _selected(sheet: Sheet, rows: list[_Row]) -> Flags:
     return np.ones(len(rows), dtype=bool)
 
 
-def _holds_nothing(row: _Row, cells: list[str], sheet: Sheet, amounts: list[str]) -> bool:
+def _holds_nothing(row: _Row, cells: list[str], names: list[str], sheet: Sheet, amounts: list[str]) -> bool:
     """Whether the row is a total, a remark, or a broker's line for cash."""
-    if "strike" in sheet and row.instrument in _INSTRUMENTS:
+    if ("strike" in sheet and row.instrument in _INSTRUMENTS) or (
+        names_a_future(names) and math.isfinite(row.quantity)
+    ):
         return False
     columns = [sheet.column(meaning) for meaning in amounts]
     labels = " ".join(cells[: min(columns)])
@@ -162,12 +192,12 @@ def _holds_nothing(row: _Row, cells: list[str], sheet: Sheet, amounts: list[str]
     return bool(is_cash or "total" in labels.lower().split() or not has_amount)
 
 
-def _rows(sheet: Sheet, symbols: list[str]) -> list[_Row]:
+def _rows(sheet: Sheet, has_symbol: list[bool]) -> list[_Row]:
     """What the columns say of each row. Unclear dates do not matter where every row has a symbol."""
     try:
         expiries = sheet.dates("expiry").tolist()
     except Ambiguous:
-        if not all(symbols):
+        if not all(has_symbol):
             raise
         expiries = [None] * len(sheet)
     strikes = sheet.numbers("strike")
@@ -175,7 +205,10 @@ def _rows(sheet: Sheet, symbols: list[str]) -> list[_Row]:
     multipliers = sheet.numbers("multiplier")
     kinds = [_OTHER_NAMES.get(text.lower(), text.lower()) for text in sheet.texts("instrument").tolist()]
     names = [text.removeprefix("'") for text in sheet.texts("symbol").tolist()]
-    return list(map(_Row, kinds, names, expiries, strikes.tolist(), quantities.tolist(), multipliers.tolist()))
+    starts = sheet.dates("start").tolist() if "swap" in kinds else [None] * len(sheet)
+    swap_texts = (sheet.texts("start").tolist(), sheet.texts("day_count").tolist())
+    numbers = (strikes.tolist(), quantities.tolist(), multipliers.tolist())
+    return list(map(_Row, kinds, names, expiries, *numbers, starts, *swap_texts))
 
 
 def _with_symbol(row: _Row, option: OptionSymbol, text: str) -> _Row:
@@ -202,10 +235,11 @@ def _with_symbol(row: _Row, option: OptionSymbol, text: str) -> _Row:
 def _leg(row: _Row, sheet: Sheet) -> Leg:
     """The row as a leg with no quote, once each of its terms is checked."""
     kind = row.instrument
-    if kind not in _INSTRUMENTS or ("strike" not in sheet and kind not in _OPTIONS):
+    if kind not in _INSTRUMENTS or ("strike" not in sheet and kind not in (*_OPTIONS, "future")):
         named = kind if "strike" in sheet else row.symbol
         raise InputError(
-            f"'{named[:30]}' is not put, call, forward, swap or cash, and no option's symbol. Correct or remove the row"
+            f"'{named[:30]}' is not put, call, forward, future, swap or cash, and no option's symbol "
+            "or index future's. Correct or remove the row"
         )
     if "multiplier" not in sheet and math.isnan(row.multiplier):
         raise InputError("has neither a multiplier nor an option's symbol. Add a column of multipliers")
@@ -213,6 +247,8 @@ def _leg(row: _Row, sheet: Sheet) -> Leg:
         raise InputError(f"the symbol is the spreadsheet error {row.symbol}")
     if kind in _STRUCK and not 0 < row.strike < MAX_AMOUNT:
         raise InputError("the strike is not a positive number")
+    if kind == "future" and (row.strike < 0 or row.strike >= MAX_AMOUNT):
+        raise InputError("a future's strike is its price, which is positive or left empty")
     if kind == "swap" and not -0.2 <= row.strike <= 0.5:  # beyond these, it is a percentage without its sign
         raise InputError("a swap's strike is its fixed rate, a fraction such as 0.04 or a number with a % sign")
     if not math.fabs(row.quantity) < 1e3 * MAX_AMOUNT:
@@ -221,13 +257,29 @@ def _leg(row: _Row, sheet: Sheet) -> Leg:
         raise InputError("the multiplier is not a positive number")
     if row.expiry is None:
         raise InputError("the expiry is not a date")
+    start, day_count = _accrual(row, row.expiry) if kind == "swap" else (None, "")
     return Leg(
         instrument=kind,
         symbol=row.symbol,
         expiry=row.expiry,
-        strike=None if kind == "cash" else row.strike,
+        strike=None if kind == "cash" or math.isnan(row.strike) else row.strike,
         quantity=row.quantity,
         multiplier=row.multiplier,
         bid=0.0,
         ask=0.0,
+        start=start,
+        day_count=day_count,
     )
+
+
+def _accrual(row: _Row, maturity: date) -> tuple[date | None, str]:
+    """A swap's start and day count, once checked. Without a day count it is a plain swap, which has neither."""
+    if not row.day_count:
+        return None, ""
+    if not _ACT_360.fullmatch(row.day_count):
+        raise InputError(f"the day count '{row.day_count[:30]}' is not ACT/360. Leave it empty for a plain swap")
+    if row.start is None and row.start_text:
+        raise InputError("the start is not a date")
+    if row.start is not None and row.start >= maturity:
+        raise InputError("the swap's start is not before its expiry")
+    return row.start, SOFR_DAY_COUNT

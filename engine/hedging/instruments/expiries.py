@@ -55,7 +55,7 @@ def checked_expiry(market: Market, settings: HedgeSettings, expiry: date, key: s
 
 
 def contract_expiry(market: Market, settings: HedgeSettings, due: date, held: Collection[date] = ()) -> date:
-    """The chosen expiry, or the last liquid one on or before the withdrawal that is `due`.
+    """The chosen expiry, or the last liquid one on or before the withdrawal that is `due`, or `due` if there is none.
 
     Weekly expiries are listed as time passes, and moving to each would pay two spreads, so a `held` one is preferred.
     """
@@ -69,11 +69,7 @@ def contract_expiry(market: Market, settings: HedgeSettings, due: date, held: Co
     if listed is None:
         return _held_near(due, held, due)
     if min(listed) > due:
-        raise InputError(
-            f"no {settings.root or 'listed'} option expires by the next withdrawal on {due}; "
-            f"the first expiry is {min(listed)}",
-            key="hedge.expiry",
-        )
+        return due
     in_time = sorted((day for day in listed if day <= due), reverse=True)
     usual = next((day for day in in_time if is_liquid(listed[day])), in_time[0])
     return _held_near(usual, [day for day in held if day in listed], due)

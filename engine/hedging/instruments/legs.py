@@ -9,7 +9,8 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.base.notes import Note
-from engine.hedging.instruments.swaps import swap_value
+from engine.hedging.instruments.swaps import swap_price
+from engine.market.futures import Future, index_scale
 from engine.market.state import Market
 from engine.pricing.greeks.moves import puts_after
 from engine.scenario.case import Setup
@@ -19,15 +20,17 @@ from engine.scenario.case import Setup
 class Leg:
     """One row of the hedge CSV. The quantity is what the guarantor buys, or the notional on which it receives fixed."""
 
-    instrument: str  # put, call, forward, cash or swap
+    instrument: str  # put, call, forward, future, cash or swap
     symbol: str = ""
     expiry: date
-    strike: float | None  # a swap's fixed rate
+    strike: float | None  # a swap's fixed rate; the price at which a future was last marked, if it is known
     quantity: float
     multiplier: float
     bid: float
     ask: float
     open_interest: float | None = None  # lots
+    start: date | None = None  # the day from which a swap accrues
+    day_count: str = ""  # a swap's, such as ACT/360. Blank for a plain one, which has no start either
 
     @property
     def price(self) -> float:
@@ -60,14 +63,24 @@ def forward_leg(expiry: date, forward: float, quantity: float, multiplier: float
     )
 
 
+def future_leg(future: Future, price: float, quantity: float, multiplier: float) -> Leg:
+    """Contracts of a listed future, whose price and multiplier are in the points of the full-size index."""
+    return Leg(
+        instrument="future",
+        symbol=future.symbol,
+        expiry=future.expiry,
+        strike=price,
+        quantity=quantity,
+        multiplier=multiplier,
+        bid=0.0,
+        ask=0.0,
+    )
+
+
 def cash_leg(expiry: date, amount: float, discount: float) -> Leg:
     return Leg(
         instrument="cash", expiry=expiry, strike=None, quantity=amount, multiplier=1.0, bid=discount, ask=discount
     )
-
-
-def swap_leg(maturity: date, rate: float, notional: float) -> Leg:
-    return Leg(instrument="swap", expiry=maturity, strike=rate, quantity=notional, multiplier=1.0, bid=0.0, ask=0.0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -109,13 +122,14 @@ def payoff_of(legs: Iterable[Leg], index: Floats) -> Floats:
 def leg_values(legs: Legs, market: Market, setup: Setup, moves: Floats, *, after: float = 0.0) -> Floats:
     """Each leg's value `after` years, when every forward has been multiplied by each of `moves`: a row a move.
 
-    `setup` gives the volatility and the curve, which may have been shifted from the market's.
+    `setup` gives the volatility and the curve, which may have been shifted from the market's. A future's value is its
+    variation margin, which is paid at once and then earns interest.
     """
     values = np.zeros((len(moves), len(legs)))
     by_expiry = defaultdict(list)
     for column, leg in enumerate(legs):
         if leg.instrument == "swap":
-            values[:, column] = swap_value(setup.curve, market.years_to(leg.expiry), leg.strike or 0.0)
+            values[:, column] = swap_price(leg, market, setup.curve)
         else:
             by_expiry[leg.expiry].append(column)
     for expiry, columns in by_expiry.items():
@@ -130,7 +144,8 @@ def leg_values(legs: Legs, market: Market, setup: Setup, moves: Floats, *, after
         options = (kinds == "put") | (kinds == "call")
         if options.any():
             paid[:, options] += forward * puts_after(setup, strikes[options] / forward, years, moves, after=after)
-        values[:, columns] = discount * paid
+        margins = forward * moves[:, None] / index_scale(market) - strikes
+        values[:, columns] = np.where(kinds == "future", margins, discount * paid)
     return values * [leg.size for leg in legs] / setup.curve.discount(after)
 
 

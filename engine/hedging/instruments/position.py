@@ -6,17 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from engine.base.errors import InputError
-from engine.hedging.instruments.legs import Leg, Legs, cash_leg, forward_leg, leg_values
-from engine.hedging.instruments.swaps import swap_value
+from engine.hedging.instruments.legs import Leg, Legs, cash_leg, forward_leg, future_leg, leg_values
+from engine.hedging.instruments.swaps import swap_price
+from engine.market.futures import PRODUCTS, Future, fair_price, parse_future, product_for, products_on, root_quoted
 from engine.market.quotes import OptionSeries
-from engine.market.roots import alike, settlement_day
+from engine.market.roots import alike, root_named, settlement_day
 from engine.market.state import Market
 from engine.market.symbols import canonical_symbol, parse_symbol
 from engine.scenario.case import Setup
 
 _NETTING_TOLERANCE = 1e-9  # of the gross size: a smaller net size is rounding error
 _FURTHEST_FORWARD = 4.0  # a held forward's strike over today's, beyond which it is in another index's points
-_ORDER = ("put", "call", "forward", "cash", "swap")
+_ORDER = ("put", "call", "forward", "future", "cash", "swap")
 
 
 def option_leg(series: OptionSeries, row: int, quantity: float, multiplier: float) -> Leg:
@@ -69,14 +70,44 @@ def quote_of(leg: Leg, market: Market) -> Leg | None:
 
 def named_as(position: Legs, legs: Legs) -> Legs:
     """The legs, with the position's symbols on options that the chain gives none."""
-    symbols = {(leg.instrument, settlement_day(leg.expiry), leg.strike): leg.symbol for leg in position if leg.symbol}
+    named = (leg for leg in position if leg.is_option and leg.symbol)
+    symbols = {(leg.instrument, settlement_day(leg.expiry), leg.strike): leg.symbol for leg in named}
     return tuple(
         replace(leg, symbol=leg.symbol or symbols.get((leg.instrument, leg.expiry, leg.strike), "")) for leg in legs
     )
 
 
+def _future_of(leg: Leg, market: Market) -> Future:
+    """The contract of a future's row. One without a symbol is on the market's index."""
+    named = parse_future(leg.symbol, market.today)
+    return named or Future(product_for(market, leg.multiplier), leg.expiry.year, leg.expiry.month)
+
+
+def _dated_future(leg: Leg, market: Market) -> Leg:
+    """A future's row under the exchange's symbol and expiry, which a one-digit year leaves to the valuation date."""
+    future = _future_of(leg, market)
+    return replace(leg, symbol=future.symbol, expiry=future.expiry)
+
+
+def _check_future(leg: Leg, market: Market) -> None:
+    """Refuse a future whose product, or whose price, is that of another index."""
+    follows = PRODUCTS[_future_of(leg, market).product].index
+    index = root_named(root_quoted(market)).index
+    if products_on(index) and follows != index:
+        raise InputError(
+            f"holds {leg.symbol}, a future on {follows}, but the chain is on {index}", key="hedge.position"
+        )
+    fair = fair_price(market, leg.expiry)
+    if leg.strike and not 1 / _FURTHEST_FORWARD < leg.strike / fair < _FURTHEST_FORWARD:
+        raise InputError(
+            f"holds {leg.symbol} at {leg.strike:,.2f}, where today's fair price is {fair:,.2f}: it is on another index",
+            key="hedge.position",
+        )
+
+
 def settled(position: Legs, market: Market) -> Legs:
     """The position with its expiries on their settlement days. One in another index's points is refused."""
+    position = tuple(_dated_future(leg, market) if leg.instrument == "future" else leg for leg in position)
     if market.quotes is not None and market.quotes.listed:
         position = tuple(
             leg if leg.instrument == "swap" else replace(leg, expiry=settlement_day(leg.expiry)) for leg in position
@@ -89,6 +120,8 @@ def settled(position: Legs, market: Market) -> Legs:
                 "use their chain, or set hedge.root",
                 key="hedge.position",
             )
+        if leg.instrument == "future" and leg.quantity:
+            _check_future(leg, market)
         if leg.instrument == "forward" and leg.quantity:
             forward = market.forward(market.years_to(leg.expiry))
             if not 1 / _FURTHEST_FORWARD < (leg.strike or 0) / forward < _FURTHEST_FORWARD:
@@ -99,39 +132,33 @@ def settled(position: Legs, market: Market) -> Legs:
     return position
 
 
+def _at(leg: Leg, price: float) -> Leg:
+    """The leg at a price with no spread."""
+    return replace(leg, bid=price, ask=price)
+
+
 def marked(position: Legs, market: Market, setup: Setup) -> Legs:
-    """The legs that have not expired, netted, with options at today's quotes or else at the model's prices."""
+    """The legs that have not expired, netted, at today's prices. An option with no quote is at the model's."""
     live = [leg for leg in settled(position, market) if leg.expiry > market.today]
+    live = [_at(leg, swap_price(leg, market)) if leg.instrument == "swap" else leg for leg in live]
     quotes = [quote_of(leg, market) if leg.is_option else leg for leg in live]
     unquoted = tuple(
         replace(leg, quantity=1, multiplier=1) for leg, quote in zip(live, quotes, strict=True) if not quote
     )
     prices = iter(leg_values(unquoted, market, setup, np.ones(1))[0].tolist())
-
-    def at_model(leg: Leg, price: float) -> Leg:
-        return replace(leg, bid=price, ask=price)
-
-    return netted((quote or at_model(leg, next(prices)) for leg, quote in zip(live, quotes, strict=True)), market)
+    return netted((quote or _at(leg, next(prices)) for leg, quote in zip(live, quotes, strict=True)), market)
 
 
 def market_value(position: Legs, market: Market, setup: Setup) -> float:
     """The value of the legs that have not expired: options at their mids, and the rest on the curve and forwards."""
-    legs = marked(position, market, setup)
-    return sum(leg.cost for leg in legs) + swaps_value(legs, market)
-
-
-def swaps_value(legs: Legs, market: Market) -> float:
-    """The value of the swaps among the legs. Their rows have a price of 0, which is true on the first day alone."""
-    swaps = (leg for leg in legs if leg.instrument == "swap")
-    return float(
-        sum(leg.size * swap_value(market.curve, market.years_to(leg.expiry), leg.strike or 0) for leg in swaps)
-    )
+    return float(sum(leg.cost for leg in marked(position, market, setup)))
 
 
 def netted(legs: Iterable[Leg], market: Market) -> Legs:
-    """One row for each option, swap and expiry's forward and cash, in order of expiry with the swaps last.
+    """One row for each option, future, swap and expiry's forward and cash, in order of expiry with the swaps last.
 
-    An old forward is today's forward, plus the cash that it has made since.
+    An old forward is today's forward, plus the cash that it has made since. An old future is today's future alone,
+    because what it has made was paid as variation margin.
     """
     rows: dict[tuple[object, ...], Leg] = {}
     gross: dict[tuple[object, ...], float] = {}
@@ -144,7 +171,12 @@ def netted(legs: Iterable[Leg], market: Market) -> Legs:
 
     for leg in legs:
         if leg.is_option or leg.instrument == "swap":
-            add(leg, leg.strike, canonical_symbol(leg.symbol), leg.multiplier)
+            add(leg, leg.strike, canonical_symbol(leg.symbol), leg.multiplier, leg.start, leg.day_count)
+            continue
+        if leg.instrument == "future":
+            future = _future_of(leg, market)
+            today = future_leg(future, fair_price(market, future.expiry), leg.quantity, leg.multiplier)
+            add(today, today.symbol, leg.multiplier)
             continue
         years = market.years_to(leg.expiry)
         discount = float(market.curve.discount(years))
@@ -158,7 +190,7 @@ def netted(legs: Iterable[Leg], market: Market) -> Legs:
 
 
 def in_order(legs: Iterable[Leg]) -> Legs:
-    """The legs as an order lists them: by expiry, with options by strike before the forward and cash; swaps last."""
+    """The legs as an order lists them: by expiry, with options by strike before the rest; swaps last."""
 
     def place(leg: Leg) -> tuple[object, ...]:
         kind = _ORDER.index(leg.instrument)

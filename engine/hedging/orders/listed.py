@@ -1,7 +1,7 @@
 """The strip of one expiry: from a target to out-of-the-money options, a forward and cash."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from engine.base.arrays import Floats
 from engine.base.caches import budgeted
 from engine.base.notes import Note, warning
 from engine.hedging.instruments.expiries import listed_series
-from engine.hedging.instruments.legs import Legs, Order, cash_leg, forward_leg, payoff_of
+from engine.hedging.instruments.legs import Leg, Legs, Order, cash_leg, forward_leg, payoff_of
 from engine.hedging.instruments.position import root_of, series_holding
 from engine.hedging.liability.interface import ByIndex, Liability
 from engine.hedging.orders.roll import StripProblem, rolled_options
@@ -56,7 +56,30 @@ class Hedge(Order):
     settlement_delta: float  # the index points that cover it, if the index ends at the forward
     index: Floats  # levels from 50% to 150% of the forward
     liability: Floats
-    payoff: Floats  # with this expiry's share of any long-dated options and swaps
+    payoff: Floats  # with this expiry's share of any long-dated options, swaps and futures that are kept
+    index_variance: float  # in points squared
+    gap_covariance: float  # of the gap with the index
+    has_expiry: bool  # False where the chain lists no option for that day, which leaves the forward and cash alone
+
+    def with_more_forward(self, size: float, *, covered: bool) -> "Hedge":
+        """The strip with `size` more of the forward, in money a point. If `covered`, cash keeps the worst gap down."""
+        payoff = self.payoff + size * (self.index - self.forward)
+        worst_gap = float(np.max(self.liability - payoff))
+        cash = max(worst_gap - max(self.worst_gap, 0.0), 0.0) if covered else 0.0
+        added = {"forward": size, "cash": cash}
+
+        def grown(leg: Leg) -> Leg:
+            return replace(leg, quantity=leg.quantity + added.get(leg.instrument, 0.0) / leg.multiplier)
+
+        variance = self.residual_std**2 - 2 * size * self.gap_covariance + size**2 * self.index_variance
+        return replace(
+            self,
+            legs=tuple(map(grown, self.legs)),
+            residual_std=math.sqrt(max(variance, 0.0)),
+            worst_gap=worst_gap - cash,
+            payoff=payoff + cash,
+            gap_covariance=self.gap_covariance - size * self.index_variance,
+        )
 
 
 def ladder_strikes(forward: float, deviation: float, most: int = 400) -> Floats:
@@ -95,6 +118,27 @@ def _ladder(market: Market, model: Model, expiry: date, years: float, clock: flo
 
 
 @budgeted
+def _no_options(market: Market, expiry: date, root: str) -> OptionSeries:
+    """An empty series, for a day on which the chain has no expiry."""
+    years = market.years_to(expiry)
+    return OptionSeries(
+        root=root,
+        expiry=expiry,
+        years=years,
+        discount=float(market.curve.discount(years)),
+        forward=market.forward(years),
+        from_parity=False,
+        implied_rate=None,
+        symbols=np.full(0, ""),
+        strikes=np.empty(0),
+        is_call=np.empty(0, dtype=bool),
+        bids=np.empty(0),
+        asks=np.empty(0),
+        open_interest=np.empty(0),
+    )
+
+
+@budgeted
 def _candidates(series: OptionSeries, model: Model, clock: float, multiplier: float) -> Candidates:
     return Candidates.of(series, series.offered, multiplier, *outcomes(model, clock))
 
@@ -106,6 +150,8 @@ def _series_for(liability: Liability, expiry: date, settings: HedgeSettings, hel
     if listed is None:
         years = liability.years_to(expiry)
         return _ladder(market, liability.setup.model, expiry, years, liability.setup.clock_at(years))
+    if expiry not in listed:
+        return _no_options(market, expiry, listed[min(listed)].root)
     if settings.root is None:
         return series_holding(held, market) or listed[expiry]
     return listed[expiry]
@@ -184,13 +230,20 @@ def hedge_expiry(
     unhedged = deviation_of(whole, chances, unexplained_before)
     few_lots = abs(forward_lots) + sum(abs(leg.quantity) for leg in options) < _FEW_LOTS
     poor_fit = deviation_of(gap, chances) > _POOR_FIT * unhedged > tolerance
-    coarse = settings.whole_lots and settings.max_legs > 0 and few_lots and poor_fit
+    listed = listed_series(liability.market, settings.root)
+    has_expiry = listed is None or expiry in listed
+    coarse = has_expiry and settings.whole_lots and settings.max_legs > 0 and few_lots and poor_fit
+    centred = forward * (points - chances @ points)
 
-    is_listed = listed_series(liability.market, settings.root) is not None
-    notes = [*liability.market.doubts(series), *_on_reach(candidates, series)] if is_listed else [LADDER_NOTE]
+    if listed is None:
+        notes = [LADDER_NOTE]
+    elif has_expiry:
+        notes = [*liability.market.doubts(series), *_on_reach(candidates, series)]
+    else:
+        notes = [_on_no_expiry(expiry, min(listed), settings), *liability.market.doubts(listed[min(listed)])]
     root = series.root or (settings.root or "").upper()
     settlement = _Settlement()
-    if is_listed and unhedged > tolerance:
+    if listed is not None and has_expiry and unhedged > tolerance:
         session_deviation = model.deviation(clock) * math.sqrt(_SESSION_SHARE / (DAYS_A_YEAR * years))
         settlement = _settlement(problem, options, root, session_deviation)
     return Hedge(
@@ -212,7 +265,19 @@ def hedge_expiry(
         index=index * forward,
         liability=due,
         payoff=payoff,
+        index_variance=float(chances @ centred**2),
+        gap_covariance=float(chances @ (centred * gap)),
+        has_expiry=has_expiry,
     )
+
+
+def _on_no_expiry(due: date, first: date, settings: HedgeSettings) -> Note:
+    instead = "futures" if settings.conventions == "usd" else "a forward"
+    text = (
+        f"No {settings.root or 'listed'} option expires by the next withdrawal on {due}; the first expiry is {first}. "
+        f"Until then the index is hedged with {instead} alone, which leaves the gamma open."
+    )
+    return warning("forward_only", text)
 
 
 def _on_reach(candidates: Candidates, series: OptionSeries) -> list[Note]:

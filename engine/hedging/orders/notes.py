@@ -11,7 +11,8 @@ from engine.hedging.instruments.legs import Leg, Legs
 from engine.hedging.instruments.position import quote_of, root_of
 from engine.hedging.liability.interface import Liability
 from engine.hedging.orders.listed import Hedge
-from engine.market.roots import E_MINIS, ROOTS, at_close_for, root_named
+from engine.market.futures import PRODUCTS, products_on
+from engine.market.roots import ROOTS, at_close_for, root_named
 from engine.market.state import Market
 from engine.scenario.hedge import HedgeSettings
 
@@ -43,7 +44,9 @@ def warnings_on(trades: Legs, parts: tuple[Hedge, ...], market: Market, settings
     if unquoted := [_name(leg) for leg in options if leg.bid == leg.ask and quote_of(leg, market) is None]:
         text = f"A held option that is traded has no usable quote, so its price is the model's: {_some(unquoted)}."
         notes.append(warning("model_price", text))
-    if thin := [str(part.expiry) for part in parts if part.options and not is_liquid(listed[part.expiry])]:
+    if thin := [
+        str(part.expiry) for part in parts if part.has_expiry and part.options and not is_liquid(listed[part.expiry])
+    ]:
         text = f"The strip is in an expiry with wide spreads or no open interest: {_some(thin)}."
         notes.append(warning("illiquid_expiry", text))
     return notes
@@ -89,7 +92,7 @@ def _on_root(name: str, settings: HedgeSettings) -> list[Note]:
             f"hedge.multiplier = {settings.multiplier:g}."
         )
         notes.append(warning("multiplier", text))
-    usual = E_MINIS.get(root.index, settings.futures_multiplier)
+    usual = next((PRODUCTS[each].multiplier for each in products_on(root.index)), settings.futures_multiplier)
     left_at_default = settings.futures_multiplier == HedgeSettings().futures_multiplier
     if left_at_default and settings.futures_multiplier != usual:
         text = (
@@ -112,15 +115,18 @@ def remarks_on(
         text = f"Held options of another root, or with no usable quote, are kept as they are: {_some(stuck)}."
         remarks.append(remark("held_options_kept", text))
     remarks += _on_settlement([part for part in parts if part.settlement_std], settings)
-    if settings.max_legs and not any(part.options or part.coarse for part in parts) and any(map(_has_convexity, parts)):
-        text = "The strip is the forward and cash alone: no option on offer removes as much risk as it costs."
+    is_bare = all(part.has_expiry and not part.options and not part.coarse for part in parts)
+    if settings.max_legs and is_bare and any(map(_has_convexity, parts)):
+        linear = "futures" if settings.conventions == "usd" else "the forward"
+        text = f"The strip is {linear} and cash alone: no option on offer removes as much risk as it costs."
         remarks.append(remark("no_option_pays", text))
     name = parts[0].root
     if (root := root_named(name)).scale != 1:
         nearly = "" if root.exact else "about "
+        in_its_points = "Strikes are" if settings.conventions == "usd" else "The forward row is"
         text = (
             f"{name} is {nearly}1/{1 / root.scale:.0f} of {root.index}. "
-            f"The forward row is in {name} points, and futures are counted on {root.index}."
+            f"{in_its_points} in {name} points, and futures are counted on {root.index}."
         )
         remarks.append(remark("mini_root", text))
     if any(part.unexplained_std for part in parts):

@@ -15,13 +15,20 @@ from engine.hedging.instruments.legs import Legs, Order, model_value
 from engine.hedging.instruments.position import in_order, marked, named_as, netted, settled, trades_between
 from engine.hedging.liability.exposures import expiry_shares, unexplained_with
 from engine.hedging.liability.interface import Liability
+from engine.hedging.orders.futures import (
+    as_dealt,
+    futures_count,
+    futures_kept,
+    futures_to_close,
+    remarks_on_futures,
+    warnings_on_expired_forwards,
+)
 from engine.hedging.orders.listed import Hedge, hedge_expiry
 from engine.hedging.orders.long_options import LongOptions, long_options
 from engine.hedging.orders.notes import remarks_on, warnings_on
-from engine.hedging.orders.rates import new_swaps
+from engine.hedging.orders.rates import swap_remarks, swap_trades
 from engine.hedging.replication.candidates import checked_points, deviation_of, outcomes
 from engine.hedging.replication.target import Target
-from engine.market.roots import root_named
 from engine.market.state import Market
 from engine.scenario.hedge import HedgeSettings
 
@@ -54,6 +61,7 @@ class OrderPlan(Order):
     remarks: tuple[Note, ...]  # what a reader should know, though nothing is amiss
     futures: float  # to trade
     futures_held: float
+    futures_to_close: float  # to trade as well: those that have outlived the position's forward rows
     draft: bool = False  # its swaps are still to come
 
     @property
@@ -79,40 +87,53 @@ def plans(
     if not liability.targets:
         raise NotApplicable("There is nothing to hedge.")
     market = liability.market
-    held = marked(position or (), market, liability.setup)
+    listed = settled(position or (), market)  # with what has expired
+    held = marked(listed, market, liability.setup)
     long = long_options(liability, settings, held) if settings.vega else LongOptions(legs=())
     old_swaps = tuple(leg for leg in held if leg.instrument == "swap")
-    parts = _strips(liability, settings, held, (*long.legs, *old_swaps))
-    legs = (*(leg for part in parts for leg in part.legs), *long.legs)
-    futures_a_point = root_named(parts[0].root).scale / settings.futures_multiplier
+    old_futures = futures_kept(held, settings)
+    strips = as_dealt(_strips(liability, settings, held, (*long.legs, *old_swaps, *old_futures)), market, settings)
+    parts = strips.parts
+    legs = (*strips.legs, *long.legs, *old_futures)
 
     def plan(swaps: Order, *, draft: bool = False) -> OrderPlan:
-        wanted = in_order((*legs, *netted((*old_swaps, *swaps.legs), market)))
+        wanted = _with_swaps(legs, (*old_swaps, *swaps.legs), market)
         trades = wanted
         if position is not None:
             trades = named_as(position, trades_between(held, wanted, market))
             wanted = named_as(position, wanted)
-        notes = [note for order in (*parts, long, swaps) for note in order.notes]
+        notes = warnings_on_expired_forwards(listed, market, settings)
+        notes += [note for order in (*parts, strips, long, swaps) for note in order.notes]
         warnings = tuple(dict.fromkeys(notes + warnings_on(trades, parts, market, settings)))
-        remarks = remarks_on(parts, trades, position and settled(position, market), liability, settings)
+        remarks = remarks_on(parts, trades, position and listed, liability, settings)
+        remarks += remarks_on_futures(listed, trades, market, settings)
         return OrderPlan(
             legs=wanted,
             notes=warnings,
             parts=parts,
             roll=None if position is None else _roll(liability, held, wanted, trades, warnings),
-            remarks=(*long.remarks, *remarks),
-            futures=futures_a_point * _tailed_forwards(trades, market),
-            futures_held=futures_a_point * _tailed_forwards(wanted, market),
+            remarks=(*long.remarks, *remarks, *swap_remarks(held, wanted, market)),
+            futures=futures_count(trades, market, settings, parts[0].root),
+            futures_held=futures_count(wanted, market, settings, parts[0].root),
+            futures_to_close=futures_to_close(listed, market, settings),
             draft=draft,
         )
 
     if drafts and settings.rates and position is None:
         yield plan(Order(legs=()), draft=True)
-    yield plan(new_swaps(liability, (*legs, *old_swaps)) if settings.rates else Order(legs=()))
+    yield plan(swap_trades(liability, (*legs, *old_swaps), settings) if settings.rates else Order(legs=()))
+
+
+def _with_swaps(legs: Legs, swaps: Legs, market: Market) -> Legs:
+    """The whole holding. `swaps` are those held and traded, with any cash for them, which joins that day's row."""
+    days = {leg.expiry for leg in swaps if leg.instrument == "cash"}
+    joining = [leg for leg in legs if leg.instrument == "cash" and leg.expiry in days]
+    rest = [leg for leg in legs if leg not in joining]
+    return in_order((*rest, *netted((*joining, *swaps), market)))
 
 
 def _strips(liability: Liability, settings: HedgeSettings, held: Legs, others: Legs) -> tuple[Hedge, ...]:
-    """Each expiry's strip, fitted to its target less its share of `others`: the long-dated options and held swaps."""
+    """Each expiry's strip, fitted to its target less its share of `others`: long-dated options, and what is kept."""
     shares = expiry_shares(liability) if others else {}
 
     def strip(expiry: date) -> Hedge:
@@ -128,12 +149,6 @@ def _strips(liability: Liability, settings: HedgeSettings, held: Legs, others: L
         return hedge_expiry(liability, expiry, settings, held=own, beside=beside, unexplained=unexplained)
 
     return tuple(each(list(liability.targets), strip))
-
-
-def _tailed_forwards(legs: Legs, market: Market) -> float:
-    """The forwards' size in futures' terms. Futures settle daily, so the hedge is tailed by the discount factor."""
-    forwards = (leg for leg in legs if leg.instrument == "forward")
-    return sum(leg.size * float(market.curve.discount(market.years_to(leg.expiry))) for leg in forwards)
 
 
 def _roll(liability: Liability, held: Legs, wanted: Legs, trades: Legs, notes: tuple[Note, ...]) -> Roll:

@@ -11,7 +11,6 @@ from engine.base.arrays import Floats
 from engine.base.notes import Note, remark, warning
 from engine.files.positions.reader import read_position_file
 from engine.hedging.instruments.legs import Leg, Legs, Order, model_value
-from engine.hedging.instruments.position import swaps_value
 from engine.hedging.liability.interface import ContractLiability, Liability
 from engine.hedging.orders.listed import Hedge
 from engine.hedging.orders.notes import about
@@ -84,7 +83,7 @@ class Ordered:
     @cached_property
     def worth(self) -> float:
         """The holding at mid, with any old swaps at their value."""
-        return self.plan.cost_mid + swaps_value(self.plan.legs, self.liability.market)
+        return self.plan.cost_mid
 
     @cached_property
     def cost_over_value(self) -> CostOverValue:

@@ -173,7 +173,7 @@ def test_brokers_positions(text, tmp_path):
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
-        ("ESH6,,2", "line 3: .* no option's symbol"),
+        ("CLH6,,2", "line 3: .* no option's symbol"),
         ("SPX260320P04900000,4900,#N/A", "line 3: the quantity"),
         ("SPX260320P04900000,4950,1", "line 3: the strike differs"),
         ("RUT260320P02000000,2000,1", "RUT, SPX"),

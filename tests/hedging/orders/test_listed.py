@@ -154,7 +154,6 @@ def test_under_the_markets_own_model_its_smile_gives_the_strip_the_same_value():
         ({"expiry": "2026-06-18"}, {}, "after the next withdrawal"),
         ({"expiry": "2026-03-19"}, {}, "nearest expiries"),
         ({"root": "SPX"}, {}, "its roots are SYN"),
-        ({}, {"first_period": 0.01}, "first expiry is 2026-01-16"),
     ],
 )
 def test_an_expiry_or_root_that_cannot_be_used(hedge, contract, cause):
