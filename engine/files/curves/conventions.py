@@ -51,6 +51,7 @@ class CurveTerms:
         codes = (tenor for label in self._labels for word in label.split() if (tenor := tenor_in(word)) and tenor.coded)
         self._labels += {tenor.family for tenor in codes}
         self._own = " ".join([place.heading, *self._labels])
+        self._says_sofr = names_sofr([self._own, *self.remarks, sheet.table.sheet or "", file_name])
         by_country = sheet.headings[0].lower() == "country" and sheet.has_numbers(0)
         marked = (
             EIOPA_CODE.search(text) or re.search("eiopa|rfr_spot|coupon_freq", text.lower()) for text in self.remarks
@@ -169,7 +170,7 @@ class CurveTerms:
         # A row's own words count for swaps. Beside a zero rate, Monthly may be how often it is published.
         own, remarks = (self._own, self.remarks) if pays else (self._place.heading, [*self._labels, *self.remarks])
         said = by_row[-1] if by_row else stated_compounding(own, remarks, allowed, loosely=not pays)
-        if said or self.is_eiopa:
+        if said or self.is_eiopa or (self.kind == "swap" and self._says_sofr):
             return said or "annual"
         if self.kind == "swap":
             self._sheet.warn(
@@ -190,8 +191,7 @@ class CurveTerms:
         said = on_360_days([self._place.heading, *self._labels[-1:], *self.remarks])
         # SOFR is quoted as swap rates or as simple interest. Zero rates that were made from it count days as any do.
         is_quote = self.kind == "swap" or self.compounding == "simple"
-        texts = [self._own, *self.remarks, self._sheet.table.sheet or "", self._file_name]
-        if said is None and is_quote and names_sofr(texts):
+        if said is None and is_quote and self._says_sofr:
             return True
         if said is None and self.kind == "swap":
             self._sheet.warn(

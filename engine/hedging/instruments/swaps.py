@@ -21,7 +21,7 @@ from engine.market.state import Market
 
 SOFR_DAY_COUNT = "ACT/360"
 _KEY_RATE_BUMPS = np.eye(len(KEY_YEARS))
-_AT_PAR = 1e-13  # of the notional: a smaller value is the rounding of a par rate
+_AT_PAR = 1e-12  # of the notional: a smaller value is the rounding of a par rate
 
 
 class SwapRow(Protocol):

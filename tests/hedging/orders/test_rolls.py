@@ -126,7 +126,8 @@ def test_an_old_swap_stays_and_new_ones_make_up_the_key_rates(tmp_path):
     assert swaps_value(trades, market.today, market.curve) == pytest.approx(0, abs=1e-3)
     assert roll["coverage"]["rho"] == pytest.approx(1, abs=0.01)
     # Its loss is made up in cash, so that the holding is still worth what the first order was.
-    worth = swaps_value(after, market.today, market.curve) + sum(float(row["cost"]) for row in after)
+    others = [row for row in after if row["instrument"] != "swap"]
+    worth = swaps_value(after, market.today, market.curve) + sum(float(row["cost"]) for row in others)
     assert worth == pytest.approx(roll["holding"]["cost_mid"]) == pytest.approx(first["cost_mid"])
     unhedged = rolled(scenario, path, hedge__rates=False)
     assert "swap" not in {row["instrument"] for row in rows_of(unhedged.tables["order"])}
