@@ -80,7 +80,7 @@ def save_day(scenario: Scenario, folder: Place, *, of_book: bool | None = None) 
 def next_day(day: Scenario | Place, path: Place, *, on: date | None = None, of_book: bool | None = None) -> Result:
     """Write at `path` the scenario carried forward to the date `on`, with the day's holding as its position.
 
-    By default that is the next weekday, or the date of a newer chain where a saved day's came from.
+    By default that is the next business day, or the date of a newer chain where a saved day's came from.
     """
     carried = carrying.next_day(open_day(day), Path(path), on, _asked_for(of_book))
     return Result(

@@ -12,7 +12,7 @@ from engine.base.errors import InputError
 from engine.base.inputs import percent_prompt
 from engine.base.notes import Note, warning
 from engine.contracts.schedule import Benefit, Lapses, Schedule
-from engine.contracts.terms import PERIODS_A_YEAR, Contract
+from engine.contracts.terms import Contract
 
 _INSTANT = 1e-9  # years; an age that is reached on a date counts for it
 # Well above what any rider on sale has, so a larger figure was probably typed as a percentage.
@@ -20,13 +20,20 @@ _USUAL_MOST = {"rider_fee": 0.1, "fund_fee": 0.1, "base_fee": 0.1, "withdrawal_r
 
 
 def build_schedule(
-    contract: Contract, first: float, survival: Callable[[Floats], Floats], life_left: float
+    contract: Contract,
+    first: float,
+    survival: Callable[[Floats], Floats],
+    life_left: float,
+    dates_passed: int | None = None,
 ) -> Schedule:
     """The contract's dates and rules. The first date is `first` years away, and nobody outlives `life_left` years.
 
-    `survival` gives the chance of being alive at each of some times.
+    `survival` gives the chance of being alive at each of some times. `dates_passed` are those that its policy years
+    have already counted: by default as the contract states, or else its years count from today.
     """
-    per_year = PERIODS_A_YEAR[contract.frequency]
+    per_year = contract.per_year
+    if dates_passed is None:
+        dates_passed = contract.dates_passed
     count = len(contract.flows) or int(lifetime_dates(per_year, first, life_left))
     times = first + (1 / per_year) * np.arange(count)
     return Schedule(
@@ -36,23 +43,24 @@ def build_schedule(
         rider_fee=contract.rider_fee,
         fund_fee=contract.fund_fee,
         rollup_rate=contract.rollup_rate if contract.ratchet else None,
-        benefit=_benefit(contract) if contract.kind == "lifetime" else None,
+        benefit=_benefit(contract, dates_passed or 0) if contract.kind == "lifetime" else None,
         lapses=Lapses(
             rates=contract.lapse_rates if contract.lapse_rates and any(contract.lapse_rates) else (),
             curve=contract.lapse_curve or Lapses.curve,
             charges=contract.surrender_charges or (),
+            duration=0.0 if dates_passed is None else (dates_passed + 1) / per_year - first,
         ),
         index_beta=contract.index_beta,
         basis_vol=contract.basis_vol,
     )
 
 
-def _benefit(contract: Contract) -> Benefit:
-    per_year = PERIODS_A_YEAR[contract.frequency]
+def _benefit(contract: Contract, dates_passed: int) -> Benefit:
+    per_year = contract.per_year
     return Benefit(
         base=contract.guaranteed,
         per_year=per_year,
-        first_anniversary=contract.first_anniversary or per_year,
+        first_anniversary=(contract.first_anniversary or per_year) - dates_passed,
         fee=contract.base_fee,
         bonus_rate=contract.bonus_rate,
         bonus_years=contract.bonus_years,
@@ -95,7 +103,7 @@ class Income(NamedTuple):
 def _lifetime_flows(contract: Contract, times: Floats, life_left: float) -> tuple[float, ...]:
     """A GLWB's withdrawal at each date: nothing until the income age, and then a level amount."""
     age = contract.age or 0.0
-    per_year = PERIODS_A_YEAR[contract.frequency]
+    per_year = contract.per_year
     income = Income.of(per_year, times[0], age, contract.income_age or 0, life_left)
     if income.too_late:
         raise InputError(
@@ -121,7 +129,7 @@ def idle_terms(contract: Contract, schedule: Schedule) -> list[Note]:
     if not schedule.alive[0]:
         notes.append(warning("nobody_alive", "Nobody is alive on the first date, so nothing is guaranteed."))
     benefit = schedule.benefit
-    if benefit is not None and benefit.first_anniversary > benefit.per_year:
+    if contract.first_anniversary and benefit is not None and benefit.first_anniversary > benefit.per_year:
         notes.append(warning("late_anniversary", "first_anniversary is more than a year's worth of dates away."))
     for key, most in _USUAL_MOST.items():
         rate = getattr(contract, key) or 0.0
@@ -146,7 +154,7 @@ def _without_effect(contract: Contract, schedule: Schedule) -> Iterator[str]:
     if contract.bonus_years and not contract.bonus_rate:
         yield "bonus_years has no effect without bonus_rate."
     if contract.age is not None and not contract.mortality:
-        yield "age has no effect without a mortality table."
+        yield f"{'birth_date' if contract.birth_date else 'age'} has no effect without a mortality table."
 
 
 def _defers_past_an_anniversary(schedule: Schedule) -> bool:

@@ -19,7 +19,7 @@ def lapse_field(key: str) -> Any:
     title, description, columns = {
         "lapse_rates": (
             "Lapse rates",
-            "The share that lapses in each year from today. The last carries on.",
+            "The share that lapses in each policy year, from the issue date or else from today. The last carries on.",
             (("Year", "row"), ("Lapse rate", "percent")),
         ),
         "lapse_curve": (
@@ -29,7 +29,7 @@ def lapse_field(key: str) -> Any:
         ),
         "surrender_charges": (
             "Surrender charges",
-            "The share of a surrendered fund that the guarantor keeps, in each year from today and then none.",
+            "The share of a surrendered fund that the guarantor keeps, in each policy year and then none.",
             (("Year", "row"), ("Charge", "percent")),
         ),
     }[key]

@@ -1,150 +1,174 @@
-"""A contract once time has passed: what its dates paid, and its terms as they are then stated."""
+"""A contract once time has passed: what its dates paid, and its terms as they are then stated.
 
-import calendar
+Carrying never changes what a contract is. Some terms count from the valuation date unless they are stated: the policy
+year, the year of birth and the day of the month. So the first carry states them, and the lists stay as they are.
+"""
+
+import math
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
-from engine.base.arrays import Floats
+from engine.contracts.build import Income
+from engine.contracts.dates import DAYS_A_YEAR, dates_skipped, days_until, usual_day
 from engine.contracts.events import ContractEvent
-from engine.contracts.rules import Lapse
+from engine.contracts.lives import Life, age_on, cohort_of
+from engine.contracts.rules import Lapse, Rule, StepUp
 from engine.contracts.schedule import Schedule
-from engine.contracts.terms import PERIODS_A_YEAR, Contract
+from engine.contracts.standing import day_of_month, later_date, stepped_up, years_to_next
+from engine.contracts.terms import Contract
 
-_DAYS_A_YEAR = 365
+__all__ = ["Passed", "days_until", "passed"]
+
+_LEAST_WAIT = 1e-4  # years, about an hour: a first period must stay above zero
 
 
 @dataclass(frozen=True, kw_only=True)
 class Passed:
     """The events between two days, for a policyholder who lives, stays and withdraws as scheduled.
 
-    Only those events change the fund.
+    Only the index's move and those events change the fund.
     """
 
     changes: dict[str, Any] | None  # by the contract's key; None once its last date has gone
     dates: tuple[date, ...]
-    anniversaries: int
+    step_ups: tuple[date, ...]  # those that were tested on the way. The last date's is left as `step_up_due`
     claims: float
     income: float  # fees on the fund and on the base
 
 
-def months_after(day: date, months: int) -> date:
-    """The same day of a later month. A month's last day stays its last."""
-    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
-    last = calendar.monthrange(year, month + 1)[1]
-    return date(year, month + 1, last if (day + timedelta(1)).day == 1 else min(day.day, last))
+def passed(contract: Contract, schedule: Schedule, today: date, day: date, move: float = 1.0) -> Passed:
+    """Roll the contract forward from `today`, on which `schedule` starts, to the close of `day`.
 
-
-def days_until(years: Floats | float) -> Floats:
-    """The whole days in `years`, and at least one. A part day is dropped, since a hedge must expire before it."""
-    return np.maximum(np.floor(np.multiply(years, _DAYS_A_YEAR) + 1e-6), 1)
-
-
-def _day_of(contract: Contract, schedule: Schedule, today: date, number: int) -> date:
-    if contract.next_withdrawal is None:
-        return today + timedelta(int(days_until(schedule.times[number])))
-    return months_after(contract.next_withdrawal, number * 12 // PERIODS_A_YEAR[contract.frequency])
-
-
-def _for_one_who_stays(due: ContractEvent) -> ContractEvent:
-    """The event with the scheduled action and no lapses."""
-    action = due.choice.actions[0] if due.choice else due
-    return ContractEvent(tuple(rule for rule in action.rules if not isinstance(rule, Lapse)))
-
-
-def passed(contract: Contract, schedule: Schedule, today: date, day: date) -> Passed:
-    """Roll the contract forward from `today`, on which `schedule` starts, to the close of `day`."""
-    days = (_day_of(contract, schedule, today, number) for number in range(len(schedule)))
+    The index is multiplied by `move` before any date. The last date's step-up is not made but marked as due, so that it
+    is tested on the fund that the later day comes to state.
+    """
+    start = stepped_up(contract) if day > today else contract
+    days = (later_date(start, today, number) for number in range(len(schedule)))
     dates = tuple(takewhile(lambda due: due <= day, days))
-    fund = contract.fund  # over `scale`
+    gone = len(dates)
+
+    fund = start.fund * move**start.index_beta  # over `scale`
     scale = 1.0  # the guarantee's size over today's
     claims = income = 0.0
     since = today
+    step_ups = []
+    step_up_due = start.step_up_due
     for number, due in enumerate(dates):
-        step = _for_one_who_stays(schedule.dates[number]).apply(np.array([fund]))
+        rules = _for_one_who_stays(schedule.dates[number])
+        step_up_due = any(isinstance(rule, StepUp) for rule in rules)
+        if number == gone - 1:
+            rules = tuple(rule for rule in rules if not isinstance(rule, StepUp))
+        elif step_up_due:
+            step_ups.append(due)
+        step = ContractEvent(rules).apply(np.array([fund]))
         claims += scale * float(np.sum(step.claim))
-        income += scale * (fund * schedule.income((due - since).days / _DAYS_A_YEAR) + float(np.sum(step.income)))
+        income += scale * (fund * schedule.income((due - since).days / DAYS_A_YEAR) + float(np.sum(step.income)))
         fund = step.fund.item()
         scale *= float(np.sum(step.scale))
         since = due
-    gone = len(dates)
-    years = (day - today).days / _DAYS_A_YEAR
-    anniversaries = _anniversaries(contract, schedule, gone)
     if not any(flow > 0 and alive for flow, alive in zip(schedule.flows[gone:], schedule.alive[gone:], strict=True)):
-        return Passed(changes=None, dates=dates, anniversaries=anniversaries, claims=claims, income=income)
+        return Passed(changes=None, dates=dates, step_ups=tuple(step_ups), claims=claims, income=income)
 
-    income += scale * fund * schedule.income((day - since).days / _DAYS_A_YEAR)
-    terms: dict[str, Any] = {"fund": fund * scale, **_older(contract, years)}
-    if contract.next_withdrawal is not None:
-        terms["next_withdrawal"] = _day_of(contract, schedule, today, gone)
-    elif years:
-        terms["first_period"] = max(schedule.times[gone] - years, 1e-4)
-    if gone:
-        terms |= _amounts_left(contract, gone, scale) | _years_left(contract, anniversaries)
-        if contract.kind == "lifetime":
-            terms |= _lifetime_terms(contract, schedule, gone, anniversaries)
+    income += scale * fund * schedule.income((day - since).days / DAYS_A_YEAR)
+    terms: dict[str, Any] = {"fund": fund * scale, "step_up_due": step_up_due}
+    if day > today:
+        terms |= _amounts_left(start, gone, scale)
+        terms |= _lives_later(start, today, day)
+        terms |= _next_date(start, schedule, today, day, gone)
+        terms |= _policy_years(start, schedule, gone)
+        if start.kind == "lifetime":
+            terms |= _income_terms(start.model_copy(update=terms), schedule, day, gone)
     changes = {key: value for key, value in terms.items() if value != getattr(contract, key)}
-    return Passed(changes=changes, dates=dates, anniversaries=anniversaries, claims=claims, income=income)
+    return Passed(changes=changes, dates=dates, step_ups=tuple(step_ups), claims=claims, income=income)
 
 
-def _anniversaries(contract: Contract, schedule: Schedule, gone: int) -> int:
-    """The anniversaries among the first `gone` dates. A fixed term's years count back from its last date."""
-    if schedule.benefit is not None:
-        return int(np.count_nonzero(schedule.benefit.anniversaries(gone)))
-    return sum((len(schedule) - 1 - number) % PERIODS_A_YEAR[contract.frequency] == 0 for number in range(gone))
-
-
-def _older(contract: Contract, years: float) -> dict[str, Any]:
-    terms: dict[str, Any] = {} if contract.age is None else {"age": contract.age + years}
-    if (second := contract.second_life) is not None and second.age is not None:
-        terms["second_life"] = second.changed(age=second.age + years)
-    return terms
+def _for_one_who_stays(due: ContractEvent) -> tuple[Rule, ...]:
+    """The rules of the scheduled action, without lapses."""
+    action = due.choice.actions[0] if due.choice else due
+    return tuple(rule for rule in action.rules if not isinstance(rule, Lapse))
 
 
 def _amounts_left(contract: Contract, gone: int, scale: float) -> dict[str, Any]:
     survival = contract.survival
+    if survival and gone:
+        survival = tuple(chance / survival[gone - 1] for chance in survival[gone:])
     return {
         "periods": contract.periods and contract.periods - gone,
         "withdrawal": contract.withdrawal and contract.withdrawal * scale,
         "withdrawals": contract.withdrawals and tuple(flow * scale for flow in contract.withdrawals[gone:]),
         "benefit_base": contract.benefit_base and contract.benefit_base * scale,
-        "survival": survival and tuple(chance / survival[gone - 1] for chance in survival[gone:]),
+        "survival": survival,
     }
 
 
-def _years_left(contract: Contract, anniversaries: int) -> dict[str, Any]:
-    """The lapse rates and charges still to come. They count whole years, so they move on only at anniversaries."""
-    rates = contract.lapse_rates
-    charges = contract.surrender_charges or ()
-    return {
-        "lapse_rates": rates and (rates[anniversaries:] or rates[-1:]),
-        "surrender_charges": charges[anniversaries:] or None,
-    }
-
-
-def _lifetime_terms(contract: Contract, schedule: Schedule, gone: int, anniversaries: int) -> dict[str, Any]:
-    """A GLWB's counters and withdrawal rate after `gone` dates."""
-    per_year = PERIODS_A_YEAR[contract.frequency]
-    terms: dict[str, Any] = {
-        "first_anniversary": _counted_down(contract.first_anniversary, per_year, gone),
-        "bonus_years": contract.bonus_years and max(contract.bonus_years - anniversaries, 0),
-    }
-    if contract.step_up_years:
-        terms["first_step_up"] = _counted_down(contract.first_step_up, contract.step_up_years, anniversaries)
-    if flow := schedule.flows[gone - 1]:
-        terms["income_age"] = None
-        if contract.withdrawal_rates:  # the band of the first withdrawal stays for life
-            rate = flow * per_year / contract.guaranteed
-            band = min(contract.withdrawal_rates, key=lambda band: abs(band[1] - rate))
-            terms |= {"withdrawal_rate": band[1], "withdrawal_rates": None}
+def _lives_later(contract: Contract, today: date, day: date) -> dict[str, Any]:
+    terms = _older(contract, today, day)
+    if (second := contract.second_life) is not None:
+        terms["second_life"] = second.changed(**_older(second, today, day))
     return terms
 
 
-def _counted_down(first: int | None, cycle: int, gone: int) -> int | None:
-    """The number of the next in a series that starts at `first` and recurs. None stands for a whole cycle."""
-    left = (first or cycle) - gone
-    left = left if left > 0 else (left - 1) % cycle + 1
-    return None if left == cycle else left
+def _older(life: Life, today: date, day: date) -> dict[str, Any]:
+    """A life's age on the later day, and its cohort where that matters. A birth date needs neither."""
+    if life.age is None:
+        return {}
+    terms: dict[str, Any] = {"age": life.age + (day - today).days / DAYS_A_YEAR}
+    if life.improvement is not None:
+        terms["birth_year"] = cohort_of(life, today)
+    return terms
+
+
+def _next_date(contract: Contract, schedule: Schedule, today: date, day: date, gone: int) -> dict[str, Any]:
+    """The next date after `gone` dates, stated in the way that the contract states its own."""
+    if contract.next_withdrawal is not None:
+        due = later_date(contract, today, gone)
+        usual = day_of_month(contract)
+        return {"next_withdrawal": due, "day_of_month": None if usual_day(due) == usual else usual}
+    if contract.issue_date is not None:
+        return {}
+    return {"first_period": max(schedule.times[gone] - (day - today).days / DAYS_A_YEAR, _LEAST_WAIT)}
+
+
+def _policy_years(contract: Contract, schedule: Schedule, gone: int) -> dict[str, Any]:
+    """The count of dates after `gone` more, for a contract that has terms by policy year and no issue date."""
+    if contract.dates_passed is not None:
+        return {"dates_passed": contract.dates_passed + gone}
+    has_anniversaries = contract.bonus_rate or contract.step_up_years or contract.first_anniversary
+    if contract.issue_date is not None or not (has_anniversaries or contract.lapse_rates or contract.surrender_charges):
+        return {}
+    # Lapse years count any whole periods before the first date, and anniversaries do not.
+    skipped = int(dates_skipped(schedule.times[0], contract.per_year))
+    terms = {"dates_passed": skipped + gone}
+    if skipped and contract.kind == "lifetime":
+        terms["first_anniversary"] = (contract.first_anniversary or contract.per_year) + skipped
+    return terms
+
+
+def _income_terms(later: Contract, schedule: Schedule, day: date, gone: int) -> dict[str, Any]:
+    """What keeps a GLWB's first withdrawal on its date, and in its age band. `later` has the other terms of `day`.
+
+    A schedule spaces its dates evenly and the calendar does not, so the age at a date drifts by a day or two. Next to
+    the income age or the edge of a band, that would move the income by a whole period or band.
+    """
+    per_year = later.per_year
+    first_draw = next(number for number, flow in enumerate(schedule.flows) if flow)
+    waiting = first_draw - gone
+    first = years_to_next(later, day)
+    age = age_on(later, day) or 0.0
+    terms: dict[str, Any] = {}
+    if waiting < 0:
+        terms["income_age"] = None
+    elif Income.of(per_year, first, age, later.income_age or 0, math.inf).waiting != waiting:
+        terms["income_age"] = round(age + first + (waiting - 0.5) / per_year, 2)  # midway between two dates
+
+    if bands := later.withdrawal_rates:
+        drawn = schedule.flows[first_draw] * per_year / schedule.guaranteed
+        rate = min((rate for _, rate in bands), key=lambda rate: abs(rate - drawn))
+        income = Income.of(per_year, first, age, terms.get("income_age", later.income_age) or 0, math.inf)
+        if waiting < 0 or income.rate(bands) != rate:
+            terms |= {"withdrawal_rate": rate, "withdrawal_rates": None}
+    return terms

@@ -29,7 +29,7 @@ class Benefit:
 
     base: float
     per_year: int  # dates
-    first_anniversary: int  # the number of that date, from 1
+    first_anniversary: int  # the number of that date, where the next is 1; below 1 if it has passed
     fee: float = 0.0  # of the base, a year
     bonus_rate: float = 0.0
     bonus_years: int | None = None
@@ -38,7 +38,7 @@ class Benefit:
     worst_case: bool = False  # optimal policyholder behaviour
 
     def anniversaries(self, dates: int) -> Ints:
-        """Which anniversary from today each of the first `dates` is. Zero for a date that is none."""
+        """Which anniversary each of the first `dates` is. Zero for a date that is none."""
         years, rest = np.divmod(np.arange(1, dates + 1) - self.first_anniversary, self.per_year)
         return np.where((years >= 0) & (rest == 0), years + 1, 0)
 
@@ -70,14 +70,15 @@ class Benefit:
 class Lapses:
     """Dynamic lapses: a rate for each year, times a multiplier that depends on the fund over the base."""
 
-    rates: tuple[float, ...] = ()  # for each year from today; the last carries on
+    rates: tuple[float, ...] = ()  # for each policy year; the last carries on
     curve: tuple[tuple[float, float], ...] = ((0.0, 0.0), (0.5, 1.0))  # fund over base, and the rate's multiplier
-    charges: tuple[float, ...] = ()  # for each year from today, and then none
+    charges: tuple[float, ...] = ()  # for each policy year, and then none
+    duration: float = 0.0  # the policy years that have gone today, on the schedule's evenly spaced dates
 
     def years(self, times: tuple[float, ...]) -> Ints:
-        """Each time's place in the lists, until they have run out. A date exactly a year away is in the first year."""
+        """Each time's place in the lists, until they have run out. An anniversary is in the year that it ends."""
         last = max(len(self.rates) - 1, len(self.charges))
-        return np.clip(np.ceil(np.array(times) - 1e-9).astype(int) - 1, 0, last)
+        return np.clip(np.ceil(np.array(times) + self.duration - 1e-9).astype(int) - 1, 0, last)
 
     def charge(self, year: int) -> float:
         return self.charges[year] if year < len(self.charges) else 0.0

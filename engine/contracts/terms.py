@@ -14,6 +14,7 @@ from engine.contracts.lapse_terms import LAPSE_KEYS, Chance, Ratio, check_lapse_
 from engine.contracts.lives import SecondLife, check_life, life_field
 
 PERIODS_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
+SET_BY_ISSUE_DATE = ("first_period", "dates_passed", "first_anniversary")
 Amount = Annotated[Number, Field(ge=0, le=MAX_AMOUNT)]
 Age = Annotated[Number, Field(ge=0, le=130)]
 WithdrawalRate = Annotated[Number, Field(gt=0, le=1)]
@@ -25,10 +26,12 @@ _KIND_NAMES = {
 }
 # The keys that go with some kinds only.
 _KEYS_OF = {
-    "withdrawal": ("withdrawal", "withdrawals", "periods", "ratchet", "rollup_rate", "survival", *LAPSE_KEYS),
+    "withdrawal": (
+        *("withdrawal", "withdrawals", "periods", "ratchet", "rollup_rate", "step_up_due", "survival", *LAPSE_KEYS),
+    ),
     "lifetime": (
         *("benefit_base", "withdrawal_rate", "withdrawal_rates", "income_age", "bonus_rate", "bonus_years"),
-        *("step_up_years", "first_step_up", "first_anniversary", "base_fee", "behaviour", *LAPSE_KEYS),
+        *("step_up_years", "first_step_up", "first_anniversary", "step_up_due", "base_fee", "behaviour", *LAPSE_KEYS),
     ),
     "contribution-put": ("contribution", "strike", "periods", "rollup_rate", "survival"),
 }
@@ -73,9 +76,33 @@ class Contract(Inputs):
     frequency: Literal["annual", "semiannual", "quarterly", "monthly"] = field(
         "Frequency", "The time between dates.", "annual"
     )
-    next_withdrawal: Day | None = field("Next date", "The first date. Left empty, it is one whole period away.", None)
+    issue_date: Day | None = field(
+        "Issue date", "The contract's dates and policy years count from it. Left empty, years count from today.", None
+    )
+    next_withdrawal: Day | None = field(
+        "Next date", "The first date. Left empty, it follows from the issue date, or is one whole period away.", None
+    )
     first_period: Number | None = field(
         "First period", "Years to the first date, instead of the date itself.", None, ge=1e-4, le=100
+    )
+    dates_passed: Count | None = field(
+        "Dates passed",
+        "The dates that the policy years have already counted, instead of an issue date. Next day sets it.",
+        None,
+        ge=0,
+        le=4 * MAX_PERIODS,
+    )
+    day_of_month: Count | None = field(
+        "Day of month",
+        "The day on which later dates fall, where the next date is its month's last. By default the last.",
+        None,
+        ge=1,
+        le=31,
+    )
+    step_up_due: Flag = field(
+        "Step-up due",
+        "The last date's step-up or ratchet is still to be tested, on the fund as stated. Next day sets it.",
+        False,
     )
     rider_fee: Number = field(
         "Rider fee", "Taken from the fund each year: the guarantor's income.", 0.0, unit="percent", ge=0, le=1
@@ -104,7 +131,7 @@ class Contract(Inputs):
         "Bonus", "The base grows by this on an anniversary with no withdrawal.", 0.0, unit="percent", ge=0, le=0.25
     )
     bonus_years: Count | None = field(
-        "Bonus years", "The anniversaries from today that can earn the bonus. By default all.", None, ge=0, le=130
+        "Bonus years", "The first anniversaries, which can earn the bonus. By default all.", None, ge=0, le=130
     )
     step_up_years: Count | None = field(
         "Step-up years",
@@ -146,6 +173,8 @@ class Contract(Inputs):
     mortality: str | None = life_field("mortality")
     mortality_hints: LifeHints = LifeHints()
     age: Number | None = life_field("age")
+    birth_date: Day | None = life_field("birth_date")
+    birth_year: Count | None = life_field("birth_year")
     sex: Literal["male", "female"] | None = life_field("sex")
     improvement: str | None = life_field("improvement")
     improvement_hints: LifeHints = LifeHints()
@@ -155,6 +184,11 @@ class Contract(Inputs):
     def applies(self, key: str) -> bool:
         """Whether the key goes with this kind of contract."""
         return key in _KEYS_OF[self.kind] or not any(key in keys for keys in _KEYS_OF.values())
+
+    @property
+    def per_year(self) -> int:
+        """The number of dates in a year."""
+        return PERIODS_A_YEAR[self.frequency]
 
     @property
     def guaranteed(self) -> float:
@@ -178,8 +212,7 @@ class Contract(Inputs):
             self._check_lifetime()
         else:
             self._check_amounts()
-        if self.next_withdrawal is not None and self.first_period is not None:
-            raise InputError("give next_withdrawal or first_period, not both", key="first_period")
+        self._check_dates()
         if self.ratchet and len(set(self.flows)) > 1:
             raise InputError("a ratchet needs level withdrawals", key="ratchet")
         self._check_survival()
@@ -194,6 +227,13 @@ class Contract(Inputs):
             if getattr(self, key) != info.default and not self.applies(key):
                 advice = ": a ratchet needs level withdrawals for a fixed term" if key == "ratchet" else ""
                 raise InputError(f"does not go with {_KIND_NAMES[self.kind]}{advice}", key=key)
+
+    def _check_dates(self) -> None:
+        if self.next_withdrawal is not None and self.first_period is not None:
+            raise InputError("give next_withdrawal or first_period, not both", key="first_period")
+        for key in SET_BY_ISSUE_DATE:
+            if self.issue_date is not None and getattr(self, key) is not None:
+                raise InputError(f"give issue_date or {key}, not both: it follows from the issue date", key=key)
 
     def _check_lifetime(self) -> None:
         for key in ("benefit_base", "mortality"):

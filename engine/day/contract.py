@@ -7,18 +7,29 @@ from typing import Any
 from engine.base.errors import NotApplicable
 from engine.base.notes import Note, remark, warning
 from engine.contracts.passing import Passed, passed
+from engine.contracts.standing import stepped_up, years_to_next
 from engine.contracts.terms import Contract
 from engine.day.guarantee import SAME_DATE, Guarantee, GuaranteeValue, Paid, Side, valued_alone, with_periods
 from engine.market.quotes import DAYS_A_YEAR
 from engine.market.state import Market
 from engine.models.base import Model
 from engine.resolve.case import case_of, ready_model
-from engine.resolve.contract import first_period, schedule_of
+from engine.resolve.contract import schedule_of
 from engine.resolve.market import market_of
 from engine.scenario.case import Setup
 from engine.scenario.scenario import Scenario
 
-_TOLD_APART = ("fund", "next_withdrawal", "first_period")  # the fund has its own step; the dates are compared in years
+_NEXT_DATE = ("next_withdrawal", "first_period", "day_of_month")
+_TOLD_APART = (
+    "fund",
+    "birth_year",
+    *_NEXT_DATE,
+)  # by the fund's own step, the chances of survival, and the years to go
+# Policy years can be stated from any start, so these keys differ only if the contract's events do.
+_BY_POLICY_YEAR = (
+    *("issue_date", "dates_passed", "first_anniversary", "first_step_up", "bonus_years"),
+    *("lapse_rates", "surrender_charges"),
+)
 _MOST_DATES = 4  # that a sentence lists
 
 
@@ -56,14 +67,13 @@ class ContractGuarantee(Guarantee[Scenario]):
         self._contract = before.scenario.contract
         self._schedule = schedule_of(before.scenario, self._contract, before.market)
 
-    def _passed(self, move: float) -> tuple[Contract, Passed]:
-        """The earlier contract after the index is multiplied by `move`, and what its dates then do to it."""
-        moved = self._contract.changed(fund=self._contract.fund * move**self._contract.index_beta)
-        return moved, passed(moved, self._schedule, self.before.market.today, self.after.market.today)
+    def _passed(self, move: float) -> Passed:
+        """What its dates do to the earlier contract, after the index is multiplied by `move`."""
+        return passed(self._contract, self._schedule, self.before.market.today, self.after.market.today, move)
 
     @cached_property
     def _dates(self) -> tuple[date, ...]:
-        return self._passed(1.0)[1].dates
+        return self._passed(1.0).dates
 
     @property
     def aged_model(self) -> Model:
@@ -71,15 +81,21 @@ class ContractGuarantee(Guarantee[Scenario]):
         return with_periods(self.before.model, max(len(self._schedule) - gone, 1), gone=gone)
 
     def carried(self, move: float) -> tuple[Scenario, Paid]:
-        moved, since = self._passed(move)
-        terms = _with(self.before.scenario, None if since.changes is None else {"fund": moved.fund} | since.changes)
-        expected, stated = terms.contract, self.after.scenario.contract
-        market = self.after.market
-        if since.dates and expected and stated:
-            gap = abs(first_period(expected, market) - first_period(stated, market))
+        since = self._passed(move)
+        paid = Paid(since.claims, since.income)
+        if since.changes is None:
+            return _with(self.before.scenario, None), paid
+        expected = self._contract.changed(**since.changes)
+        stated = self.after.scenario.contract
+        day = self.after.market.today
+        # A step-up waits for the later day's own fund only if it falls on that day, or if that day still has it due.
+        if day not in since.dates and not (stated and stated.step_up_due):
+            expected = stepped_up(expected)
+        if since.dates and stated and stated.issue_date == expected.issue_date:
+            gap = abs(years_to_next(expected, day) - years_to_next(stated, day))
             if gap * DAYS_A_YEAR <= SAME_DATE:
-                terms = _with(terms, {"next_withdrawal": stated.next_withdrawal, "first_period": stated.first_period})
-        return terms, Paid(since.claims, since.income)
+                expected = expected.changed(**{key: getattr(stated, key) for key in _NEXT_DATE})
+        return self.before.scenario.model_copy(update={"contract": expected}), paid
 
     def with_later_funds(self, terms: Scenario) -> Scenario:
         later = self.after.scenario.contract
@@ -127,21 +143,25 @@ class ContractGuarantee(Guarantee[Scenario]):
         A saved day's tables are copies, so a file counts only if it changes the chances of survival.
         """
         market = self.after.market
-        one, other = (
-            _comparable(each) | {"next date": round(first_period(each, market), 9)} for each in (expected, stated)
-        )
+        one, other = (_comparable(each, market.today) for each in (expected, stated))
         keys = [key for key in one if one[key] != other[key] and key not in _TOLD_APART]
-        alive = schedule_of(terms, expected, market).alive, schedule_of(self.after.scenario, stated, market).alive
-        if not keys and any(abs(first - second) > 1e-9 for first, second in zip(*alive, strict=False)):
+        carried = schedule_of(terms, expected, market)
+        later = schedule_of(self.after.scenario, stated, market)
+        if carried.dates == later.dates:
+            keys = [key for key in keys if key not in _BY_POLICY_YEAR]
+        if not keys and any(
+            abs(first - second) > 1e-9 for first, second in zip(carried.alive, later.alive, strict=False)
+        ):
             return ["mortality"]
         return keys
 
 
-def _comparable(contract: Contract) -> dict[str, Any]:
+def _comparable(contract: Contract, today: date) -> dict[str, Any]:
     """A contract's terms without its files, and without the last digits, which rounding decides."""
     files = ("mortality", "improvement", "second_life")
-    return {
+    terms = {
         key: float(f"{value:.10g}") if isinstance(value, float) else value
-        for key, value in contract
+        for key, value in stepped_up(contract)
         if not key.startswith(files)
     }
+    return terms | {"next date": round(years_to_next(contract, today), 9)}

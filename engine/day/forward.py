@@ -6,6 +6,7 @@ from typing import Any
 
 from engine.base.formats import amount
 from engine.base.notes import remark, warning
+from engine.contracts.lives import SecondLife
 from engine.contracts.passing import Passed, passed
 from engine.contracts.terms import Contract
 from engine.day.book import book_side
@@ -18,10 +19,11 @@ from engine.resolve.case import case_of
 from engine.scenario.scenario import Scenario
 
 
-@dataclass(frozen=True)
+@dataclass
 class Forward:
     """The changes that carry a scenario to a later day, and the notes on them. Each `carry_` function adds its part."""
 
+    index_move: float | None = None  # the new day's spot over the earlier day's; None until it is known
     values: dict[str, Any] = field(default_factory=dict)  # by dotted key
     carried: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
@@ -37,17 +39,17 @@ class Forward:
         self.to_update.append(warning("to_update", text))
 
 
-def _claims_paid(claims: float) -> str:
+def claims_paid(claims: float) -> str:
     """A sentence to append, where there were any."""
     return f" The guarantor paid {amount(claims, 7)}." if claims > 0 else ""
 
 
 def carry_contract(forward: Forward, scenario: Scenario, contract: Contract, today: date, day: date) -> None:
-    """Carry the contract from `today` to `day`, through any dates between, with the index standing still."""
+    """Carry the contract from `today` to `day`, through any dates between. The fund first moves with the index."""
     schedule = case_of(scenario.with_values({"market.valuation_date": today})).setup.schedule
-    since = passed(contract, schedule, today, day)
+    since = passed(contract, schedule, today, day, forward.index_move or 1.0)
     if since.dates:
-        paid = _claims_paid(since.claims)
+        paid = claims_paid(since.claims)
         forward.note_carried(f"The contract passed its {dates_text(since.dates)}.{paid}")
     if since.changes is None:
         forward.values["contract"] = None
@@ -56,23 +58,43 @@ def carry_contract(forward: Forward, scenario: Scenario, contract: Contract, tod
     forward.values.update({f"contract.{key}": value for key, value in since.changes.items()})
     forward.values["model"] = with_periods(scenario.model, len(schedule) - len(since.dates), gone=len(since.dates))
     for key, value in since.changes.items():
-        forward.note_carried(_change(contract, key, value))
+        if key != "step_up_due":
+            _note_change(forward, f"contract.{key}", getattr(contract, key), value)
     _note_assumptions(forward, contract, since)
-    grows = since.dates and (contract.ratchet or (since.anniversaries and contract.step_up_years))
-    size = "withdrawal" if contract.ratchet else "benefit_base"
-    forward.note_to_update("contract.fund: it has not moved with the index, nor paid its running fees.")
-    if grows:
-        forward.note_to_update(f"contract.{size}: its step-up was tested on the earlier day's fund.")
+    _note_fund(forward, contract, since)
 
 
-def _change(contract: Contract, key: str, value: Any) -> str:
-    """A sentence on the change of the contract's `key` to `value`."""
-    old = getattr(contract, key)
-    if key == "second_life":
-        key = "second_life.age"
-        old, value = old.age, value.age
+def _note_fund(forward: Forward, contract: Contract, since: Passed) -> None:
+    """Say which fund the contract's dates were given, and what is left to the user."""
+    known = forward.index_move is not None
+    if known:
+        forward.note_to_update("contract.fund: it has moved with the index, but has no dividends or running fees.")
+    else:
+        forward.note_to_update("contract.fund: it has not moved with the index, nor paid its running fees.")
+    size = "contract.withdrawal" if contract.ratchet else "contract.benefit_base"
+    if since.step_ups:
+        level = "the new day's index level" if known else "the earlier day's index level"
+        forward.note_to_update(f"{size}: the step-up on its {dates_text(since.step_ups)} was tested at {level}.")
+    if since.dates and (since.changes or {}).get("step_up_due", contract.step_up_due):
+        forward.note_carried(
+            f"contract.step_up_due: the step-up of {since.dates[-1]} is tested on the fund that the new day states. "
+            f"Turn it off if you give {size} yourself."
+        )
+
+
+def _note_change(forward: Forward, key: str, old: Any, value: Any) -> None:
+    if not isinstance(value, SecondLife):
+        forward.note_carried(_change(key, old, value))
+        return
+    for name, new in value:
+        if new != getattr(old, name):
+            forward.note_carried(_change(f"{key}.{name}", getattr(old, name), new))
+
+
+def _change(key: str, old: Any, value: Any) -> str:
+    """A sentence on the change of the input `key` from `old` to `value`."""
     if isinstance(old, tuple) and value is not None:
-        return f"contract.{key}: {len(old)} entries to {len(value)}." if len(old) > 1 else f"contract.{key}."
+        return f"{key}: {len(old)} entries to {len(value)}." if len(old) > 1 else f"{key}."
 
     def text(entry: Any) -> str:
         if entry is None:
@@ -81,7 +103,7 @@ def _change(contract: Contract, key: str, value: Any) -> str:
             return "a list"
         return amount(entry, 7) if isinstance(entry, float) else str(entry)
 
-    return f"contract.{key}: {text(old)} to {text(value)}."
+    return f"{key}: {text(old)} to {text(value)}."
 
 
 def _note_assumptions(forward: Forward, contract: Contract, since: Passed) -> None:
@@ -94,9 +116,6 @@ def _note_assumptions(forward: Forward, contract: Contract, since: Passed) -> No
         forward.note_assumed("The policyholder withdrew as scheduled, whatever the optimal action was.")
     if contract.next_withdrawal:
         forward.note_assumed("The next date is on the same day of its month as the last.")
-    if has_lapses:
-        counted = "" if contract.kind == "lifetime" else ", counted back from the last date"
-        forward.note_assumed(f"Lapse rates and surrender charges move on by a whole year at each anniversary{counted}.")
 
 
 def carry_book(forward: Forward, scenario: Scenario, day: date) -> Export | None:
@@ -110,7 +129,7 @@ def carry_book(forward: Forward, scenario: Scenario, day: date) -> Export | None
     passage = BookCarry(book, scenario.book, side.market.today, day)
     carried = passage.carried(1.0)
     forward.values["book.index_move"] = 0.0
-    paid = _claims_paid(carried.paid.claims)
+    paid = claims_paid(carried.paid.claims)
     forward.note_carried(
         f"book.policies: {len(book.terms):,} are older, {len(passage.due):,} passed a date and {carried.ended:,} "
         f"ended.{paid}"

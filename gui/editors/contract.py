@@ -2,6 +2,7 @@
 
 from PySide6.QtWidgets import QPushButton
 
+from engine.contracts.terms import SET_BY_ISSUE_DATE
 from gui.editors.form import Form
 from gui.editors.slider import InputSlider
 from gui.state.document import Document
@@ -11,11 +12,11 @@ _USUAL = (
     "kind fund withdrawal contribution strike benefit_base withdrawal_rate periods frequency next_withdrawal "
     "base_fee rider_fee fund_fee ratchet rollup_rate"
 )
-_RARE = "withdrawals first_period age"
-_LIFE = "sex mortality improvement table_year"
+_RARE = "withdrawals first_period issue_date dates_passed day_of_month step_up_due age birth_date"
+_LIFE = "sex mortality improvement table_year birth_year"
 _FOLDS = {
     "Mortality": f"{_LIFE} survival",
-    "Second life": " ".join(f"second_life.{name}" for name in ("age", *_LIFE.split())),
+    "Second life": " ".join(f"second_life.{name}" for name in ("age", "birth_date", *_LIFE.split())),
     "Income": "income_age withdrawal_rates",
     "Base growth": "bonus_rate bonus_years step_up_years first_step_up first_anniversary",
     "Lapses": "behaviour lapse_rates lapse_curve surrender_charges",
@@ -61,7 +62,19 @@ class ContractEditor(Form):
         name = path.split(".")[1]
         if contract is None or not contract.applies(name):
             return False
+        life, _, key = path.rpartition(".")
+        value_at = self.document.scenario.value_at
+        if key in ("age", "birth_year") and value_at(f"{life}.birth_date") is not None:
+            return False
+        if key == "birth_year":
+            return value_at(f"{life}.improvement") is not None
+        if key in SET_BY_ISSUE_DATE:
+            return contract.issue_date is None
         match name:
+            case "day_of_month":
+                return contract.next_withdrawal is not None
+            case "step_up_due":
+                return contract.ratchet or contract.step_up_years is not None
             case "withdrawal" | "periods":
                 return contract.withdrawals is None
             case "withdrawal_rate":

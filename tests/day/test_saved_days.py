@@ -149,6 +149,12 @@ def test_next_day_carries_a_fixed_term_and_says_what_is_left(desk):
     assert {"contract.fund", "market.chain", "market.rate"} <= {line.split(":")[0] for line in result["to_update"]}
 
 
+@pytest.mark.parametrize(("conventions", "expected"), [("plain", "2026-04-03"), ("usd", "2026-04-06")])
+def test_next_day_skips_good_friday_under_usd_conventions(conventions, expected):
+    changes = {"market.valuation_date": date(2026, 4, 2), "hedge.conventions": conventions}
+    assert api.next_day(cases.scenario(periods=4).with_values(changes), "next.toml")["date"] == expected
+
+
 def deferred(**terms):
     growth = {"income_age": 92, "bonus_rate": 0.1, "bonus_years": 2, "step_up_years": 3, "first_anniversary": 1}
     bands = {"withdrawal_rate": None, "withdrawal_rates": [[60, 0.05], [92, 0.08], [93, 0.12]]}
@@ -160,13 +166,13 @@ def deferred(**terms):
 def test_next_day_carries_a_rider_as_worked_by_hand():
     one = carried(deferred(), FRIDAY + timedelta(40)).contract
     assert (one.fund, one.benefit_base) == pytest.approx((199, 110))
-    assert (one.first_anniversary, one.bonus_years, one.first_step_up) == (None, 1, 2)
-    assert (one.lapse_rates, one.surrender_charges) == ((0.02, 0.03), (0.04,))
+    assert (one.dates_passed, one.first_anniversary, one.bonus_years, one.step_up_due) == (1, 1, 2, False)
+    assert (one.lapse_rates, one.surrender_charges) == ((0.01, 0.02, 0.03), (0.05, 0.04))
     # Fees of 1, 1.1, 1.1, 1.21 and 1.21 leave 194.38 for the step-up at 2.1 years. Income starts at 2.6, at age 92.1.
     late = carried(deferred(), FRIDAY + timedelta(4 * 365)).contract
     assert (late.fund, late.benefit_base) == pytest.approx((194.38 * (1 - 3 * 0.05), 194.38))
     assert (late.withdrawal_rate, late.withdrawal_rates, late.income_age) == (0.08, None, None)
-    assert (late.bonus_years, late.first_step_up, late.lapse_rates, late.surrender_charges) == (0, 2, (0.03,), None)
+    assert (late.dates_passed, late.step_up_due) == (8, False)
 
 
 @pytest.mark.parametrize("days", [1, 37, 300, 800, 1300])

@@ -1,5 +1,7 @@
 """Next day: carry a scenario forward, with its holding as the position."""
 
+import filecmp
+import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -7,6 +9,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from engine.base.errors import InputError
+from engine.base.notes import Note
 from engine.day.forward import Forward, carry_book, carry_contract, carry_settings
 from engine.files.exports.table import Export
 from engine.files.store.days import HOLDING, StoredDay, is_saved_day, open_day
@@ -15,12 +18,14 @@ from engine.files.store.writing import write_files
 from engine.jobs.days.attribution import same_file
 from engine.jobs.days.save_day import close_of
 from engine.jobs.subjects import Subject, subject_of, subject_of_day
-from engine.resolve.market import market_of
+from engine.market.calendars import EXCHANGE
+from engine.resolve.market import STALE_CHAIN, market_of
 from engine.scenario.scenario import Scenario
 
 __all__ = ["NextDay", "StoredDay", "date_of", "is_saved_day", "next_day", "open_day", "usual_next_date"]
 
 _DOWNLOADS = ("market.chain", "market.curve")
+_OTHER_INDEX = math.log(3)  # a larger log return is a chain in other points, such as XSP's for SPX's
 _DAYS_TO_MONDAY = {4: 3, 5: 2}  # from a Friday and from a Saturday, by `date.weekday`
 
 
@@ -36,13 +41,18 @@ class NextDay:
 
 
 def usual_next_date(stored: StoredDay) -> date:
-    """The date of a newer chain where the saved one came from, or else the next weekday."""
+    """The date of a newer chain where the saved one came from, or else the next business day.
+
+    Under `hedge.conventions = "plain"` every weekday is one.
+    """
     since = date_of(stored)
     with suppress(InputError):
         if chain := _origins(stored).get("market.chain"):
             unpinned = {"market.chain": chain, "market.valuation_date": None, "market.curve": None}
             if (quoted := market_of(stored.scenario.with_values(unpinned)).today) > since:
                 return quoted
+    if stored.scenario.hedge.conventions == "usd":
+        return EXCHANGE.after(since)
     return since + timedelta(_DAYS_TO_MONDAY.get(since.weekday(), 1))
 
 
@@ -60,6 +70,9 @@ def next_day(stored: StoredDay, path: Path, day: date | None = None, subject: Su
         raise InputError(f"the next day must be after {since} and within 100 years, not {day}")
     forward.values.update({"market.valuation_date": day, "explain": {"before": stored.path and str(stored.path)}})
     forward.carried.append(f"market.valuation_date: {since} to {day}.")
+    forward.index_move = _index_move(stored, since, day)
+    if forward.index_move is not None:
+        forward.note_carried(f"The index moved by {forward.index_move - 1:+.2%}, and funds with it, before any date.")
     if scenario.contract is not None:
         carry_contract(forward, scenario, scenario.contract, since, day)
     if scenario.book.policies is not None and (policies := carry_book(forward, scenario, day)) is not None:
@@ -103,6 +116,24 @@ def _origins(stored: StoredDay) -> dict[str, str]:
             if key in origins and stored.scenario.value_at(key) and Path(origins[key]).is_file():
                 found[key] = origins[key]
     return found
+
+
+def _index_move(stored: StoredDay, since: date, day: date) -> float | None:
+    """The spot on `day` over that on `since`. None unless the new day's chain is already there to give it."""
+    scenario = stored.scenario
+    origins = _origins(stored)
+    if "market.chain" not in origins or scenario.market.spot is not None:  # a typed spot is the earlier day's
+        return None
+    try:
+        if filecmp.cmp(origins["market.chain"], scenario.market.chain or "", shallow=False):
+            return None
+        early = market_of(scenario.with_values({"market.valuation_date": since}))
+        late = market_of(scenario.with_values({"market.chain": origins["market.chain"], "market.valuation_date": day}))
+    except (InputError, OSError):  # the new day says what is wrong with its chain, when it is opened
+        return None
+    stale = any(isinstance(note, Note) and note.code == STALE_CHAIN for note in late.notes)
+    move = late.spot / early.spot
+    return None if stale or abs(math.log(move)) > _OTHER_INDEX else move
 
 
 def _carry_downloads(forward: Forward, stored: StoredDay, day: date) -> None:

@@ -3,18 +3,28 @@
 from datetime import date
 from typing import Any
 
-from engine.contracts.terms import PERIODS_A_YEAR, Contract
+from engine.contracts.lives import age_on
+from engine.contracts.terms import PERIODS_A_YEAR, SET_BY_ISSUE_DATE, Contract
 from engine.models.local_vol import HESTON_KEYS, LocalVol
 from engine.scenario.scenario import Scenario
 
-# Groups of keys of which only one may be set, by section, where None stands for any model's.
+# Groups of keys of which only one may be set, by section, where None stands for any model's or life's.
 _EXCLUSIVE = (
     ("market", ("rate", "zero_rates", "curve")),
     ("contract", ("next_withdrawal", "first_period")),
+    *(("contract", ("issue_date", key)) for key in SET_BY_ISSUE_DATE),
+    (None, ("age", "birth_date")),
+    (None, ("birth_year", "birth_date")),
     ("contract", ("survival", "mortality")),
     ("contract", ("withdrawal_rate", "withdrawal_rates")),
     (None, ("forward_vols", "vol_curve")),
 )
+# What Next day states about a term, and so goes when the user gives that term anew.
+_OUTDATED_BY: dict[str, dict[str, Any]] = {
+    "age": {"birth_year": None},
+    "next_withdrawal": {"day_of_month": None},
+    **{key: {"step_up_due": False} for key in ("kind", "benefit_base", "withdrawal", "withdrawals")},
+}
 _OF_THE_CHAIN = (
     "hedge.expiry",
     "hedge.expiries",
@@ -62,8 +72,17 @@ def with_consequences(scenario: Scenario, path: str, value: Any, *, spare_table:
             others = _as_kind(scenario.contract, value, spare_table)
         else:
             others = _in_contract(scenario.contract, name, value)
+        if name == "birth_date" and value is None:
+            others |= _age_instead(scenario, section)
+        others |= _OUTDATED_BY.get(name, {})
         values = {f"{section}.{key}": each for key, each in others.items()} | values
     return values
+
+
+def _age_instead(scenario: Scenario, section: str) -> dict[str, Any]:
+    """The age that takes the place of a birth date, for the life at `section`."""
+    age = age_on(scenario.value_at(section), scenario.market.valuation_date or date.today())
+    return {"age": round(age, 2) if age and age > 0 else _FIRST_AGE}
 
 
 def _life_improved_by(section: str, name: str) -> str | None:
@@ -75,7 +94,13 @@ def _life_improved_by(section: str, name: str) -> str | None:
 
 def assumed(values: dict[str, Any], path: str) -> str:
     """A sentence on what the edit of `path` had to make up about a life, among the `values` that it sets."""
-    wording = {"age": "age {:g}", "sex": "{}", "mortality": "the table {}", "table_year": "a table of {}"}
+    wording = {
+        "age": "age {:g}",
+        "birth_date": "born on {}",
+        "sex": "{}",
+        "mortality": "the table {}",
+        "table_year": "a table of {}",
+    }
     made_up = []
     for key, value in values.items():
         name = key.rpartition(".")[2]
@@ -93,12 +118,19 @@ def _in_contract(contract: Contract, name: str, value: Any) -> dict[str, Any]:
         return dict.fromkeys(_AMOUNTS) | (level if value is None else {})
     if name == "withdrawal_rates" and value is None and contract.withdrawal_rates:
         return {"withdrawal_rate": contract.withdrawal_rates[0][1]}
+    if name == "frequency" and contract.dates_passed and value in PERIODS_A_YEAR:  # the policy year stays
+        return {"dates_passed": contract.dates_passed * PERIODS_A_YEAR[value] // contract.per_year}
     return _life(contract) if name == "mortality" and value is not None else {}
 
 
 def _life(contract: Contract) -> dict[str, Any]:
     """An age and a sex for the policyholder, where the contract has none."""
-    return {key: first for key, first in (("age", _FIRST_AGE), ("sex", "male")) if getattr(contract, key) is None}
+    missing: dict[str, Any] = {}
+    if contract.age is None and contract.birth_date is None:
+        missing["age"] = _FIRST_AGE
+    if contract.sex is None:
+        missing["sex"] = "male"
+    return missing
 
 
 def _second_life(contract: Contract) -> dict[str, Any]:
@@ -107,6 +139,7 @@ def _second_life(contract: Contract) -> dict[str, Any]:
         return {}
     return {
         "age": contract.age,
+        "birth_date": contract.birth_date,
         "sex": "male" if contract.sex == "female" else "female",
         "mortality": contract.mortality,
     }
@@ -118,7 +151,7 @@ def _as_kind(contract: Contract, kind: str, spare_table: str | None) -> dict[str
     total = contract.guaranteed
     values = {key: info.default for key, info in Contract.model_fields.items() if not other.applies(key)}
     values |= dict.fromkeys(_AMOUNTS) | ({"fund": total} if contract.kind == "contribution-put" else {})
-    periods = len(contract.flows) or _FIRST_YEARS * PERIODS_A_YEAR[contract.frequency]
+    periods = len(contract.flows) or _FIRST_YEARS * contract.per_year
     if kind == "lifetime":
         table = {} if contract.mortality else {"mortality": spare_table}
         return values | {"benefit_base": total, "withdrawal_rate": _FIRST_RATE} | _life(contract) | table

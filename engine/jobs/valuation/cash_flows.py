@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.base.arrays import Floats, Ints
 from engine.base.errors import NotApplicable
+from engine.contracts.lives import age_on
 from engine.contracts.schedule import ACTIONS
 from engine.pricing.cash_flows import CashFlows, cash_flows_of
 from engine.pricing.recursion.solve import dates_of
@@ -35,10 +36,11 @@ class HolderChoices:
 
 
 def holder_choices(scenario: Scenario) -> HolderChoices:
-    setup = case_of(scenario).setup
+    case = case_of(scenario)
+    setup = case.setup
     schedule = setup.schedule
     funds = _RATIOS * schedule.guaranteed
-    if not schedule.worst_case:
+    if scenario.contract is None or not schedule.worst_case:
         raise NotApplicable(
             "The policyholder withdraws as scheduled. Give a lifetime rider optimal behaviour to see choices."
         )
@@ -46,8 +48,9 @@ def holder_choices(scenario: Scenario) -> HolderChoices:
         date.choice for date, alive in zip(dates_of(setup), schedule.alive, strict=True) if date.choice and alive
     ]
     rows = [np.array([ACTIONS.index(each.name) for each in choice.actions])[choice.picked(funds)] for choice in choices]
+    age = age_on(scenario.contract, case.market.today) or 0.0
     return HolderChoices(
-        ages=scenario.value_at("contract.age") + setup.times[1 : len(rows) + 1],
+        ages=age + setup.times[1 : len(rows) + 1],
         ratios=_RATIOS,
         choices=np.array(rows, dtype=np.intp).reshape(len(rows), len(_RATIOS)),
     )
