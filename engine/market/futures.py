@@ -12,7 +12,7 @@ from engine.market.symbols import MONTHS
 
 
 class Product(NamedTuple):
-    index: str
+    underlying: str  # the index
     multiplier: float  # money for each index point
 
 
@@ -82,7 +82,7 @@ def parse_future(text: str, near: date) -> Future | None:
 
 def products_on(index: str) -> list[str]:
     """The products that follow an index, the E-mini first. Most indices have none."""
-    return [name for name, product in PRODUCTS.items() if product.index == index]
+    return [name for name, product in PRODUCTS.items() if product.underlying == index]
 
 
 def product_for(market: Market, multiplier: float) -> str:

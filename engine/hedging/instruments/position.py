@@ -91,7 +91,7 @@ def _dated_future(leg: Leg, market: Market) -> Leg:
 
 def _check_future(leg: Leg, market: Market) -> None:
     """Refuse a future whose product, or whose price, is that of another index."""
-    follows = PRODUCTS[_future_of(leg, market).product].index
+    follows = PRODUCTS[_future_of(leg, market).product].underlying
     index = root_named(root_quoted(market)).index
     if products_on(index) and follows != index:
         raise InputError(

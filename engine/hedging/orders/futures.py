@@ -76,7 +76,7 @@ def _cash_delta(part: Hedge) -> float:
 def _on_product(product: str, market: Market, settings: HedgeSettings) -> list[Note]:
     index = root_named(root_quoted(market)).index
     listed = PRODUCTS[product]
-    if index not in (listed.index, *_SYNTHETIC):
+    if index not in (listed.underlying, *_SYNTHETIC):
         text = (
             f"No future on {index} is known. Its rows are named {product}, but priced on {index}: check the contract."
         )

@@ -14,7 +14,7 @@ from engine.hedging.instruments.expiries import listed_series
 from engine.hedging.instruments.legs import Leg, Legs, Order, cash_leg, forward_leg, payoff_of
 from engine.hedging.instruments.position import root_of, series_holding
 from engine.hedging.liability.interface import ByIndex, Liability
-from engine.hedging.orders.roll import StripProblem, rolled_options
+from engine.hedging.orders.roll import Rolled, StripProblem, rolled_options
 from engine.hedging.replication.candidates import HIGH, LOW, Candidates, checked_points, deviation_of, outcomes
 from engine.hedging.replication.target import Target
 from engine.market.quotes import DAYS_A_YEAR, OptionSeries
@@ -179,6 +179,14 @@ def _settlement(problem: StripProblem, options: Legs, root: str, session_deviati
     )
 
 
+def _delta_hedge(problem: StripProblem, held: Legs) -> Rolled:
+    """The minimum-variance forward and cash, beside any `held` options, where none can be traded."""
+    points, chances = problem.candidates.points, problem.candidates.chances
+    left = problem.owed - payoff_of(held, problem.series.forward * points)
+    cash, slope = np.polynomial.polynomial.polyfit(points - 1, left, 1, w=np.sqrt(chances))
+    return Rolled(held, float(cash), float(slope))
+
+
 def hedge_expiry(
     liability: Liability,
     expiry: date,
@@ -211,7 +219,12 @@ def hedge_expiry(
     )
 
     # The legs.
-    options, cash, slope = rolled_options(problem, held)
+    listed = listed_series(liability.market, settings.root)
+    has_expiry = listed is None or expiry in listed
+    if has_expiry or settings.method == "super-replicate":
+        options, cash, slope = rolled_options(problem, held)
+    else:
+        options, cash, slope = _delta_hedge(problem, held)
     tolerance = _ROUNDING_ERROR * (liability.fund + float(np.abs(whole).max()))
     forward_lots = slope / (forward * settings.multiplier) if abs(slope) > tolerance else 0.0
     legs = (
@@ -230,8 +243,6 @@ def hedge_expiry(
     unhedged = deviation_of(whole, chances, unexplained_before)
     few_lots = abs(forward_lots) + sum(abs(leg.quantity) for leg in options) < _FEW_LOTS
     poor_fit = deviation_of(gap, chances) > _POOR_FIT * unhedged > tolerance
-    listed = listed_series(liability.market, settings.root)
-    has_expiry = listed is None or expiry in listed
     coarse = has_expiry and settings.whole_lots and settings.max_legs > 0 and few_lots and poor_fit
     centred = forward * (points - chances @ points)
 

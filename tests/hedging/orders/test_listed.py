@@ -67,6 +67,8 @@ def check_from_csv(scenario, path):
         "ask",
         "price",
         "cost",
+        "start",
+        "day_count",
     ]
     assert len(options) <= scenario.hedge.max_legs
     assert all(row["quantity"].lstrip("-").isdigit() for row in options)
