@@ -13,15 +13,13 @@ from typing import Any
 import numpy as np
 
 from engine.contracts.build import Income
-from engine.contracts.dates import DAYS_A_YEAR, dates_skipped, days_until, usual_day
+from engine.contracts.dates import DAYS_A_YEAR, dates_skipped, usual_day
 from engine.contracts.events import ContractEvent
 from engine.contracts.lives import Life, age_on, cohort_of
 from engine.contracts.rules import Lapse, Rule, StepUp
 from engine.contracts.schedule import Schedule
 from engine.contracts.standing import day_of_month, later_date, stepped_up, years_to_next
 from engine.contracts.terms import Contract
-
-__all__ = ["Passed", "days_until", "passed"]
 
 _LEAST_WAIT = 1e-4  # years, about an hour: a first period must stay above zero
 

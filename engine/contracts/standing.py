@@ -1,6 +1,7 @@
 """Where a contract stands on one day: its next date, the dates behind it, and any step-up that is still due."""
 
 from datetime import date, timedelta
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,8 +22,8 @@ def next_date(contract: Contract, today: date) -> date | None:
     """The contract's first date after `today`. None where it is stated in years."""
     if contract.next_withdrawal is not None or contract.issue_date is None:
         return contract.next_withdrawal
-    day: date = dates.next_after(contract.issue_date, today, contract.per_year)[0].item()
-    return day
+    day, _ = dates.next_after(contract.issue_date, today, contract.per_year)
+    return cast(date, day.item())
 
 
 def years_to_next(contract: Contract, today: date) -> float:
@@ -38,8 +39,7 @@ def later_date(contract: Contract, today: date, periods: int) -> date:
     if first is None or usual is None:
         years = years_to_next(contract, today) + periods / contract.per_year
         return today + timedelta(int(dates.days_until(years)))
-    day: date = dates.months_after(first, periods * 12 // contract.per_year, usual).item()
-    return day
+    return cast(date, dates.months_after(first, periods * 12 // contract.per_year, usual).item())
 
 
 def dates_passed(contract: Contract, today: date) -> int | None:

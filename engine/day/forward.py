@@ -9,12 +9,8 @@ from engine.base.notes import remark, warning
 from engine.contracts.lives import SecondLife
 from engine.contracts.passing import Passed, passed
 from engine.contracts.terms import Contract
-from engine.day.book import book_side
 from engine.day.contract import dates_text
 from engine.day.guarantee import with_periods
-from engine.day.policies import BookCarry
-from engine.files.exports.policy_file import policy_file
-from engine.files.exports.table import Export
 from engine.resolve.case import case_of
 from engine.scenario.scenario import Scenario
 
@@ -116,33 +112,6 @@ def _note_assumptions(forward: Forward, contract: Contract, since: Passed) -> No
         forward.note_assumed("The policyholder withdrew as scheduled, whatever the optimal action was.")
     if contract.next_withdrawal:
         forward.note_assumed("The next date is on the same day of its month as the last.")
-
-
-def carry_book(forward: Forward, scenario: Scenario, day: date) -> Export | None:
-    """Carry the book to `day`. Return the policy file to write, if its columns can hold the carried policies."""
-    side = book_side(scenario)
-    book = side.terms
-    stated = book.policies.as_of
-    if stated is not None:
-        forward.note_to_update(f"book.policies: the file is as of {stated}, in a layout that cannot be carried.")
-        return None
-    passage = BookCarry(book, scenario.book, side.market.today, day)
-    carried = passage.carried(1.0)
-    forward.values["book.index_move"] = 0.0
-    paid = claims_paid(carried.paid.claims)
-    forward.note_carried(
-        f"book.policies: {len(book.terms):,} are older, {len(passage.due):,} passed a date and {carried.ended:,} "
-        f"ended.{paid}"
-    )
-    forward.note_assumed("Every policyholder lived, stayed and withdrew as scheduled.")
-    if faults := int(book.remarks.skipped.sum()):
-        forward.note_assumed(f"The {faults:,} rows that could not be valued are not in the new policy file.")
-    if scenario.book.lapse_rates or scenario.book.surrender_charges:
-        forward.note_assumed("The book's lapse rates and surrender charges count their years from the new day.")
-    forward.note_to_update(
-        "book.policies: its funds have not moved with the index. Import the day's own file, or set book.index_move."
-    )
-    return policy_file(carried.policies)
 
 
 def carry_settings(forward: Forward, scenario: Scenario, day: date) -> None:

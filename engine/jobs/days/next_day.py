@@ -10,7 +10,8 @@ from pathlib import Path
 
 from engine.base.errors import InputError
 from engine.base.notes import Note
-from engine.day.forward import Forward, carry_book, carry_contract, carry_settings
+from engine.day.carry_book import carry_book
+from engine.day.forward import Forward, carry_contract, carry_settings
 from engine.files.exports.table import Export
 from engine.files.store.days import HOLDING, StoredDay, is_saved_day, open_day
 from engine.files.store.scenarios import data_files, scenario_text

@@ -130,3 +130,15 @@ def test_bad_terms_get_a_message_beside_the_field(driver, window, terms, path, v
     (flagged,) = (field for field in window.findChildren(Field) if field.error.isVisible())
     assert cause in flagged.error.text()
     assert not window.pane.is_current and not window.headline.values["Value"].isEnabled()
+
+
+def test_a_birth_date_and_an_issue_date_replace_what_they_settle(driver, window, rider):
+    editor = window.editors[0]
+    driver.type("contract.first_period", "0.5")
+    driver.type("contract.issue_date", "2020-03-12")
+    driver.type("contract.birth_date", "1945-09-20")
+    contract = window.document.scenario.contract
+    assert (contract.age, contract.first_period, contract.birth_date.year) == (None, None, 1945)
+    assert in_sight(editor) & {"age", "first_period", "issue_date", "birth_date"} == {"issue_date", "birth_date"}
+    driver.type("contract.birth_date", "")
+    assert "age" in in_sight(editor)
