@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.base.errors import NotApplicable
 from engine.base.notes import Note
+from engine.book.patterns import Pattern
 from engine.book.policies import Policies, RowNotes
 from engine.book.single_pricer import Single
 from engine.book.terms import PolicyTerms
@@ -26,6 +27,7 @@ class Book:
 
     policies: Policies
     terms: PolicyTerms
+    patterns: list[Pattern]  # they hold every policy's row, and may hold skipped rows too
     remarks: RowNotes
     notes: tuple[Note, ...]
     schedule_of: Callable[[int], Schedule]  # of a row, as the single-contract pricer takes it

@@ -1,7 +1,7 @@
 """A book's policies as the file states them, with an entry for each of its rows."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from enum import IntEnum
 from typing import Any
 
@@ -12,6 +12,8 @@ from engine.base.notes import Note
 from engine.base.progress import checkpoint
 
 SECOND = "second_life."  # before a key of the second life
+# Whole numbers that differ from policy to policy. They are kept among the numbers, so that forms stay few.
+OWN_COUNTS = ("periods", "dates_passed", "day_of_month", "birth_year", f"{SECOND}birth_year")
 
 
 def alike(count: int, *columns: np.ndarray) -> tuple[Ints, Ints]:
@@ -39,7 +41,7 @@ class SkipCause(IntEnum):
     NONE = 0  # the row is valued
     BAD_ROW = 1  # it cannot be read or valued, so a liability may be missing from the totals
     NO_WITHDRAWAL_BENEFIT = 2  # another product, such as a GMDB
-    ENDED = 3  # its last withdrawal has been paid
+    ENDED = 3  # it has lapsed or matured, or its last withdrawal has been paid
 
 
 class RowNotes:
@@ -86,14 +88,17 @@ class RowNotes:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Policies:
-    """The in-force file, by the keys of a contract. `numbers` may also hold a `last_withdrawal` unlike the others."""
+    """The in-force file's own cells, by the keys of a contract. `BookSettings.applied` adds the rest of the terms.
+
+    `numbers` may also hold a `last_withdrawal` unlike the others. In a form, None switches off a product's term.
+    """
 
     ids: Texts
     lines: Ints
     numbers: dict[str, Floats]  # NaN for a blank
-    forms: list[dict[str, Any]]  # each distinct choice of the keys that take a word, a whole number or a list
+    dates: dict[str, Dates]  # NaT for a blank
+    forms: list[dict[str, Any]]  # each distinct choice of the product and of the keys that take a word, count or list
     form_of: Ints
-    next_withdrawals: Dates  # NaT for a blank
     counts: Floats
     remarks: RowNotes
     as_of: date | None = None  # where the file states it
@@ -107,6 +112,10 @@ class Policies:
         return self.numbers["fund"]
 
     @property
+    def next_withdrawals(self) -> Dates:
+        return self.dates["next_withdrawal"]
+
+    @property
     def without_benefit(self) -> int:
         """How many rows are of products with no withdrawal benefit."""
         return self.remarks.count(SkipCause.NO_WITHDRAWAL_BENEFIT)
@@ -116,19 +125,25 @@ class Policies:
         values = self.numbers[key][rows] if key in self.numbers else np.full(len(rows), np.nan)
         return np.where(np.isnan(values), blank, values)
 
-    def days_to_next(self, today: date, rows: Ints | int) -> Floats:
-        return (self.next_withdrawals[rows] - np.datetime64(self.as_of or today)) / np.timedelta64(1, "D")
+    def date_column(self, key: str, rows: Ints, today: date, blank: date | None = None) -> Dates:
+        """The dates under a key in some rows, with `blank` where the file gives none.
+
+        A file that states a day of its own is taken as of `today`, so its dates move by the days between.
+        """
+        days = self.dates[key][rows] if key in self.dates else np.full(len(rows), "NaT", dtype="datetime64[D]")
+        days = days + np.timedelta64((today - (self.as_of or today)).days, "D")
+        return np.where(np.isnat(days), np.datetime64(blank, "D"), days)
 
     def contract(self, row: int, today: date) -> dict[str, Any]:
-        """One policy as a scenario's contract, without the book's assumptions."""
+        """One policy as a scenario's contract, without its product's terms or the book's assumptions."""
         keys = {key: float(values[row]) for key, values in self.numbers.items() if not np.isnan(values[row])}
         contract: dict[str, Any] = self.forms[self.form_of[row]] | keys
-        if "periods" in contract:
-            contract["periods"] = int(contract["periods"])
+        contract |= {key: int(keys[key]) for key in OWN_COUNTS if key in keys}
         if contract.pop("last_withdrawal", None) not in (None, contract.get("withdrawal")):
             level = (contract.pop("withdrawal"),) * (contract.pop("periods") - 1)
             contract["withdrawals"] = (*level, keys["last_withdrawal"])
-        if not np.isnan(days := float(self.days_to_next(today, row))):
-            contract["next_withdrawal"] = today + timedelta(days)
+        for key in self.dates:
+            if (day := self.date_column(key, np.array([row]), today).item()) is not None:
+                contract[key] = day
         second = {key.removeprefix(SECOND): contract.pop(key) for key in list(contract) if key.startswith(SECOND)}
         return contract | ({"second_life": second} if second else {})

@@ -29,6 +29,8 @@ class PolicyTerms:
     firsts: Floats  # years to the next date
     per_year: Ints  # dates
     periods: Ints
+    dates_passed: Ints  # that the policy years have counted
+    from_today: Flags  # the policy years begin today, so anniversaries count from the next date however far it is
     lifetime: Flags
     worst_case: Flags  # the policyholder behaves optimally
     waiting: Ints  # dates before a lifetime rider's income
@@ -38,7 +40,7 @@ class PolicyTerms:
     betas: Floats
     basis_vols: Floats
     lives: Ints  # a column for each life: its position in `tables`, or `NO_LIFE`
-    ages: Floats  # a column for each life
+    ages: Floats  # a column for each life; NaN where it has none
     numbers: Floats  # a column for each of `keys`
     keys: tuple[str, ...]  # the contract's other numbers, which change its dates
     contracts: list[Contract]  # the designs

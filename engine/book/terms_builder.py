@@ -1,13 +1,12 @@
 """From a file's rows to `PolicyTerms`, with the cause of each row that cannot be valued.
 
-Checking a contract takes too long to do for every row. So rows are sorted into patterns that the checks cannot tell
-apart, one row of each is checked as a contract, and the numbers of all are then taken as arrays.
+The work is done on arrays, one pattern of like rows at a time.
 """
 
 import math
 from collections.abc import Callable
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,56 +15,44 @@ from engine.base.errors import InputError
 from engine.base.inputs import extra
 from engine.base.notes import Note, remark
 from engine.base.progress import checkpoint
-from engine.book.policies import SECOND, Policies, RowNotes, alike, groups
+from engine.book.patterns import Pattern, like_rows, skip_impossible_dates
+from engine.book.policies import SECOND, Policies, RowNotes, groups
 from engine.book.terms import NO_LIFE, PolicyTerms
 from engine.contracts.build import Income, lifetime_dates
 from engine.contracts.lives import Life, SecondLife
-from engine.contracts.terms import PERIODS_A_YEAR, Contract
+from engine.contracts.standing import ratchet_annuity
+from engine.contracts.terms import Contract
 from engine.market.mortality import LifeTable
-from engine.market.quotes import DAYS_A_YEAR
 from engine.scenario.book import BookSettings
 
-# From a life and its age in whole years to its table. It raises InputError where a row's own file cannot be read.
+COHORT_SLACK = 2.5
+# From a life and its year of birth to its table. It raises InputError where a row's own file cannot be read.
 TableOf = Callable[[Life, int], LifeTable]
 
-# These keys do not change what happens at a date, or only through `PolicyTerms.waiting` and the unit of money.
+# These keys do not change what happens at a date, or only through a policy's wait, dates passed and unit of money.
 _NOT_IN_DESIGN = (
     *("fund", "periods", "next_withdrawal", "first_period", "income_age", "rider_fee", "fund_fee", "index_beta"),
     *("basis_vol", "withdrawal", "last_withdrawal", "benefit_base", "contribution", "strike", "withdrawal_rates"),
-    *("second_life", *SecondLife.model_fields),
+    *("issue_date", "dates_passed", "day_of_month", "step_up_due", "second_life", *SecondLife.model_fields),
 )
 
 
-def terms_of(
-    policies: Policies, settings: BookSettings, today: date, table_of: TableOf
-) -> tuple[PolicyTerms, RowNotes, tuple[Note, ...]]:
-    """The terms; the file's remarks with what the rules, the date and the tables rule out; and notes on the book."""
+class Built(NamedTuple):
+    """A book's terms, and what was found in making them."""
+
+    terms: PolicyTerms
+    patterns: list[Pattern]
+    remarks: RowNotes  # the file's, with what the rules, the date and the tables rule out
+    notes: tuple[Note, ...]  # on the whole book
+
+
+def terms_of(policies: Policies, settings: BookSettings, today: date, table_of: TableOf) -> Built:
+    """The terms of the file's funds as they stand. Only a step-up that is due looks ahead to `settings.index_move`."""
     builder = _TermsBuilder(policies, settings, today, table_of)
-    remarks = builder.remarks
-    days = policies.days_to_next(today, np.arange(len(policies)))
-    remarks.skip(days <= 0, f"next_withdrawal must be after the valuation date, {today}")
-    remarks.skip(days > 100 * DAYS_A_YEAR, "next_withdrawal is more than 100 years away")
-
-    rows = np.flatnonzero(~remarks.skipped)
-    for pattern in _patterns(policies, rows, days[rows]):
+    for rows in like_rows(policies, np.flatnonzero(~policies.remarks.skipped)):
         checkpoint()
-        builder.add(rows[pattern])
-    return builder.terms(), remarks, tuple(builder.notes)
-
-
-def _patterns(policies: Policies, rows: Ints, days_to_next: Floats) -> list[Ints]:
-    """Positions in `rows`, in groups that a contract's checks accept or refuse together."""
-    marks = [policies.form_of[rows], np.isnan(days_to_next)]
-    for values in policies.numbers.values():
-        checkpoint()
-        marks.append(np.nan_to_num(np.sign(values[rows]), nan=2))  # below zero, zero, above it, or blank
-    # The bounds that `Contract` sets on some numbers together.
-    marks.append(policies.column("periods", rows) == 1)
-    marks.append(policies.column("index_beta", rows) < 0.05)
-    marks.append(policies.column("basis_vol", rows) < 0.005)
-    marks.append(policies.column("benefit_base", rows) < 1e-6)
-    _, patterns = alike(len(rows), *marks)
-    return groups(patterns)
+        builder.add(rows)
+    return Built(builder.terms(), builder.patterns, builder.remarks, tuple(builder.notes))
 
 
 class _TermsBuilder:
@@ -79,48 +66,81 @@ class _TermsBuilder:
         self.remarks = policies.remarks.copy()
         self.notes: dict[Note, None] = {}  # in order, each once
 
-        keys = [key for key in policies.numbers if key not in _NOT_IN_DESIGN and not key.startswith(SECOND)]
-        if "benefit_base" in policies.numbers and "withdrawal_rate" not in keys:
-            keys.append("withdrawal_rate")  # which the age bands fill
-        self.keys = tuple(keys)
+        keys = dict.fromkeys([*policies.numbers, "withdrawal_rate"])  # the age bands fill the last
+        self.keys = tuple(key for key in keys if key not in _NOT_IN_DESIGN and not key.startswith(SECOND))
 
         count = len(policies)
-        self.designs, self.periods, self.waiting = np.zeros((3, count), dtype=np.int32)
+        self.patterns: list[Pattern] = []
+        self.designs, self.periods, self.waiting, self.dates_passed = np.zeros((4, count), dtype=np.int32)
+        self.from_today = np.zeros(count, dtype=bool)
         self.units, self.firsts, self.lasts = np.full((3, count), np.nan)
+        self.rider_fees, self.fund_fees, self.betas, self.basis_vols = np.zeros((4, count))
         self.lives = np.full((count, 2), NO_LIFE, dtype=np.int32)
-        self.ages = np.zeros((count, 2))
+        self.ages = np.full((count, 2), np.nan)
         self.numbers = np.zeros((count, len(self.keys)))
         self.contracts: dict[Contract, int] = {}  # each design, and its number
         self.tables: dict[LifeTable, int] = {}
 
-    def add(self, rows: Ints) -> None:
-        """Check the rows of one pattern, and fill in their terms."""
-        stated = self.settings.applied(self.policies.contract(int(rows[0]), self.today))
-        try:
-            self._check_lives(stated, rows)
-            contract = Contract.parse(stated)
-        except InputError as error:
-            self.remarks.skip(rows, f"{error.key} {error.cause}".strip())
-            return
+    def _stated(self, row: int) -> dict[str, Any]:
+        return self.settings.applied(self.policies.contract(row, self.today))
 
-        per_year = PERIODS_A_YEAR[contract.frequency]
-        dated = self.policies.days_to_next(self.today, rows) / DAYS_A_YEAR
-        self.firsts[rows] = np.where(np.isnan(dated), self.policies.column("first_period", rows, 1 / per_year), dated)
+    def _checked(self, rows: Ints) -> Pattern | None:
+        """Those of some like rows that are valid contracts, if any are. The others are skipped."""
+        stated = self._stated(int(rows[0]))
+        skip_impossible_dates(self.policies, rows, stated, self.today, self.remarks)
+        kept = rows[~self.remarks.skipped[rows]]
+        if not len(kept):
+            return None
+        if kept[0] != rows[0]:
+            stated = self._stated(int(kept[0]))
+        try:
+            self._check_lives(stated, kept)
+            return Pattern(self.policies, kept, Contract.parse(stated), self.today)
+        except InputError as error:
+            self.remarks.skip(kept, f"{error.key} {error.cause}".strip())
+            return None
+
+    def add(self, like: Ints) -> None:
+        """Check some like rows, and fill in their terms."""
+        pattern = self._checked(like)
+        if pattern is None:
+            return
+        self.patterns.append(pattern)
+        contract, rows = pattern.contract, pattern.rows
+        self.firsts[rows] = pattern.calendar.firsts
+        self.dates_passed[rows] = pattern.calendar.dates_passed
+        self.from_today[rows] = pattern.counts_from_today
+        self.rider_fees[rows] = pattern.numbers("rider_fee")
+        self.fund_fees[rows] = pattern.numbers("fund_fee")
+        self.betas[rows] = pattern.numbers("index_beta")
+        self.basis_vols[rows] = pattern.numbers("basis_vol")
         for column, key in enumerate(self.keys):
             if key != "rollup_rate" or contract.ratchet:  # idle without a ratchet, so it should set no policies apart
-                self.numbers[rows, column] = self.policies.column(key, rows, 0.0)
+                self.numbers[rows, column] = pattern.numbers(key, 0.0)
 
         checkpoint()
-        life_left = self._add_lives(contract, rows)
+        life_left = self._add_lives(pattern)
         if contract.kind == "lifetime":
-            amounts = self._add_lifetime(contract, rows, life_left)
+            amounts = self._add_lifetime(pattern, life_left)
             years = np.full(len(rows), math.inf)
         else:
-            amounts = self._add_fixed_term(contract, rows)
-            years = self.firsts[rows] + (self.periods[rows] - 1) / per_year
+            amounts = self._add_fixed_term(pattern)
+            years = self.firsts[rows] + (self.periods[rows] - 1) / contract.per_year
+        if contract.step_up_due:
+            self._step_up(pattern)
         checkpoint()
         self._note_short_tables(rows, years)
         self._add_design(contract, rows, amounts)
+
+    def _step_up(self, pattern: Pattern) -> None:
+        """Test the step-up that is due on the funds after the index's move, as `standing.stepped_up` does."""
+        contract, rows = pattern.contract, pattern.rows
+        funds = self.policies.funds[rows] * (1 + self.settings.index_move) ** self.betas[rows]
+        if contract.step_up_years:
+            self.units[rows] = np.maximum(self.units[rows], funds)
+        elif contract.ratchet:
+            annuities = ratchet_annuity(pattern.numbers("rollup_rate"), contract.per_year, self.periods[rows])
+            self.units[rows] = np.maximum(self.units[rows], funds / annuities)
 
     def _add_design(self, contract: Contract, rows: Ints, amounts: dict[str, Any]) -> None:
         """`amounts` are the contract's keys for money, in its own unit."""
@@ -139,9 +159,9 @@ class _TermsBuilder:
         for prefix, life in (("", stated), (SECOND, stated.get("second_life"))):
             if life is None or "mortality" in life:
                 continue
-            if "age" not in life:
+            if "age" not in life and "birth_date" not in life:
                 if needs_table:
-                    raise InputError("is missing", key=f"{prefix}age")
+                    raise InputError("is missing, and so is its birth_date", key=f"{prefix}age")
                 if has_tables:
                     self.remarks.note(
                         rows, "approximated: no age, so it is valued without mortality", approximated=True
@@ -153,19 +173,23 @@ class _TermsBuilder:
             else:
                 raise InputError(f"the scenario has no {life['sex']} mortality table")
 
-    def _add_lives(self, contract: Contract, rows: Ints) -> Floats:
+    def _add_lives(self, pattern: Pattern) -> Floats:
         """Fill in each life's age and table. Returns the years after which nobody is alive."""
+        rows = pattern.rows
         life_left = np.zeros(len(rows))
-        for column, (prefix, life) in enumerate((("", contract), (SECOND, contract.second_life))):
-            if life is None or life.mortality is None:
+        for column, (prefix, life) in enumerate(pattern.lives()):
+            ages = self.ages[rows, column] = pattern.ages(prefix)
+            if life.mortality is None:
                 continue
-            ages = self.policies.column(f"{prefix}age", rows)
-            self.ages[rows, column] = ages
             # With an improvement scale each cohort has a table of its own.
-            cohorts = groups(ages.astype(int)) if life.improvement else [np.arange(len(rows))]
-            for cohort in cohorts:
+            birth_years = np.zeros(len(rows), dtype=int)
+            if life.improvement:
+                birth_years = pattern.birth_years(prefix)
+                misfits = np.abs(self.today.year - ages - birth_years) > COHORT_SLACK
+                self.remarks.skip(rows[misfits], f"{prefix}birth_year does not fit the age")
+            for cohort in groups(birth_years):
                 try:
-                    table = self.table_of(life, int(ages[cohort[0]]))
+                    table = self.table_of(life, int(birth_years[cohort[0]]))
                 except InputError as error:
                     if error.key.startswith("book."):  # the scenario's own file, which stops the whole run
                         raise
@@ -192,33 +216,34 @@ class _TermsBuilder:
                 text = f"approximated: the mortality table ends at {table.end}, before the contract does"
                 self.remarks.note(cut_short, text, approximated=True)
 
-    def _add_lifetime(self, contract: Contract, rows: Ints, life_left: Floats) -> dict[str, Any]:
+    def _add_lifetime(self, pattern: Pattern, life_left: Floats) -> dict[str, Any]:
         """Fill in a GLWB's unit, wait and dates. Returns its amounts in that unit."""
-        per_year = PERIODS_A_YEAR[contract.frequency]
-        column = self.policies.column
-        income = Income.of(per_year, self.firsts[rows], self.ages[rows, 0], column("income_age", rows, 0.0), life_left)
+        contract, rows = pattern.contract, pattern.rows
+        per_year = contract.per_year
+        income_ages = pattern.numbers("income_age", 0.0)
+        income = Income.of(per_year, self.firsts[rows], self.ages[rows, 0], income_ages, life_left)
         self.remarks.skip(rows[income.too_late], "income_age is past the end of the mortality table")
         if contract.withdrawal_rates:
             rates = income.rate(contract.withdrawal_rates)
             self.numbers[rows, self.keys.index("withdrawal_rate")] = rates
             self.remarks.skip(rows[np.isnan(rates)], "the age at the first withdrawal is below the first age band")
-        self.units[rows] = column("benefit_base", rows)
+        self.units[rows] = pattern.numbers("benefit_base")
         self.waiting[rows] = income.waiting
         self.periods[rows] = lifetime_dates(per_year, self.firsts[rows], life_left)
         return {"benefit_base": 1.0}
 
-    def _add_fixed_term(self, contract: Contract, rows: Ints) -> dict[str, Any]:
+    def _add_fixed_term(self, pattern: Pattern) -> dict[str, Any]:
         """Fill in a fixed term's unit, dates and last amount. Returns its amounts in that unit."""
-        column = self.policies.column
-        periods = column("periods", rows)
+        contract, rows = pattern.contract, pattern.rows
+        periods = pattern.numbers("periods")
         self.periods[rows] = periods
         if contract.kind == "contribution-put":
             paying = bool(contract.contribution) and periods[0] > 1
-            self.units[rows] = column("contribution" if paying else "strike", rows)
-            self.lasts[rows] = np.where(periods > 1, column("strike", rows) / self.units[rows], np.nan)
+            self.units[rows] = pattern.numbers("contribution" if paying else "strike")
+            self.lasts[rows] = np.where(periods > 1, pattern.numbers("strike") / self.units[rows], np.nan)
             return {"contribution": 1.0 if paying else 0.0, "strike": 1.0}
-        self.units[rows] = column("withdrawal", rows)
-        lasts = column("last_withdrawal", rows) / self.units[rows]
+        self.units[rows] = pattern.numbers("withdrawal")
+        lasts = pattern.numbers("last_withdrawal") / self.units[rows]
         self.lasts[rows] = np.where(lasts == 1, np.nan, lasts)
         return {"withdrawal": 1.0, "withdrawals": None}
 
@@ -226,7 +251,6 @@ class _TermsBuilder:
         """The terms of the rows that are not skipped."""
         checkpoint()
         rows = np.flatnonzero(~self.remarks.skipped)
-        column = self.policies.column
         contracts = list(self.contracts)
         designs = self.designs[rows]
         return PolicyTerms(
@@ -236,16 +260,18 @@ class _TermsBuilder:
             units=self.units[rows],
             counts=self.policies.counts[rows],
             firsts=self.firsts[rows],
-            per_year=np.array([PERIODS_A_YEAR[each.frequency] for each in contracts], dtype=np.int32)[designs],
+            per_year=np.array([each.per_year for each in contracts], dtype=np.int32)[designs],
             periods=self.periods[rows],
+            dates_passed=self.dates_passed[rows],
+            from_today=self.from_today[rows],
             lifetime=np.array([each.kind == "lifetime" for each in contracts], dtype=bool)[designs],
             worst_case=np.array([each.behaviour == "worst-case" for each in contracts], dtype=bool)[designs],
             waiting=self.waiting[rows],
             lasts=self.lasts[rows],
-            rider_fees=column("rider_fee", rows, 0.0),
-            fees=column("rider_fee", rows, 0.0) + column("fund_fee", rows, 0.0),
-            betas=column("index_beta", rows, 1.0),
-            basis_vols=column("basis_vol", rows, 0.0),
+            rider_fees=self.rider_fees[rows],
+            fees=self.rider_fees[rows] + self.fund_fees[rows],
+            betas=self.betas[rows],
+            basis_vols=self.basis_vols[rows],
             lives=self.lives[rows],
             ages=self.ages[rows],
             numbers=self.numbers[rows],

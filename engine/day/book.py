@@ -54,7 +54,7 @@ class BookGuarantee(Guarantee[Book]):
 
     def __init__(self, before: Side[Book], after: Side[Book]) -> None:
         self.before, self.after = before, after
-        self._passage = BookCarry(before.terms, before.scenario.book, before.market.today, after.market.today)
+        self._passage = BookCarry(before.terms, before.market.today, after.market.today)
         # A step that changes nothing finds its book and its value here.
         self._carried: dict[float, tuple[Book, Carried]] = {}
         self._values: dict[object, GuaranteeValue] = {}
@@ -78,10 +78,11 @@ class BookGuarantee(Guarantee[Book]):
             carried = self._passage.carried(move)
             day = self.after.market.today
             rows, later = self._in_both(self._passage.due)
-            stated = self.after.terms.policies.days_to_next(day, later)
+            stated = self.after.terms.policies.date_column("next_withdrawal", later, day)
             # A next date close to the one that the later file states is that date, so it is no change of contract.
-            near = np.abs(carried.policies.days_to_next(day, rows) - stated) <= SAME_DATE
-            carried.policies.next_withdrawals[rows[near]] = np.datetime64(day) + stated[near].astype("timedelta64[D]")
+            nexts = carried.policies.next_withdrawals
+            near = np.abs(nexts[rows] - stated) <= np.timedelta64(SAME_DATE, "D")
+            nexts[rows[near]] = stated[near]
             self._carried[move] = self._book(carried.policies), carried
         book, carried = self._carried[move]
         return book, carried.paid

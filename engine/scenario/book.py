@@ -10,6 +10,7 @@ from engine.base.inputs import Count, Inputs, Number, field
 from engine.contracts.lapse_terms import LAPSE_KEYS, Chance, Ratio, check_lapse_curve, lapse_field, rising
 from engine.contracts.lives import life_field
 from engine.contracts.terms import Age, WithdrawalRate
+from engine.scenario.products import ProductTables, with_product
 
 
 class BookTables(Inputs):
@@ -37,6 +38,12 @@ class BookSettings(Inputs):
         ge=-0.6,
         le=1,
     )
+    products: ProductTables = field(
+        "Products",
+        "A table of a contract's keys for each code in the policy file's product column. A policy's own cell comes "
+        "before its product's key, and that before the book's.",
+        None,
+    )
     mortality: BookTables = BookTables()
     improvement: BookScales = BookScales()
     table_year: Count | None = life_field("table_year")
@@ -60,7 +67,14 @@ class BookSettings(Inputs):
         return self
 
     def applied(self, contract: dict[str, Any]) -> dict[str, Any]:
-        """A policy's keys, with these assumptions wherever they apply and it states none of its own."""
+        """A policy as a contract: its own keys, then its product's, then the assumptions that apply to it.
+
+        A key that the policy gives as None is switched off, whatever its product says.
+        """
+        contract = dict(contract)
+        if (code := contract.pop("product", None)) is not None and self.products:
+            contract = with_product(contract, self.products[code])
+        contract = {key: value for key, value in contract.items() if value is not None}
         assumed = {key: getattr(self, key) for key in _assumable_keys(contract) if getattr(self, key) is not None}
         terms = assumed | self._with_tables(contract)
         if "second_life" in contract:
@@ -70,7 +84,7 @@ class BookSettings(Inputs):
     def _with_tables(self, life: dict[str, Any]) -> dict[str, Any]:
         """A life's keys, with the book's mortality table and improvement scale for its sex where it has none."""
         life = dict(life)
-        if "age" in life:
+        if "age" in life or "birth_date" in life:
             life |= _missing_file("mortality", self.mortality, life)
             if "mortality" in life:
                 life |= _missing_file("improvement", self.improvement, life)

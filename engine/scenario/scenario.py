@@ -13,6 +13,7 @@ from engine.scenario.book import BookSettings
 from engine.scenario.explain import ExplainSettings
 from engine.scenario.hedge import HedgeSettings
 from engine.scenario.market import MarketInputs
+from engine.scenario.products import Products, path_parts
 from engine.scenario.studies import AnyModel, CalibrationSettings, Comparison, SimulationSettings
 from engine.scenario.trials import BacktestSettings, StressSettings
 from engine.scenario.view import ViewSettings
@@ -49,12 +50,15 @@ class Scenario(Inputs):
     def value_at(self, path: str) -> Any:
         """The input at a dotted path such as "contract.fund". None where its section is absent.
 
-        In a list of models the kind is the key, as in "compare.models.heston.rho".
+        In a list of models the kind is the key, as in "compare.models.heston.rho". A product's code is its key, as in
+        "book.products.GLWB7.base_fee".
         """
         value: Any = self
-        for key in path.split("."):
+        for key in path_parts(path):
             if isinstance(value, tuple):
                 value = next((model for model in value if model.kind == key), None)
+            elif isinstance(value, Products):
+                value = value.get(key)
             else:
                 value = getattr(value, key, None)
         return value
@@ -63,7 +67,7 @@ class Scenario(Inputs):
         """A validated copy with the inputs at dotted paths replaced."""
         data: Any = self
         for path, value in values.items():
-            data = _replaced(data, path.split("."), value)
+            data = _replaced(data, path_parts(path), value)
         return Scenario.parse(data)
 
 
@@ -73,5 +77,5 @@ def _replaced(section: Any, keys: list[str], value: Any) -> Any:
     if isinstance(section, tuple):
         models = _replaced({dict(model)["kind"]: model for model in section}, keys, value)
         return tuple(model for model in models.values() if model is not None)
-    table = dict(section) if isinstance(section, Inputs | dict) else {}
+    table = dict(section) if isinstance(section, Inputs | Mapping) else {}
     return table | {keys[0]: _replaced(table.get(keys[0]), keys[1:], value)}

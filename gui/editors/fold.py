@@ -1,6 +1,6 @@
 """A heading that folds a group of fields away, and says what is set in them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +53,8 @@ def _brief(info: FieldInfo, value: Any) -> str:
     kind = FieldType.of(info)
     if kind.unit == "file":
         return Path(value).name
+    if isinstance(value, Mapping):
+        return ", ".join(value)
     if kind.choices:
         return title if value is True else str(value).replace("-", " ")
     if kind.is_list:

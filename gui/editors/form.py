@@ -9,6 +9,7 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QFrame, QLayout, QScrollArea, QToolButton, QVBoxLayout, QWidget
 
 from engine.base.inputs import Inputs, extra
+from engine.scenario.products import Product, path_parts
 from engine.scenario.scenario import Scenario
 from gui.editors.field_text import FieldType
 from gui.editors.fields import ChoiceField, Field, FileField, FlagField, TextField, is_set
@@ -22,7 +23,10 @@ _TITLE_DIGITS = 12  # the width of the titles' column, which the longest title j
 
 def info_at(path: str) -> FieldInfo:
     section: type[Inputs] = Scenario
-    *sections, name = path.split(".")
+    *sections, name = path_parts(path)
+    if sections[:2] == ["book", "products"]:  # then comes a product's code
+        section = Product
+        sections = sections[3:]
     for key in sections:
         section = FieldType.of(section.model_fields[key]).kind
     return section.model_fields[name]
@@ -118,6 +122,9 @@ class Form(QWidget):
     def info_at(self, path: str) -> FieldInfo:
         return info_at(path)
 
+    def new_field(self, path: str, info: FieldInfo) -> Field:
+        return field_for(self.document, path, info, self.title_width)
+
     def add_below(self, path: str, widget: QWidget) -> None:
         self._places[path].addWidget(widget)
 
@@ -176,7 +183,7 @@ class Form(QWidget):
 
     def _show(self, path: str, shown: bool) -> None:
         if shown and path not in self.fields:
-            self.fields[path] = field_for(self.document, path, self._inputs[path], self.title_width)
+            self.fields[path] = self.new_field(path, self._inputs[path])
             self._places[path].insertWidget(0, self.fields[path])
             self.fields[path].show()
         if path in self.fields:

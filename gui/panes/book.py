@@ -12,6 +12,7 @@ from engine.base.formats import amount
 from engine.base.notes import Note, Severity, of_severity
 from engine.files.exports.policies import COUNT_NOTE, policies_export
 from engine.files.exports.table import Export
+from engine.files.store.scenarios import load_scenario
 from engine.jobs.valuation.book import (
     BookValue,
     book_order,
@@ -28,7 +29,7 @@ from gui.panes.cash_flows import rounded
 from gui.panes.orders import ORDER_CONTROLS, RARE_CONTROLS, RISK_CONTROLS, order_page, risk_page, with_risk
 from gui.widgets.chart import Axis, Chart, series
 from gui.widgets.columns import grouped_bars
-from resources import SAMPLE_DATE, SAMPLES
+from resources import EXAMPLES, SAMPLE_DATE, SAMPLES
 
 _POLICY_COLUMNS = (
     "line",
@@ -209,7 +210,7 @@ def _with_sample_table() -> dict[str, str]:
 
 
 def _sample_book(scenario: Scenario) -> tuple[dict[str, Any], str]:
-    book = {"policies": str(SAMPLES / "synthetic-book.csv"), "mortality": _with_sample_table()}
+    book = load_scenario(EXAMPLES / "desk-6-book.toml").book
     dated = {} if scenario.market.chain else {"market.valuation_date": SAMPLE_DATE}
     return {"book": book} | dated, f"The sample book is synthetic, and dated {SAMPLE_DATE}."
 
@@ -217,7 +218,7 @@ def _sample_book(scenario: Scenario) -> tuple[dict[str, Any], str]:
 def _template(scenario: Scenario, path: str) -> tuple[dict[str, Any], str]:
     today = write_template(scenario, Path(path))
     changes: dict[str, Any] = {"book.policies": str(path), "book.policies_hints": {}}
-    said = f"{Path(path).name} holds four made-up policies, as of {today}: put your own in their place."
+    said = f"{Path(path).name} holds made-up policies, as of {today}: put your own in their place."
     if scenario.book.mortality.male or scenario.book.mortality.female:
         return changes, said
     return changes | {"book.mortality": _with_sample_table()}, f"{said} The mortality table is synthetic."

@@ -9,6 +9,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialog
 
+from engine.files.store.scenarios import load_scenario
 from gui.editors.fields import ChoiceField, Field, FileField, FlagField, TextField
 from gui.editors.form import Form
 from gui.editors.table_field import TableField
@@ -170,7 +171,9 @@ class Wanderer:
         small = {"simulation.paths": 2000, "backtest.paths": 50}
         if self.window.document.scenario.book.policies or self.rng.random() < 0.5:
             tables = dict.fromkeys(("male", "female"), cases.SAMPLE_TABLE)
-            small |= {"book": {"policies": str(self._book), "mortality": tables}, "market.valuation_date": SAMPLE_DATE}
+            products = load_scenario(EXAMPLES / "desk-6-book.toml").book.products
+            small["book"] = {"policies": str(self._book), "mortality": tables, "products": products}
+            small["market.valuation_date"] = SAMPLE_DATE
         self.window.document.apply(small, "quicker inputs")
 
     def use_pane(self):

@@ -7,7 +7,6 @@ import numpy as np
 from engine.files.exports.table import Export
 from engine.models.heston import Heston
 from resources import SAMPLE_DATE, SAMPLES
-from tests.book.in_force import unlike_riders
 
 TODAY = SAMPLE_DATE
 SPOT = 5000.0
@@ -79,17 +78,45 @@ def book(count, seed=3):
     )
 
 
-def in_force(rider_count=240, term_count=60, seed=7):
-    """The sample book: unlike lifetime riders and some fixed terms, in no order and with no bad row."""
-    lifetime = unlike_riders(rider_count, bad_rows=False).columns
-    fixed = dict(book(term_count).columns) | {"kind": np.full(term_count, "withdrawal")}
-    order = np.random.default_rng(seed).permutation(rider_count + term_count)
-    columns = {}
-    for name in {**lifetime, **fixed}:
-        cells = lifetime[name].tolist() if name in lifetime else [None] * rider_count
-        cells += fixed[name].tolist() if name in fixed else [None] * term_count
-        columns[name] = [cells[row] for row in order]
-    return Export(columns)
+# The codes of the products in the example desk-6-book.toml, and their shares of the policies.
+PRODUCT_SHARES = {"GLWB7": 0.25, "GLWB5": 0.2, "GLWB3": 0.15, "INCOME": 0.2, "GMWB": 0.2}
+
+
+def in_force(count=300, seed=7):
+    """The sample book: a dated extract of policies sold over fifteen years, in no order and with no bad row."""
+    rng = np.random.default_rng(seed)
+    today = np.datetime64(TODAY)
+    products = rng.permutation(np.repeat(list(PRODUCT_SHARES), [round(count * s) for s in PRODUCT_SHARES.values()]))
+    count = len(products)
+    for_life = products != "GMWB"
+    days_in_force = rng.integers(1, 15 * 365, count)
+    years_in_force = days_in_force / 365
+    born = today - days_in_force - (365 * rng.triangular(48, 62, 78, count)).astype(int)
+    male = rng.random(count) < 0.52
+    joint = for_life & (rng.random(count) < 0.25)
+    spouse_born = born + (365 * rng.normal(np.where(male, 2.5, -2.5), 3.5)).astype(int)
+    bases = rng.lognormal(11.8, 0.75, count).round(2)
+    moneyness = rng.lognormal(-0.015 * years_in_force, 0.08 * np.sqrt(years_in_force)) * (rng.random(count) > 0.01)
+    periods = 100 - (4 * years_in_force).astype(int)  # a GMWB pays each quarter for 25 years
+    return Export(
+        {
+            "policy_id": np.strings.add("SYN-", np.strings.zfill(np.arange(1, count + 1).astype(str), 7)),
+            "product": products,
+            "issue_date": today - days_in_force,
+            "birth_date": born,
+            "sex": np.where(male, "male", "female"),
+            "fund": (bases * moneyness * np.where(for_life, 1, periods / 100)).round(2),
+            "benefit_base": np.where(for_life, bases, np.nan),
+            "income_age": np.where(for_life, rng.integers(2 * 60, 2 * 76, count) / 2, np.nan),
+            "withdrawal": np.where(for_life, np.nan, (bases / 100).round(2)),
+            "periods": np.where(for_life, np.nan, periods),
+            "second_life.birth_date": np.where(joint, spouse_born, np.datetime64("NaT")),
+            "second_life.sex": np.where(joint, np.where(male, "female", "male"), ""),
+            "index_beta": rng.triangular(0.3, 0.7, 1.15, count).round(3),
+            "basis_vol": rng.uniform(0.01, 0.06, count).round(4),
+            "fund_fee": rng.uniform(0.005, 0.025, count).round(4),
+        }
+    )
 
 
 LAPSES = {

@@ -54,49 +54,70 @@ class _Numbering:
         numbers = {key: self._numbers.setdefault(date, len(self._numbers)) for key, date in distinct.items()}
         return np.fromiter(map(numbers.__getitem__, map(id, dates)), np.int64, len(dates))
 
-    def events(self) -> Events:
-        edges, cubics = [], []
-        for event in self._numbers:
-            checkpoint()
-            own_edges, own_cubics = _pieces(event)
-            edges.append(own_edges)
-            cubics.append(own_cubics)
-        first_pieces = np.cumsum([0, *map(len, edges)], dtype=np.int64)
-        return Events(first_pieces, np.concatenate(edges), np.concatenate(cubics))
+    @property
+    def events(self) -> list[ContractEvent]:
+        return list(self._numbers)
 
 
 def events_of(terms: PolicyTerms) -> tuple[Ints, Events]:
-    """The number of the event on each date of each policy, and the events. Policies with like terms share the work."""
-    # Lapse rates and charges change with the year, so it matters in which period from today the first date falls.
-    periods_ahead = np.ceil((terms.firsts - 1e-9) * terms.per_year)
+    """The number of the event on each date of each policy, and the events as the kernel takes them."""
+    numbers, events = numbered_events(terms, terms.periods)
+    edges, cubics = [], []
+    for event in events:
+        checkpoint()
+        own_edges, own_cubics = _pieces(event)
+        edges.append(own_edges)
+        cubics.append(own_cubics)
+    first_pieces = np.cumsum([0, *map(len, edges)], dtype=np.int64)
+    return numbers, Events(first_pieces, np.concatenate(edges), np.concatenate(cubics))
+
+
+def numbered_events(terms: PolicyTerms, wanted: Ints) -> tuple[Ints, list[ContractEvent]]:
+    """The number of the event on each of the next `wanted` dates of each policy, and the events.
+
+    An event depends on the date's number from issue, and not on how many have passed. So like policies of any age share
+    one schedule, which starts with the youngest's next date, and each reads it from its own place.
+    """
+    has_lapses = np.array([bool(each.lapse_rates) for each in terms.contracts])[terms.designs]
+    passed = np.where(terms.lifetime | has_lapses, terms.dates_passed, 0)
     # A lifetime rider's dates do not depend on how many follow. A fixed term's do.
-    fixed_periods = np.where(terms.lifetime, 0, terms.periods)
+    last_dates = np.where(terms.lifetime, 0, passed + terms.periods)
+    own_starts = np.where(terms.from_today, 1 + passed, 0)
     lasts = np.nan_to_num(terms.lasts, nan=-1)
-    _, kinds = alike(len(terms), terms.designs, periods_ahead, fixed_periods, lasts, *terms.numbers.T)
+    _, kinds = alike(len(terms), terms.designs, own_starts, last_dates, lasts, *terms.numbers.T)
 
     numbering = _Numbering()
-    numbers = np.zeros((len(terms), terms.periods.max()), dtype=np.int64)
+    numbers = np.zeros((len(terms), wanted.max()), dtype=np.int64)
     for members in groups(kinds):
         checkpoint()
-        dates = int(terms.periods[members].max())
-        drawing = _schedule(terms, int(members[0]), float(periods_ahead[members[0]]), dates)
-        numbers[members, :dates] = numbering.of(drawing)
-        if wait := int(terms.waiting[members].max()):
-            waiting = replace(drawing, times=drawing.times[:wait], flows=(0.0,) * wait, alive=drawing.alive[:wait])
-            before_income = np.arange(wait) < terms.waiting[members, None]
-            numbers[members, :wait] = np.where(before_income, numbering.of(waiting), numbers[members, :wait])
-    return numbers, numbering.events()
+        example = int(members[0])
+        least_passed = int(passed[members].min())
+        starts = passed[members] - least_passed
+        length = int(np.max(starts + (wanted if terms.lifetime[example] else terms.periods)[members]))
+        drawing = _schedule(terms, example, least_passed, length)
+        dates = int(wanted[members].max())
+        places = np.minimum(starts[:, None] + np.arange(dates), length - 1)  # those past a policy's end are not used
+        numbers[members, :dates] = numbering.of(drawing)[places]
+
+        waits = np.minimum(terms.waiting[members], wanted[members])
+        if wait := int(waits.max()):
+            end = int(np.max(starts + waits))
+            waiting = replace(drawing, times=drawing.times[:end], flows=(0.0,) * end, alive=drawing.alive[:end])
+            deferred = numbering.of(waiting)[np.minimum(places[:, :wait], end - 1)]
+            numbers[members, :wait] = np.where(np.arange(wait) < waits[:, None], deferred, numbers[members, :wait])
+    return numbers, numbering.events
 
 
-def _schedule(terms: PolicyTerms, policy: int, periods_ahead: float, dates: int) -> Schedule:
-    """One policy's schedule in its unit of money, with everyone alive and income from the first date."""
+def _schedule(terms: PolicyTerms, policy: int, dates_passed: int, dates: int) -> Schedule:
+    """A schedule of one policy's terms in its unit of money, with everyone alive and income from the first date."""
     stated = dict(zip(terms.keys, terms.numbers[policy].tolist(), strict=True))
     if not terms.lifetime[policy]:
         stated["periods"] = dates
     contract = terms.contracts[terms.designs[policy]].model_copy(update=stated)
     per_year = int(terms.per_year[policy])
-    first = periods_ahead / per_year
+    from_today = bool(terms.from_today[policy])
+    first = (1 + dates_passed if from_today else 1) / per_year
     life_left = first + (dates - 1.5) / per_year  # the last date is the first with nobody alive
-    schedule = build_schedule(contract, first, np.ones_like, life_left)
+    schedule = build_schedule(contract, first, np.ones_like, life_left, None if from_today else dates_passed)
     last = float(terms.lasts[policy])
     return schedule if math.isnan(last) else replace(schedule, flows=(*schedule.flows[:-1], last))

@@ -10,15 +10,17 @@ import numpy as np
 
 from engine.base.arrays import Flags, Floats, Ints
 from engine.base.progress import checkpoint
-from engine.book.policies import RowNotes, alike
+from engine.book.policies import SECOND, RowNotes, alike
 from engine.files.mortality.reader import sex_of
 from engine.files.tabular.cells import is_fault, mapped
 from engine.files.tabular.numbers import parse_number
 from engine.files.tabular.sheet import Sheet
+from engine.scenario.products import Products
 
 HIGHEST_RATE = 0.25  # anything more is a percentage written without its sign
 MAX_COUNT = 1e9  # of the policies that one row stands for
 UNREADABLE = object()
+SWITCHED_OFF = object()  # a cell that says no or never, where the policy's product states the term
 # A list as a program writes it, as in 2.5% 3% or 60:0.04 65:0.05. Fifteen digits cannot overflow.
 _PLAIN_NUMBER = r"\d{1,15}(?:\.\d+)?%?"
 _PLAIN_LIST = re.compile(rf"{_PLAIN_NUMBER}(?:[ :]{_PLAIN_NUMBER})*", re.ASCII)
@@ -53,6 +55,7 @@ class PolicyCells:
 
     sheet: Sheet
     remarks: RowNotes
+    products: Products | None = None
     choices: dict[str, tuple[list[Any], Ints]] = field(default_factory=dict)  # values, from None, and each row's
 
     def _name(self, which: str | int) -> str:
@@ -123,6 +126,26 @@ class PolicyCells:
         values, codes = self.choices.get(key, ([None], np.zeros(len(self.sheet), dtype=np.int32)))
         return np.array([test(value) for value in values])[codes]
 
+    def inherited(self, key: str, test: Callable[[Any], bool] = lambda value: value is not None) -> Flags:
+        """Whether the value that each row's product gives `key` passes the test. By default, whether it gives one."""
+
+        def value_in(code: str | None) -> Any:
+            section: Any = self.products.get(code or "") if self.products else None
+            if key.startswith(SECOND):
+                section = getattr(section, "second_life", None)
+            return getattr(section, key.removeprefix(SECOND), None)
+
+        return self.chosen("product", lambda code: test(value_in(code)))
+
+    def given(self, *keys: str) -> Flags:
+        """Whether each row has any of `keys`, in a cell of its own or from its product."""
+        given = np.zeros(len(self.sheet), dtype=bool)
+        for key in keys:
+            given |= self.inherited(key)
+            if key in self.sheet:
+                given |= self.sheet.texts(key) != ""
+        return given
+
     def assume(self, key: str, rows: Flags, value: object) -> None:
         """Set the choice for `key` in some rows."""
         values, codes = self.choices.setdefault(key, ([None], np.zeros(len(self.sheet), dtype=np.int32)))
@@ -145,5 +168,5 @@ class PolicyCells:
         for key, (values, codes) in self.choices.items():
             for form, code in zip(forms, codes[rows].tolist(), strict=True):
                 if code:
-                    form[key] = values[code]
+                    form[key] = None if values[code] is SWITCHED_OFF else values[code]
         return forms

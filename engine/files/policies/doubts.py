@@ -9,6 +9,7 @@ from engine.base.arrays import Flags
 from engine.base.errors import InputError
 from engine.base.notes import Note, warning
 from engine.book.policies import RowNotes, SkipCause
+from engine.files.policies.cells import UNREADABLE, PolicyCells
 from engine.files.tabular.cells import distinct, listed, mapped, sampled, stated_unit
 from engine.files.tabular.dates import words
 from engine.files.tabular.sheet import Sheet
@@ -82,7 +83,9 @@ def _unused_columns(sheet: Sheet, remarks: RowNotes) -> Iterator[Note]:
     for column, heading in _unused_headings(sheet).items():
         cells = sheet.texts(column)
         if "status" in heading:
-            remarks.skip(mapped(cells, _has_ended, bool), f"its {heading} must be in force", cells)
+            remarks.skip(
+                mapped(cells, _has_ended, bool), f"its {heading} must be in force", cells, cause=SkipCause.ENDED
+            )
         elif re.fullmatch(r"currency|ccy|as of( date)?|(valuation|report|extract) date", heading):
             names = [name for name in distinct(cells) if name]
             if len(names) > 1:
@@ -104,8 +107,9 @@ def _refuse_scaled_amounts(sheet: Sheet) -> None:
                 raise InputError(f"gives its amounts in thousands or millions ('{text[:60]}'). Write them out in full")
 
 
-def _skip_other_units(sheet: Sheet, remarks: RowNotes) -> None:
+def _skip_other_units(policies: PolicyCells) -> None:
     """Skip the rows whose amounts are percentages, or whose withdrawal is headed for another frequency."""
+    sheet, remarks = policies.sheet, policies.remarks
     for key in (key for key in sheet.layout.money if key in sheet):
         cells = sheet.texts(key)
         if any(text.endswith("%") for text in sampled(cells, 200)):
@@ -115,11 +119,18 @@ def _skip_other_units(sheet: Sheet, remarks: RowNotes) -> None:
         if re.search(rf"\b({pattern})\b", label):
             paid = mapped(sheet.texts("frequency"), lambda text: text if text.isdigit() else text[:1].lower(), str)
             cause = f"the withdrawal is headed as {period}, but must be the amount of each payment at its frequency"
-            remarks.skip(~np.isin(paid, _FREQUENCY_CODES[period]), cause)
+            by_product = (paid == "") & policies.inherited("frequency")
+            agrees = np.where(
+                by_product,
+                policies.inherited("frequency", {period}.__contains__),
+                np.isin(paid, _FREQUENCY_CODES[period]),
+            )
+            remarks.skip(~agrees, cause)
 
 
-def _fees(sheet: Sheet, remarks: RowNotes) -> Iterator[Note]:
+def _fees(policies: PolicyCells) -> Iterator[Note]:
     """Notes on fees that look too small or are blank."""
+    sheet, remarks = policies.sheet, policies.remarks
     for key in (key for key in ("rider_fee", "fund_fee", "base_fee") if key in sheet):
         label = sheet.labels[sheet.column(key)]
         cells = sheet.texts(key)
@@ -130,17 +141,33 @@ def _fees(sheet: Sheet, remarks: RowNotes) -> Iterator[Note]:
                     "fees_may_be_fractions",
                     f"'{label}' was read as percent, so its highest fee is only {highest:g}%. Are they fractions?",
                 )
-        blank = int(np.sum((cells == "") & ~remarks.skipped))
+        blank = int(np.sum(~policies.given(key) & ~policies.inherited("kind") & ~remarks.skipped))
         if 0 < blank < np.sum(~remarks.skipped) and "kind" not in sheet:
             yield warning("blank_fees", f"Rows whose {key} is blank, and was taken as none: {blank:,}.")
 
 
-def doubts(sheet: Sheet, remarks: RowNotes) -> list[Note]:
-    """Skip the rows that are no policies to value, and give notes on the rest."""
+def _choose_products(policies: PolicyCells) -> None:
+    """Read each row's product. A code that the scenario lacks is a bad row, unless it names another guarantee."""
+    products = policies.products
+    if not products or "product" not in policies.sheet:
+        return
+    codes = policies.sheet.texts("product")
+    other = mapped(codes, lambda code: code not in products and _benefit(code) < 0, bool)
+    policies.remarks.skip(other, _NEEDS_BENEFIT, codes, cause=SkipCause.NO_WITHDRAWAL_BENEFIT)
+    unknown = mapped(codes, lambda code: bool(code) and code not in products, bool)
+    policies.remarks.skip(unknown, f"unknown product: it must be in book.products ({listed(list(products))})", codes)
+    policies.choose("product", lambda code: code if code in products else UNREADABLE, "in book.products")
+
+
+def doubts(policies: PolicyCells) -> list[Note]:
+    """Skip the rows that are no policies to value, settle the products of the rest, and give notes on them."""
+    sheet, remarks = policies.sheet, policies.remarks
     first = max(len(sheet) - _LAST_ROWS, 0)
     totals = mapped(sheet.texts("policy_id")[first:], _TOTAL.fullmatch, bool)
     remarks.skip(first + np.flatnonzero(totals), "it is a total, not a policy")
     _refuse_scaled_amounts(sheet)
     _skip_other_products(sheet, remarks)
-    _skip_other_units(sheet, remarks)
-    return [*_unused_columns(sheet, remarks), *_fees(sheet, remarks)]
+    notes = list(_unused_columns(sheet, remarks))
+    _choose_products(policies)
+    _skip_other_units(policies)
+    return [*notes, *_fees(policies)]

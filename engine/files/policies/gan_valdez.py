@@ -91,6 +91,9 @@ def read_gan_valdez(cells: PolicyCells, file_name: str) -> Policies:
     sheet = cells.sheet
     remarks = cells.remarks
     base_fee = "baseFee" if "baseFee" in sheet else "base_fee"  # the same heading, but here a charge on the fund
+    for name, own_key in (("issueDate", "issue_date"), ("birthDate", "birth_date")):
+        if name not in sheet and own_key in sheet:  # the two layouts' headings differ only in their style
+            sheet.found[name] = sheet.found[own_key]
     sheet.require("policy_id", *(base_fee if name == "baseFee" else name for name in GAN_VALDEZ_COLUMNS))
     kinds = np.strings.upper(sheet.texts("productType"))
     known = mapped(kinds, _PRODUCT_TYPE.fullmatch, bool)
@@ -107,7 +110,7 @@ def read_gan_valdez(cells: PolicyCells, file_name: str) -> Policies:
     as_of = stated[counts.argmax()]
     issued, matures, born, current = (np.where(np.isnat(days), as_of, days) for days in dates)
     remarks.skip(current != as_of, f"currentDate must be the book's, {as_of}", sheet.texts("currentDate"))
-    remarks.skip(matures <= as_of, "it has matured")
+    remarks.skip(matures <= as_of, "it has matured", cause=SkipCause.ENDED)
 
     funds, fund_fees = _funds(cells)
     withdrawals = cells.number("gbAmt", 0, MAX_AMOUNT) * cells.rate("wbWithdrawalRate")
@@ -135,7 +138,7 @@ def read_gan_valdez(cells: PolicyCells, file_name: str) -> Policies:
         },
         forms=forms,
         form_of=form_of,
-        next_withdrawals=np.minimum(_anniversary(issued, past + 1), matures),
+        dates={"next_withdrawal": np.minimum(_anniversary(issued, past + 1), matures)},
         counts=cells.counts(),
         remarks=remarks,
         as_of=as_of.item(),

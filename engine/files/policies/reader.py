@@ -9,64 +9,30 @@ from typing import Any
 import numpy as np
 from pydantic.fields import FieldInfo
 
-from engine.base.arrays import Flags, Floats, Texts
-from engine.base.errors import InputError
+from engine.base.arrays import Dates, Flags, Floats, Texts
+from engine.base.errors import Ambiguous, InputError
 from engine.base.hints import Hints
 from engine.base.inputs import extra
 from engine.base.notes import Note, warning
 from engine.base.progress import checkpoint
-from engine.book.policies import SECOND, Policies, RowNotes
-from engine.contracts.lives import SecondLife
+from engine.book.policies import OWN_COUNTS, SECOND, Policies, RowNotes
 from engine.contracts.terms import PERIODS_A_YEAR, Contract
-from engine.files.policies.cells import HIGHEST_RATE, UNREADABLE, PolicyCells, list_in, sex_in
+from engine.files.policies.cells import HIGHEST_RATE, SWITCHED_OFF, UNREADABLE, PolicyCells, list_in, sex_in
+from engine.files.policies.columns import FIELDS, POLICIES, set_aside, unused_columns
 from engine.files.policies.doubts import doubts
-from engine.files.policies.gan_valdez import GAN_VALDEZ_COLUMNS, is_gan_valdez, read_gan_valdez
+from engine.files.policies.gan_valdez import is_gan_valdez, read_gan_valdez
 from engine.files.tabular.cells import about, is_fault, listed, sampled
-from engine.files.tabular.headings import Layout
 from engine.files.tabular.sheet import Sheet, open_sheet
+from engine.scenario.products import Products
 
-_FIELDS = {
-    prefix + key: info
-    for prefix, inputs in (("", Contract), (SECOND, SecondLife))
-    for key, info in inputs.model_fields.items()
-    if not key.endswith("_hints") and key not in ("second_life", "withdrawals", "survival")
-}
-_OWN_COLUMNS = (
-    {"policy_id": "policy number, policy no, policy, contract id, record id, id"}
-    | dict.fromkeys(_FIELDS, "")
-    | {
-        "fund": "fund value, account value, av",
-        "withdrawal": "withdrawal amount, guaranteed withdrawal",
-        "benefit_base": "income base, withdrawal base",
-        "periods": "periods left, remaining periods, withdrawals left",
-        "frequency": "withdrawal frequency, freq",
-        "next_withdrawal": "next withdrawal date, next date, next payment",
-        "rider_fee": "rider charge, guarantee fee",
-        "fund_fee": "fund charge, management fee",
-        "ratchet": "step up",
-        "rollup_rate": "roll up rate, rollup",
-        "behaviour": "behavior",
-        "lapse_rates": "lapse rate",
-        "index_beta": "beta",
-        "age": "attained age",
-        "sex": "gender",
-        f"{SECOND}age": "second age, spouse age, joint age, age 2",
-        f"{SECOND}sex": "second sex, spouse sex, joint sex, sex 2, second gender, spouse gender",
-        "count": "policy count, policies, survivorship",
-    }
-)
-POLICIES = Layout(
-    "a policy file",
-    _OWN_COLUMNS | GAN_VALDEZ_COLUMNS,
-    enough=4,
-    exact_text=True,
-    money=("fund", "withdrawal", "benefit_base"),
-)
+__all__ = ["POLICIES", "read_policies"]
+
 _NEEDED = {
     "withdrawal": ("withdrawal", "periods"),
     "lifetime": ("benefit_base", "age"),
     "contribution-put": ("contribution", "strike", "periods"),
 }
+_OR_ELSE = {"age": ("birth_date",)}  # what may stand for a term that is needed
 _OTHER_WORDS: dict[str, dict[str, object]] = {
     "kind": {"gmwb": "withdrawal", "fixedterm": "withdrawal", "glwb": "lifetime"},
     "frequency": {word: name for name, count in PERIODS_A_YEAR.items() for word in (str(count), name[0])}
@@ -89,7 +55,7 @@ def _schemas() -> dict[str, dict[str, Any]]:
     found = whole["properties"] | {
         SECOND + key: each for key, each in whole["$defs"]["SecondLife"]["properties"].items()
     }
-    return {key: found[key].get("anyOf", [found[key]])[0] | found[key] for key in _FIELDS}
+    return {key: found[key].get("anyOf", [found[key]])[0] | found[key] for key in FIELDS}
 
 
 def _bounds(schema: dict[str, Any]) -> tuple[float, float]:
@@ -149,18 +115,18 @@ def _require(sheet: Sheet) -> None:
             "has no withdrawal benefit: it lists other guarantees, and no column is a withdrawal or a benefit_base "
             f"(headings: {listed([heading for heading in sheet.headings if heading])})"
         )
-    if not any(all(key in sheet for key in _NEEDED[kind]) for kind in kinds):
+    has = {"age"} if "birth_date" in sheet else set()
+    if not any(all(key in sheet or key in has for key in _NEEDED[kind]) for kind in kinds):
         sheet.require("policy_id", "fund", *_NEEDED[kinds[0] if kinds else "withdrawal"])
     sheet.require("policy_id", "fund")
 
 
 def _kinds(cells: PolicyCells) -> Iterator[Note]:
     """Settle the kind of each row that states none, and say what was assumed."""
-    sheet = cells.sheet
     for kind, (amount, *_) in _NEEDED.items():
-        if kind == "withdrawal" or amount not in sheet:
+        if kind == "withdrawal":
             continue
-        alone = (sheet.texts(amount) != "") & (sheet.texts("withdrawal") == "")
+        alone = cells.given(amount) & ~cells.given("withdrawal", "kind")
         rows = alone & cells.chosen("kind", lambda value: value is None) & ~cells.remarks.skipped
         if rows.any():
             cells.assume("kind", rows, kind)
@@ -177,27 +143,37 @@ def _skip_missing(cells: PolicyCells, key: str, rows_of_kind: dict[str, Flags]) 
         if key == "fund" or key in _NEEDED[kind]:
             needed |= rows
     if needed.any():
-        cells.remarks.skip(needed & (sheet.texts(key) == ""), f"{key} is missing")
+        cells.remarks.skip(needed & ~cells.given(key, *_OR_ELSE.get(key, ())), f"{key} is missing")
+
+
+def _rows_of_kind(cells: PolicyCells) -> dict[str, Flags]:
+    """The rows of each kind: a row's own, else its product's, else a fixed term."""
+    blank = cells.chosen("kind", lambda value: value is None)
+    rows = {
+        kind: cells.chosen("kind", {kind}.__contains__) | (blank & cells.inherited("kind", {kind}.__contains__))
+        for kind in _NEEDED
+    }
+    rows["withdrawal"] |= blank & ~cells.inherited("kind")
+    return rows
 
 
 def _terms(cells: PolicyCells, schemas: dict[str, dict[str, Any]], folder: Path) -> dict[str, Floats]:
-    """Read every term of the contracts. Numbers are returned by key, and the rest go into `cells.choices`."""
+    """Read every term but the dates. Numbers are returned by key, and the rest go into `cells.choices`."""
     sheet = cells.sheet
-    rows_of_kind = {kind: cells.chosen("kind", {kind}.__contains__) for kind in _NEEDED}
-    rows_of_kind["withdrawal"] |= cells.chosen("kind", lambda value: value is None)
+    rows_of_kind = _rows_of_kind(cells)
     # Where rows state their kind, the contract refuses a term of another kind. Elsewhere it is only a heading.
     kinds_unstated = "kind" not in sheet
     numbers: dict[str, Floats] = {}
-    for key, info in _FIELDS.items():
+    for key, info in FIELDS.items():
         checkpoint()
         _skip_missing(cells, key, rows_of_kind)
-        if key not in sheet or key in ("kind", "next_withdrawal"):
+        if key not in sheet or key == "kind" or schemas[key].get("format") == "date":
             continue
         unused = np.zeros(len(sheet), dtype=bool)
         for kind, rows in rows_of_kind.items():
             if not Contract.model_construct(kind=kind).applies(key):
                 unused |= rows
-        if schemas[key]["type"] == "number" or key == "periods":
+        if schemas[key]["type"] == "number" or key in OWN_COUNTS:
             values = _number(cells, key, info, schemas[key], unused)
             values[unused & (values == 0)] = np.nan
             ignored = unused & ~np.isnan(values) & kinds_unstated
@@ -208,43 +184,73 @@ def _terms(cells: PolicyCells, schemas: dict[str, dict[str, Any]], folder: Path)
             cells.assume(key, unused & cells.chosen(key, {0, info.default}.__contains__), None)
             ignored = unused & cells.chosen(key, bool) & kinds_unstated
             cells.assume(key, ignored, None)
+            if not key.endswith("sex"):  # a word that is no sex says nothing
+                says_no = cells.chosen(key, lambda value: value is None) & (sheet.texts(key) != "") & ~unused
+                cells.assume(key, says_no & cells.inherited(key), SWITCHED_OFF)
         cells.remarks.note(
             ignored, f"approximated: {key} does not go with its kind, and is not used", approximated=True
         )
     return numbers
 
 
-def read_policies(path: Path, hints: Hints) -> Policies:
-    """The policies of an in-force file, in our own layout or in Gan and Valdez's."""
+def _funds(cells: PolicyCells, own: Floats) -> Floats:
+    """Each row's fund, or else its product's. A fund moves from day to day, so it becomes the policy's own."""
+    funds = own.copy()
+    for code, product in (cells.products or {}).items():
+        if (fund := dict(product)["fund"]) is not None:
+            funds[np.isnan(own) & cells.chosen("product", {code}.__contains__)] = fund
+    return funds
+
+
+def _dates(cells: PolicyCells, schemas: dict[str, dict[str, Any]]) -> dict[str, Dates]:
+    """The columns of dates, by key. One that shows whether the day or the month is first settles that for all."""
+    sheet = cells.sheet
+    keys = [key for key in FIELDS if key in sheet and schemas[key].get("format") == "date"]
+    dates = {"next_withdrawal": np.full(len(sheet), "NaT", dtype="datetime64[D]")}
+    for key in keys:
+        checkpoint()
+        texts = sheet.texts(key)
+        try:
+            dates[key] = sheet.dates(key)
+        except Ambiguous:
+            dates[key] = sheet.dates(key, sheet.day_first(*map(sheet.texts, keys)))
+        cells.remarks.skip(np.isnat(dates[key]) & (texts != ""), f"{key} must be a date", texts)
+    return dates
+
+
+def read_policies(path: Path, hints: Hints, products: Products | None = None) -> Policies:
+    """The policies of an in-force file, in our own layout or in Gan and Valdez's.
+
+    A row need not state what its product, among `products`, does.
+    """
     sheet = open_sheet(path, POLICIES, hints)
     remarks = RowNotes(len(sheet))
     remarks.skip(sheet.overflowing, "the row has more cells than headings")
-    cells = PolicyCells(sheet, remarks)
+    cells = PolicyCells(sheet, remarks, products)
     if is_gan_valdez(sheet):
         return read_gan_valdez(cells, path.name)
-    _require(sheet)
-    doubted = doubts(sheet, remarks)
+    aside = list(set_aside(sheet, has_products=bool(products)))
+    if "product" in sheet:
+        sheet.require("policy_id", "fund")
+    else:
+        _require(sheet)
+    doubted = doubts(cells)
     checkpoint()
     schemas = _schemas()
-    _choose(cells, "kind", _FIELDS["kind"], schemas["kind"], path.parent)
+    _choose(cells, "kind", FIELDS["kind"], schemas["kind"], path.parent)
     assumed = list(_kinds(cells))
     numbers = _terms(cells, schemas, path.parent)
-
-    dates = sheet.dates("next_withdrawal")
-    undated = sheet.texts("next_withdrawal") == ""
-    remarks.skip(np.isnat(dates) & ~undated, "next_withdrawal must be a date", sheet.texts("next_withdrawal"))
-    undated &= np.isnan(numbers.get("first_period", np.nan))
+    numbers["fund"] = _funds(cells, numbers["fund"])
+    dates = _dates(cells, schemas)
     checkpoint()
     counts = cells.counts()
     ids = sheet.texts("policy_id").copy()
     remarks.note(
-        undated, "approximated: no next_withdrawal, so it is taken as one whole period away", approximated=True
-    )
-    remarks.note(
-        np.full(len(sheet), "frequency" not in sheet),
-        "approximated: no frequency, so it is taken as annual",
+        ~cells.given("issue_date", "next_withdrawal", "first_period"),
+        "approximated: no next_withdrawal, so it is taken as one whole period away",
         approximated=True,
     )
+    remarks.note(~cells.given("frequency"), "approximated: no frequency, so it is taken as annual", approximated=True)
     remarks.note(_repeats(ids), "its policy_id is on an earlier line too")
     checkpoint()
     forms, form_of = cells.forms()
@@ -254,10 +260,10 @@ def read_policies(path: Path, hints: Hints) -> Policies:
         numbers=numbers,
         forms=forms,
         form_of=form_of,
-        next_withdrawals=dates,
+        dates=dates,
         counts=counts,
         remarks=remarks,
-        notes=about(path.name, [*_unused(sheet), *assumed, *doubted, *sheet.notes]),
+        notes=about(path.name, [*unused_columns(sheet), *aside, *assumed, *doubted, *sheet.notes]),
     )
 
 
@@ -270,10 +276,3 @@ def _repeats(ids: Texts) -> Flags:
     repeated = np.ones(len(ids), dtype=bool)
     repeated[np.unique(hashes, return_index=True)[1]] = False
     return repeated
-
-
-def _unused(sheet: Sheet) -> list[Note]:
-    """A note on the columns that were not read."""
-    used = {sheet.column(meaning) for meaning in _OWN_COLUMNS if meaning in sheet}
-    unused = [heading for column, heading in enumerate(sheet.headings) if heading and column not in used]
-    return [warning("columns_unused", f"Columns not used: {', '.join(unused)}.")] if unused else []

@@ -3,6 +3,7 @@
 import json
 import os
 import posixpath
+import re
 import shutil
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -156,7 +157,12 @@ def _names_of_copies(files: Mapping[str, str]) -> dict[str, str]:
     for key, path in files.items():
         name = f"data/{Path(path).name}"
         taken = name.casefold() in map(str.casefold, names.values())
-        names.setdefault(path, f"data/{key}/{Path(path).name}" if taken else name)
+        if taken:
+            folder = re.sub(r"[^\w.-]", "_", key)  # a product's code, which is part of its keys, may hold any sign
+            name = f"data/{folder}/{Path(path).name}"
+        while name.casefold() in map(str.casefold, names.values()):  # two codes may differ only in signs or case
+            name = f"{posixpath.dirname(name)}_/{Path(path).name}"
+        names.setdefault(path, name)
     return names
 
 

@@ -17,6 +17,7 @@ from engine.base.limits import MAX_SCENARIO_BYTES
 from engine.base.version import SCENARIO_FORMAT
 from engine.files.store.writing import write_file
 from engine.files.tabular.text import encoding_of, read_bytes
+from engine.scenario.products import Products, path_part
 from engine.scenario.scenario import Scenario
 
 _NUMBERS = re.compile(r"\[\n((?: +[-+\d.e]+,\n)+) *\]")
@@ -28,6 +29,9 @@ def data_files(section: Inputs, prefix: str = "") -> Iterator[tuple[str, str]]:
         value = getattr(section, name)
         if isinstance(value, Inputs):
             yield from data_files(value, f"{prefix}{name}.")
+        elif isinstance(value, Products):
+            for code, product in value.items():
+                yield from data_files(product, f"{prefix}{name}.{path_part(code)}.")
         elif value is not None and extra(info, "unit") == "file":
             yield prefix + name, value
 
@@ -97,6 +101,8 @@ def as_table(section: Inputs) -> dict[str, Any]:
             continue
         if isinstance(value, Inputs):
             value = as_table(value)
+        elif isinstance(value, Products):
+            value = {code: as_table(product) for code, product in value.items()}
         elif isinstance(value, tuple) and value and isinstance(value[0], Inputs):
             value = [as_table(each) for each in value]
         table[name] = dict(value) if name == "columns" else value

@@ -29,6 +29,7 @@ from engine.scenario.scenario import Scenario
 
 _ROWS = 200  # of the raw table that are shown, and as many columns
 _CHOSEN_LATER = {"male", "female", "rate", "survivors", "discount", "close"}  # by their readers, whose notes say which
+_DATE_TITLES = {"issue_date": "Issued", "birth_date": "Born", "next_withdrawal": "Next"}  # of a policy file
 Understood = tuple[Export, list[str]]  # a table of what was read, and sentences about it
 
 
@@ -86,7 +87,7 @@ def _history(scenario: Scenario, source: Source) -> Understood:
 
 
 def _policies(scenario: Scenario, source: Source) -> Understood:
-    read = source.read(read_policies)
+    read = source.read(read_policies, scenario.book.products)
     skipped = int(read.remarks.skipped.sum())
     amounts = ("withdrawal", "benefit_base", "contribution")
     table = {
@@ -94,7 +95,7 @@ def _policies(scenario: Scenario, source: Source) -> Understood:
         "Policy": read.ids,
         "Fund": read.funds,
         **{key.replace("_", " ").capitalize(): read.numbers[key] for key in amounts if key in read.numbers},
-        "Next": read.next_withdrawals,
+        **{_DATE_TITLES[key]: read.dates[key] for key in _DATE_TITLES if key in read.dates},
     }
     found = f"{len(read) - skipped:,} policies can be valued, and {skipped:,} are left out."
     return Export(table | {"Note": read.remarks.notes}), [found, *read.notes]

@@ -17,6 +17,7 @@ from engine.base.progress import checkpoint, stage
 from engine.book.hedging import BookLiability, slopes_at
 from engine.book.in_force import Book
 from engine.book.kernel.loading import start_loading
+from engine.book.policies import SkipCause
 from engine.book.results import BookValue
 from engine.book.valuation import value_book
 from engine.jobs.hedging.hedge import Ordered, order_for
@@ -112,7 +113,7 @@ def valued_book(scenario: Scenario) -> BookValue:
 def book_warnings(scenario: Scenario, book: BookValue) -> tuple[Note, ...]:
     """Reasons to doubt the book's totals and its order."""
     warnings = (*book.warnings, *model_warnings(scenario.model, scenario, book.market))
-    bad_rows = int(book.totals["skipped"] - book.totals["without_benefit"])
+    bad_rows = book.remarks.count(SkipCause.BAD_ROW)
     if bad_rows:
         return (warning("bad_rows", f"Bad rows, which the totals and the order lack: {bad_rows:,}."), *warnings)
     return warnings

@@ -63,7 +63,7 @@ def breakdowns(book: BookValue) -> dict[str, Breakdown]:
     # In each policy's own unit: a fixed term guarantees all its withdrawals, of which the last may be partial.
     has_fixed_term = of_kind["Fixed term"] | of_kind["Ratchet"]
     guaranteed = np.where(has_fixed_term, terms.periods - 1, 0) + np.nan_to_num(terms.lasts, nan=1.0)
-    ages = book.policies.column("age", terms.rows)
+    ages = terms.ages[:, 0]
     funds = terms.funds * terms.sizes
     amounts: dict[str, Floats] = {"fund": funds, "delta": funds * terms.betas * results["delta"]}
     amounts |= {name: results[name] for name in ("value", "fee_value", "vega", "rho")}
@@ -94,5 +94,5 @@ def book_cash_flows(scenario: Scenario) -> BookCashFlows:
 def write_template(scenario: Scenario, path: Path) -> date:
     """Write a policy file to fill in, and return the valuation date that its examples follow."""
     today = market_of(scenario).today
-    policies_template(today).write(path)
+    policies_template(today, scenario.book.products).write(path)
     return today
