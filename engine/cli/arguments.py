@@ -79,7 +79,7 @@ def parser() -> argparse.ArgumentParser:
     )
     flag("explain", "--position", metavar="CSV", help="what was held between the days; by default the saved holding")
     flag("explain", "--settlement", type=float, metavar="LEVEL", help="the index at which expired options settled")
-    flag("next-day", "--date", type=_date, metavar="DATE", help="by default a newer chain's, or the next weekday")
+    flag("next-day", "--date", type=_date, metavar="DATE", help="by default a newer chain's, or the next trading day")
     flag(
         "explain save-day next-day",
         "--contract",

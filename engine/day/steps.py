@@ -108,10 +108,11 @@ def attribution_of(guarantee: Guarantee[Terms], position: Legs, settlement: floa
     warnings: list[Note] = [*guarantee_warnings, *hedge_warnings]
     if rough := next((value.warning for value in values if value.warning), None):
         warnings.append(warning("rough_value", rough))
+    margin = held.margin(late)  # it is in the futures' value through the steps, and is paid by the end
     return Attribution(
         before=DayMarks(early.today, early.spot, Pair(owed(values[0]), held.start)),
-        after=DayMarks(late.today, late.spot, Pair(owed(values[-1]), closing)),
-        cash=cash,
+        after=DayMarks(late.today, late.spot, Pair(owed(values[-1]), closing - margin)),
+        cash=Pair(cash.guarantee, cash.hedge + margin),
         steps={
             step: Pair(now.guarantee - last.guarantee, now.hedge - last.hedge)
             for step, (last, now) in zip(STEPS, rises, strict=True)

@@ -220,7 +220,7 @@ class ChoiceField(Field):
         if self.type.optional:
             self.values.insert(0, None)
         self.combo = Combo()
-        names = {None: "–", True: "Yes", False: "No", ".": "Point", ",": "Comma"}
+        names = {None: "–", True: "Yes", False: "No", ".": "Point", ",": "Comma", "usd": "USD"}
         self.combo.addItems([names.get(value) or str(value).replace("-", " ").capitalize() for value in self.values])
         self.add_control(self.combo)
         self.combo.activated.connect(lambda index: self.commit(self.values[index]))
