@@ -25,7 +25,9 @@ from engine.contracts.terms import Contract
 from engine.market.mortality import LifeTable
 from engine.scenario.book import BookSettings
 
+# Years between a stated birth year and the one that the age gives. A carried cohort may be up to two out.
 COHORT_SLACK = 2.5
+
 # From a life and its year of birth to its table. It raises InputError where a row's own file cannot be read.
 TableOf = Callable[[Life, int], LifeTable]
 

@@ -41,6 +41,7 @@ def with_index_move(book: Book, move: float) -> Policies:
 
 
 def for_one_who_stays(due: ContractEvent) -> tuple[Rule, ...]:
+    """The rules of the scheduled action, without lapses."""
     action = due.choice.actions[0] if due.choice else due
     return tuple(rule for rule in action.rules if not isinstance(rule, Lapse))
 

@@ -8,6 +8,7 @@ from tests.book.dated import dated_book
 def test_products_are_folded_away_and_can_be_edited_added_and_removed(driver, window, tmp_path):
     row = {"product": "LIFE", "issue_date": date(2020, 3, 12), "age": 90, "sex": "F", "fund": 90, "benefit_base": 100}
     driver.load(dated_book(tmp_path, [row]))
+    driver.go_to("Book")
     editor = window.book_editor
     assert editor.folds["Products"].summary.text() == "LIFE, V2.1, TERM"
 
