@@ -19,14 +19,11 @@ from engine.book.patterns import Pattern, like_rows, skip_impossible_dates
 from engine.book.policies import SECOND, Policies, RowNotes, groups
 from engine.book.terms import NO_LIFE, PolicyTerms
 from engine.contracts.build import Income, lifetime_dates
-from engine.contracts.lives import Life, SecondLife
+from engine.contracts.lives import COHORT_SLACK, Life, SecondLife
 from engine.contracts.standing import ratchet_annuity
 from engine.contracts.terms import Contract
 from engine.market.mortality import LifeTable
 from engine.scenario.book import BookSettings
-
-# Years between a stated birth year and the one that the age gives. A carried cohort may be up to two out.
-COHORT_SLACK = 2.5
 
 # From a life and its year of birth to its table. It raises InputError where a row's own file cannot be read.
 TableOf = Callable[[Life, int], LifeTable]

@@ -11,6 +11,9 @@ from engine.base.hints import LifeHints
 from engine.base.inputs import Count, Day, Inputs, Number, field
 from engine.contracts.dates import exact_age
 
+# Years between a stated birth year and the one that the age gives. A carried cohort may be up to two out.
+COHORT_SLACK = 2.5
+
 _FIELDS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "mortality": ("Mortality", "An XTbML file or a table of ages.", {"unit": "file"}),
     "age": ("Age", "Exact age at the valuation date.", {"ge": 0, "le": 130}),

@@ -21,7 +21,7 @@ from engine.contracts.schedule import Schedule
 from engine.contracts.standing import day_of_month, later_date, stepped_up, years_to_next
 from engine.contracts.terms import Contract
 
-_LEAST_WAIT = 1e-4  # years, about an hour: a first period must stay above zero
+LEAST_WAIT = 1e-4  # years, about an hour: a first period must stay above zero
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +56,7 @@ def passed(contract: Contract, schedule: Schedule, today: date, day: date, move:
     step_ups = []
     step_up_due = start.step_up_due
     for number, due in enumerate(dates):
-        rules = _for_one_who_stays(schedule.dates[number])
+        rules = for_one_who_stays(schedule.dates[number])
         step_up_due = any(isinstance(rule, StepUp) for rule in rules)
         if number == gone - 1:
             rules = tuple(rule for rule in rules if not isinstance(rule, StepUp))
@@ -84,7 +84,7 @@ def passed(contract: Contract, schedule: Schedule, today: date, day: date, move:
     return Passed(changes=changes, dates=dates, step_ups=tuple(step_ups), claims=claims, income=income)
 
 
-def _for_one_who_stays(due: ContractEvent) -> tuple[Rule, ...]:
+def for_one_who_stays(due: ContractEvent) -> tuple[Rule, ...]:
     """The rules of the scheduled action, without lapses."""
     action = due.choice.actions[0] if due.choice else due
     return tuple(rule for rule in action.rules if not isinstance(rule, Lapse))
@@ -128,15 +128,20 @@ def _next_date(contract: Contract, schedule: Schedule, today: date, day: date, g
         return {"next_withdrawal": due, "day_of_month": None if usual_day(due) == usual else usual}
     if contract.issue_date is not None:
         return {}
-    return {"first_period": max(schedule.times[gone] - (day - today).days / DAYS_A_YEAR, _LEAST_WAIT)}
+    return {"first_period": max(schedule.times[gone] - (day - today).days / DAYS_A_YEAR, LEAST_WAIT)}
+
+
+def has_policy_years(contract: Contract) -> bool:
+    """Whether any of the contract's terms goes by its anniversaries or its policy year."""
+    has_anniversaries = contract.bonus_rate or contract.step_up_years or contract.first_anniversary
+    return bool(has_anniversaries or contract.lapse_rates or contract.surrender_charges)
 
 
 def _policy_years(contract: Contract, schedule: Schedule, gone: int) -> dict[str, Any]:
     """The count of dates after `gone` more, for a contract that has terms by policy year and no issue date."""
     if contract.dates_passed is not None:
         return {"dates_passed": contract.dates_passed + gone}
-    has_anniversaries = contract.bonus_rate or contract.step_up_years or contract.first_anniversary
-    if contract.issue_date is not None or not (has_anniversaries or contract.lapse_rates or contract.surrender_charges):
+    if contract.issue_date is not None or not has_policy_years(contract):
         return {}
     # Lapse years count any whole periods before the first date, and anniversaries do not.
     skipped = int(dates_skipped(schedule.times[0], contract.per_year))

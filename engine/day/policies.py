@@ -17,7 +17,8 @@ from engine.book.policies import Policies, SkipCause, groups
 from engine.book.seriatim.events import numbered_events
 from engine.contracts.dates import DAYS_A_YEAR, days_until, months_after
 from engine.contracts.events import ContractEvent
-from engine.contracts.rules import Lapse, Rule, StepUp
+from engine.contracts.passing import for_one_who_stays
+from engine.contracts.rules import StepUp
 from engine.contracts.schedule import fund_years
 from engine.day.guarantee import Paid
 from engine.day.restating import Restater
@@ -38,12 +39,6 @@ def with_index_move(book: Book, move: float) -> Policies:
     funds = book.policies.funds.copy()
     funds[book.terms.rows] *= move**book.terms.betas
     return replace(book.policies, numbers=book.policies.numbers | {"fund": funds})
-
-
-def for_one_who_stays(due: ContractEvent) -> tuple[Rule, ...]:
-    """The rules of the scheduled action, without lapses."""
-    action = due.choice.actions[0] if due.choice else due
-    return tuple(rule for rule in action.rules if not isinstance(rule, Lapse))
 
 
 class _Accounts:

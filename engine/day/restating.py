@@ -18,16 +18,9 @@ from engine.book.patterns import Pattern
 from engine.book.policies import Policies, groups
 from engine.contracts import dates
 from engine.contracts.build import Income
-from engine.contracts.terms import Contract
+from engine.contracts.passing import LEAST_WAIT, has_policy_years
 
-LEAST_WAIT = 1e-4  # years, about an hour: a first period must stay above zero
 _BLANK = object()  # to take a key out of a form
-
-
-def has_policy_years(contract: Contract) -> bool:
-    """Whether any of the contract's terms goes by its anniversaries or its policy year."""
-    has_anniversaries = contract.bonus_rate or contract.step_up_years or contract.first_anniversary
-    return bool(has_anniversaries or contract.lapse_rates or contract.surrender_charges)
 
 
 class Restater:

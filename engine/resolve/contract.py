@@ -13,7 +13,7 @@ from engine.base.errors import InputError
 from engine.base.formats import amount
 from engine.base.notes import Note, remark
 from engine.contracts.build import build_schedule, idle_terms
-from engine.contracts.lives import Life, age_on, cohort_of
+from engine.contracts.lives import COHORT_SLACK, Life, age_on, cohort_of
 from engine.contracts.schedule import Schedule
 from engine.contracts.standing import dates_passed, stepped_up, years_to_next
 from engine.contracts.terms import Contract
@@ -24,8 +24,6 @@ from engine.resolve.sources import source_of
 from engine.scenario.scenario import Scenario
 
 _LONGEST_WAIT = 100  # years to the next date; more is a mistyped year
-# Years between a stated birth year and the one that the age gives. A carried default cohort is up to two out.
-_COHORT_SLACK = 2.5
 
 
 class Resolved(NamedTuple):
@@ -92,7 +90,7 @@ def _covered(scenario: Scenario, section: str, life: Life, today: date) -> _Cove
         raise InputError(f"gives an age of {age:.1f}, which {outside}", key=f"{section}.birth_date")
     if scale is not None and life.table_year is not None:
         birth_year = cohort_of(life, today)
-        if abs(today.year - age - birth_year) > _COHORT_SLACK:
+        if abs(today.year - age - birth_year) > COHORT_SLACK:
             raise InputError(
                 f"does not fit an age of {age:.1f} in {today.year}: correct it or leave it out",
                 key=f"{section}.birth_year",
