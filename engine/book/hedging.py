@@ -13,15 +13,11 @@ from engine.book.ladder import INDEX, STEP, Ladder
 from engine.book.results import BookValue
 from engine.book.seriatim.measures import kernel_share, stressed_ladders
 from engine.book.single_pricer import todays_ladder
-from engine.contracts.schedule import Schedule
 from engine.hedging.liability.interface import ByIndex, Liability
-from engine.hedging.liability.shock import Shock, probes
+from engine.hedging.liability.shock import Shock
 from engine.hedging.replication.target import Target
-from engine.scenario.case import Setup
 
 _AROUND = np.exp(STEP * np.array([-3, 0, 3]))  # whole spot nodes, so that all three are read alike
-# A book has no one next date. This schedule gives the model's clock, and makes a year of options short-term.
-_ONE_YEAR = Schedule(times=(1.0,), flows=(1.0,), alive=(1.0,))
 
 
 def slopes_at(values: Floats, factor: float) -> Floats:
@@ -41,7 +37,8 @@ class BookLiability(Liability):
         self._today = ladders.claims - ladders.income if book.request.net else ladders.claims
 
         self.market = book.market.following(root)
-        self.setup = Setup.of(_ONE_YEAR, book.market.curve, book.request.model)
+        self.setup = book.request.setup
+        self.term_shape = book.request.term_shape
         self.fund = float((terms.funds * terms.sizes) @ self._factor**terms.betas)
         self.term = float(np.max(terms.last_times, initial=0))
         self.targets: dict[date, Target] = {
@@ -93,7 +90,7 @@ class BookLiability(Liability):
         )
 
     def change(self, shock: Shock) -> ByIndex:
-        return self._moved(self._book.ladders.changes[probes(shock.start).index(shock)])
+        return self._moved(self._book.ladders.changes[self.probes.shocks.index(shock)])
 
     def stressed(self, shocks: Sequence[Shock], factors: Floats) -> Floats:
         """Today's value under each shock, a row each, when the index is multiplied by each of `factors`."""

@@ -50,4 +50,4 @@ class BookLadders:
     at_horizon: Floats
     unexplained_at_horizon: Floats
     basis: Floats  # the standard deviation from a year's basis risk, with a sign
-    changes: Floats  # a row for each of `shock.probes`
+    changes: Floats  # a row for each of the request's `probes`

@@ -10,7 +10,7 @@ import numpy as np
 from engine.base.arrays import Floats
 from engine.book.ladder import INDEX, SENSITIVITIES, BookLadders
 from engine.book.seriatim.measures import Request
-from engine.hedging.liability.shock import Shock, probes
+from engine.hedging.liability.shock import Shock
 from engine.hedging.replication.target import Target, contract_target
 from engine.pricing.greeks.key_rates import key_rates_of
 from engine.pricing.greeks.moves import guarantee_after
@@ -115,7 +115,7 @@ def _add_risks(single: Single, request: Request, rough: Grid, ladders: BookLadde
         return shocked_growth * shocked.owed(levels)
 
     calm = owed(Shock())
-    ladders.changes += [single.ladder(levels, owed(shock) - calm) for shock in probes(request.horizon)]
+    ladders.changes += [single.ladder(levels, owed(shock) - calm) for shock in request.probes]
 
 
 def _sensitivities(single: Single, cover: Cover, rough: Grid) -> Floats:

@@ -25,6 +25,7 @@ from engine.book.seriatim.refinement import accuracy_of, error_scale
 from engine.book.single_pricer import add_figures
 from engine.book.terms import PolicyTerms
 from engine.hedging.instruments.expiries import book_expiries
+from engine.hedging.liability.term_shape import TermShape
 from engine.market.state import Market
 from engine.models.base import Model
 from engine.scenario.hedge import HedgeSettings
@@ -32,12 +33,12 @@ from engine.scenario.hedge import HedgeSettings
 _POWERS = {"delta": 0, "gamma": -1}  # of money, in each result that is not an amount
 
 
-def value_book(book: Book, market: Market, model: Model, settings: HedgeSettings) -> BookValue:
-    """Every policy's figures, and the ladders for the expiries that `settings` choose."""
+def value_book(book: Book, market: Market, model: Model, settings: HedgeSettings, shape: TermShape | None) -> BookValue:
+    """Every policy's figures, and the ladders for the expiries that `settings` choose and for a move in `shape`."""
     book = valuable(book, model)
     terms = book.terms
     expiries = book_expiries(market, settings, float(terms.firsts.max(initial=0)))
-    request = _request_for(terms, market, model, expiries, net=settings.target == "net")
+    request = replace(_request_for(terms, market, model, expiries, net=settings.target == "net"), term_shape=shape)
     with stage(0, 0.95):
         figures = run_book(book, request)
     with stage(0.95, 1):

@@ -22,12 +22,30 @@ from engine.scenario.scenario import Scenario
 MIN_VOLATILITY = 0.01  # a downward shift stops here
 
 
+@dataclass(frozen=True)
+class TimeChange:
+    """A change of business time: some readings of the clock, and what each becomes.
+
+    Earlier readings stay as they are. The change is linear between readings, and its last slope carries on.
+    """
+
+    before: tuple[float, ...]
+    after: tuple[float, ...]
+
+    def __call__(self, clocks: ArrayLike) -> Floats:
+        clocks = np.asarray(clocks, dtype=float)
+        last_slope = (self.after[-1] - self.after[-2]) / (self.before[-1] - self.before[-2])
+        changed = np.interp(clocks, self.before, self.after) + last_slope * np.maximum(clocks - self.before[-1], 0)
+        return np.where(clocks <= self.before[0], clocks, changed)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Setup:
     """A contract's schedule, curve and model: all that a pricer needs but the fund, and so the key of its caches.
 
     A Lévy model runs on business time, the `clock`: a period of twice the variance lasts twice as long. That gives a
     term structure of volatility with one law of returns. For other models business time is calendar time.
+    A `time_change` comes on top of either.
     """
 
     schedule: Schedule
@@ -35,6 +53,7 @@ class Setup:
     model: Model
     vols: tuple[float, ...] | None  # of each period, under a Lévy model; otherwise None
     later_shift: float = 0.0  # of the volatility after the last date, beyond any shift of the last period's
+    time_change: TimeChange | None = None  # a shock's move of volatility by term, which `vols` and `model` leave out
 
     @classmethod
     def of(cls, schedule: Schedule, curve: Curve, model: Model) -> Self:
@@ -78,9 +97,21 @@ class Setup:
     @cached_property
     def speeds(self) -> Floats:
         """The business time that passes in a year, in each period. A change of volatility is a change of speed."""
+        if self.time_change is None:
+            return self._own_speeds
+        return np.diff(self.time_change(self._own_clock)) / self.lengths
+
+    @cached_property
+    def _own_speeds(self) -> Floats:
+        """`speeds` before any `time_change`."""
         if self.has_second_factor:
             return np.ones(len(self.schedule))
         return (np.array(self.vols) / self._levy.volatility) ** 2
+
+    @cached_property
+    def _own_clock(self) -> Floats:
+        """`clock` before any `time_change`."""
+        return np.concatenate([[0.0], (self._own_speeds * self.lengths).cumsum()])
 
     @cached_property
     def flows(self) -> Floats:
@@ -113,20 +144,21 @@ class Setup:
         """The business time at any times: inside a period, and after the last date too."""
         times, clock, last_speed = self._pace
         years = np.asarray(years, dtype=float)
-        return np.interp(years, times, clock) + last_speed * np.maximum(years - times[-1], 0)
+        clocks = np.interp(years, times, clock) + last_speed * np.maximum(years - times[-1], 0)
+        return clocks if self.time_change is None else self.time_change(clocks)
 
     @cached_property
     def _pace(self) -> tuple[Floats, Floats, float]:
-        """The times at which business time may change speed, its readings then, and its speed after the last."""
+        """Before any `time_change`: when business time may change speed, its readings then, and its last speed."""
         if self.has_second_factor:
-            return self.times, self.clock, 1.0
+            return self.times, self._own_clock, 1.0
         model = self._levy
         end = self.times[-1]
         pillars = np.array([years for years, _ in model.vol_curve or ()])
 
         # Within a period the curve says when its variance comes, and `vols` how much there is.
         inside = np.union1d(self.times, pillars[pillars < end])
-        clock = np.interp(model.clock(inside), model.clock(self.times), self.clock)
+        clock = np.interp(model.clock(inside), model.clock(self.times), self._own_clock)
 
         # After the last date the curve's forward volatilities hold, moved as far as the last period's has been.
         after = np.array([self.times[-2], end, *pillars[pillars > end + 1e-6], pillars.max(initial=end) + 1])

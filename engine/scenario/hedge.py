@@ -29,7 +29,7 @@ class HedgeSettings(Inputs):
     )
     target: Literal["claims", "net"] = field("Target", "The claims alone, or claims net of rider fees.", "claims")
     rates: Flag = field("Swaps", "Add par swaps, so that the whole order matches the key rates.", False)
-    vega: Flag = field("Long options", "Add long-dated options that offset a move of all volatility.", False)
+    vega: Flag = field("Long options", "Add the long-dated options that most lower the total risk plus cost.", False)
     level_move: Number = field(
         "Level move",
         "For the residual risk: a year's standard deviation of all rates.",
@@ -42,7 +42,21 @@ class HedgeSettings(Inputs):
         "Slope move", "The same for the 10-year rate less the 2-year.", 0.006, unit="percent", ge=0, le=0.05
     )
     vol_move: Number = field(
-        "Volatility move", "The same for long volatility. It is an assumption.", 0.02, unit="percent", ge=0, le=0.1
+        "Volatility move", "The same for all volatility alike. It is an assumption.", 0.02, unit="percent", ge=0, le=0.1
+    )
+    term_move: Number = field(
+        "Term move",
+        "The same for one-year volatility, in a second factor that moves short terms more than long.",
+        0.05,
+        unit="percent",
+        ge=0,
+        le=0.2,
+    )
+    term_power: Number = field(
+        "Term power", "That factor moves the volatility of term T in proportion to T to minus this.", 0.4, ge=0, le=1
+    )
+    term_correlation: Number = field(
+        "Term correlation", "Between that factor and the index. Volatility rises as it falls.", -0.75, ge=-1, le=1
     )
     buckets: Count = field("Buckets", "Puts for each date's density in the paper's strip.", 50, ge=1, le=MAX_BUCKETS)
     position: str | None = field(

@@ -13,8 +13,10 @@ class StressSettings(Inputs):
     against: Literal["volatility", "rates", "slope"] = field(
         "Index against", "What moves with the index: volatility, the whole curve, or its slope.", "volatility"
     )
-    volatility: Literal["both", "short-term", "forward"] = field(
-        "Volatility", "Against volatility: whether that up to the next date shifts, that after it, or both.", "both"
+    volatility: Literal["both", "short-term", "forward", "by-term"] = field(
+        "Volatility",
+        "Against volatility: shift that up to the next date, that after it, both, or each term by hedge.term_power.",
+        "both",
     )
     rate_shift: Number = field(
         "Rate shift", "A parallel move of the curve in every cell.", 0.0, unit="percent", ge=-0.1, le=0.1
@@ -34,6 +36,23 @@ class BacktestSettings(Inputs):
         "Stop after", "Years to run, closing at the hedger's value. By default to the contract's end.", None, gt=0
     )
     rebalance_days: Count = field("Rebalance", "Trading days between delta hedges.", 1, ge=1, le=252)
+    top_up_days: Count | None = field(
+        "Top up", "Trading days between the futures trades that top up the strip. By default none.", None, ge=1, le=252
+    )
+    swap_days: Count | None = field(
+        "Resize swaps",
+        "Trading days between resizes of the strip's swaps. By default only at the contract's dates.",
+        None,
+        ge=1,
+        le=252,
+    )
+    delta_swap_days: Count | None = field(
+        "Resize swaps",
+        "Trading days between resizes of the delta hedge's swaps. By default only at the contract's dates.",
+        None,
+        ge=1,
+        le=252,
+    )
     futures_cost: Number = field(
         "Futures cost", "Paid on the notional of each futures trade.", 0.0, unit="percent", ge=0, le=0.05
     )
@@ -52,6 +71,15 @@ class BacktestSettings(Inputs):
     )
     curve_history_hints: CurveHints = CurveHints()
     start: Day | None = field("Start", "The one start date. Left empty, there is one for every month.", None)
+    start_months: Count = field("Start every", "Months between start dates.", 1, ge=1, le=120)
+    fixed_vol: Number | None = field(
+        "Fixed volatility",
+        "At the money on every day of a replay, in place of a volatility file.",
+        None,
+        unit="percent",
+        ge=0.01,
+        le=2,
+    )
     atm_ratio: Number | None = field(
         "At the money",
         "The at-the-money volatility over the file's close. By default 92% where the file says VIX, else 100%.",

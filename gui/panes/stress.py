@@ -26,7 +26,8 @@ _MAPPED = slice(None, None, 2)  # of the index moves: a map has room for the num
 def _page(stress: Stress) -> Page:
     shown = {name: "strip_swaps" if name == "strip" and stress.has_swaps else name for name in stress.gains}
     limit = max(float(np.abs(gains).max()) for gains in stress.gains.values())
-    rows = f"Further {_ROWS[stress.against].lower()}" if stress.on_top else _ROWS[stress.against]
+    shift = "1-year volatility shift" if stress.by_term else _ROWS[stress.against]
+    rows = f"Further {shift.lower()}" if stress.on_top else shift
     x = Axis("Index move", "percent")
     y = Axis(rows, "percent")
     maps, lines, figures = [], [], {}

@@ -10,7 +10,7 @@ from engine.contracts.events import ContractEvent
 from engine.contracts.rules import Fee
 from engine.contracts.schedule import Schedule
 from engine.hedging.liability.interface import ContractLiability
-from engine.hedging.liability.shock import Shock, probes
+from engine.hedging.liability.shock import Shock
 from engine.hedging.replication.target import COVERS
 from engine.jobs.valuation import value as single
 from engine.jobs.valuation.book import book_liability, valued_book
@@ -128,7 +128,7 @@ def test_the_books_liability_is_the_sum_of_its_contracts(tmp_path, assumptions, 
     check(lambda each: each.key_rates(), 2e-3)
     check(lambda each: each.vega(), 3e-3)
     check(lambda each: np.sqrt(each.at_first_expiry().basis(index[:5])), 0.02)  # higher up the deltas net
-    for shock in probes(whole.years_to(whole.first_expiry)):
+    for shock in whole.probes.shocks:
         check(lambda each, shock=shock: each.change(shock)(index), 0.01)
     shift = Shock(short=0.1, forward=-0.03, rate=0.01, slope=-0.005)
     stressed = sum(

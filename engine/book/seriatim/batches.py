@@ -16,7 +16,7 @@ from engine.book.terms import PolicyTerms
 from engine.market.curve import Curve
 from engine.models.levy import LevyModel
 from engine.pricing.recursion.backward import Cover
-from engine.scenario.case import moved_vols
+from engine.scenario.case import TimeChange, moved_vols
 
 NO_LADDER = -1
 
@@ -37,6 +37,11 @@ class MarketLane:
     curve: Curve
     short_vol: float = 0.0  # added to the volatility up to a policy's next date
     forward_vol: float = 0.0  # and after it
+    time_change: TimeChange | None = None  # a move of volatility by term
+
+    @property
+    def vol_moves(self) -> tuple[float, float, TimeChange | None]:
+        return self.short_vol, self.forward_vol, self.time_change
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,17 +149,21 @@ class BatchBuilder:
     def _periods(self, lanes: Sequence[MarketLane]) -> Periods:
         interest = {curve: np.diff(_interest(curve, self.times)) for curve in {lane.curve for lane in lanes}}
         by_lane = np.stack([interest[lane.curve] for lane in lanes], axis=-1)
-        clocks = {shifts: self._clocks(*shifts) for shifts in {(lane.short_vol, lane.forward_vol) for lane in lanes}}
+        clocks = {moves: self._clocks(*moves) for moves in {lane.vol_moves for lane in lanes}}
         return Periods(
             interest=by_lane,
             discounts=np.exp(-by_lane),
-            clocks=np.stack([clocks[lane.short_vol, lane.forward_vol] for lane in lanes], axis=-1),
+            clocks=np.stack([clocks[lane.vol_moves] for lane in lanes], axis=-1),
         )
 
-    def _clocks(self, short_vol: float, forward_vol: float) -> Floats:
+    def _clock_at(self, years: Floats, time_change: TimeChange | None) -> Floats:
+        clock = self.model.clock(years)
+        return clock if time_change is None else time_change(clock)
+
+    def _clocks(self, short_vol: float, forward_vol: float, time_change: TimeChange | None) -> Floats:
         """The business time in each period, once its volatility is shifted as in `Setup.shifted`."""
         years = np.diff(self.times)
-        vols = self.model.volatility * np.sqrt(np.diff(self.model.clock(self.times)) / years)
+        vols = self.model.volatility * np.sqrt(np.diff(self._clock_at(self.times, time_change)) / years)
         vols[:, 0] = moved_vols(vols[:, 0], short_vol)
         vols[:, 1:] = moved_vols(vols[:, 1:], forward_vol)
         return years * (vols / self.model.volatility) ** 2
@@ -165,11 +174,15 @@ class BatchBuilder:
 
         days = by_calendar([horizon.years for horizon in horizons], float)
         years = np.minimum(days, self.firsts)
-        share_of_first_period = self.model.clock(years) / self.model.clock(self.firsts)
+        shares = {
+            change: self._clock_at(years, change) / self._clock_at(self.firsts, change)
+            for change in {lane.time_change for lane in lanes}
+        }
+        share_of_first_period = np.stack([shares[lane.time_change] for lane in lanes], axis=-1)
         return Horizons(
             years=years,
             interest=np.stack([_interest(lane.curve, days) for lane in lanes], axis=-1),
-            clocks=np.ascontiguousarray(share_of_first_period[:, :, None] * periods.clocks[:, 0]),
+            clocks=np.ascontiguousarray(share_of_first_period * periods.clocks[:, 0]),
             ladders=by_calendar([horizon.ladders for horizon in horizons], np.int64),
             basis_ladders=by_calendar([horizon.basis_ladder for horizon in horizons], np.int64),
         )

@@ -16,15 +16,21 @@ from engine.book.ladder import SENSITIVITIES, BookLadders
 from engine.book.seriatim.batches import NO_LADDER, Horizon, MarketLane
 from engine.book.seriatim.refinement import LARGE_BOOK, KernelResults, SpotNodes, Valuer, accuracy_of, on_every_core
 from engine.book.terms import PolicyTerms
+from engine.contracts.schedule import Schedule
 from engine.hedging.liability.shock import Shock, probes
+from engine.hedging.liability.term_shape import TermShape
 from engine.market.curve import KEY_YEARS, Curve
 from engine.models.base import Model
 from engine.pricing.recursion.backward import CLAIMS, FEES, NET, Cover
+from engine.scenario.case import Setup
 
 RESULTS = ("value", "delta", "gamma", "fee_value", "error_estimate", *SENSITIVITIES)
 
 _BUMP = 1e-6  # of a rate or a volatility. One-sided, it errs by 1e-4 of a sensitivity at most, and rounding by less
 _STRESS_ACCURACY = 1e-3  # a chart of stresses shows no more
+
+# A book has no one next date. This schedule gives the model's clock, and makes a year of options short-term.
+_ONE_YEAR = Schedule(times=(1.0,), flows=(1.0,), alive=(1.0,))
 
 # The kernel's ladders for the order. One for each expiry follows.
 _WITH_EXPIRY, _FORWARD_ONLY, _HORIZON, _BASIS, _HEDGED, _FIRST_EXPIRY = range(6)
@@ -39,6 +45,16 @@ class Request:
     net: bool  # what is hedged is the claims less the income
     expiries: Floats  # years
     horizon: float  # years to the first expiry that has policies, when the residual risk is measured
+    term_shape: TermShape | None = None  # of the probe that moves volatility by term, if there is one
+
+    @cached_property
+    def setup(self) -> Setup:
+        """The market as the order's options see it."""
+        return Setup.of(_ONE_YEAR, self.curve, self.model)
+
+    @cached_property
+    def probes(self) -> tuple[Shock, ...]:
+        return probes(self.horizon, self.term_shape).shocks
 
     @property
     def cover(self) -> Cover:
@@ -50,12 +66,13 @@ class Request:
 
     def shocked_lane(self, shock: Shock) -> MarketLane:
         """What is hedged, in the market after a shock."""
-        return MarketLane(self.cover, shock.curve(self.curve), shock.short, shock.forward)
+        time_change = shock.time_change(self.setup)
+        return MarketLane(self.cover, shock.curve(self.curve), shock.short, shock.forward, time_change)
 
     @cached_property
     def probe_lanes(self) -> list[MarketLane]:
         """The claims, the income, and then what is hedged under each probe."""
-        shocked = [self.shocked_lane(shock) for shock in probes(self.horizon)]
+        shocked = [self.shocked_lane(shock) for shock in self.probes]
         return [MarketLane(CLAIMS, self.curve), MarketLane(FEES, self.curve), *shocked]
 
     def bump_lanes(self, cover: Cover) -> list[MarketLane]:

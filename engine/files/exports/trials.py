@@ -16,7 +16,8 @@ def stress_export(stress: Stress) -> Export:
     moves = {"index_move": np.tile(stress.moves, len(stress.shifts))}
     gains = {name: table.ravel() for name, table in stress.gains.items()}
     slopes = column("slope") if any(shift.slope for shift in stress.shifts) else {}
-    return Export(moves | column("short") | column("forward") | column("rate") | gains | slopes)
+    terms = column("term") if stress.by_term else {}
+    return Export(moves | column("short") | column("forward") | column("rate") | gains | slopes | terms)
 
 
 def profits_export(backtest: Backtest) -> Export:

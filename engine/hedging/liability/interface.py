@@ -11,7 +11,8 @@ from engine.base.arrays import Floats
 from engine.hedging.instruments.expiries import contract_expiry
 from engine.hedging.instruments.legs import Legs
 from engine.hedging.instruments.position import settled
-from engine.hedging.liability.shock import Shock, parallel_vol
+from engine.hedging.liability.shock import Probes, Shock, parallel_vol, probes
+from engine.hedging.liability.term_shape import TermShape
 from engine.hedging.replication.target import COVERS, Target, contract_target
 from engine.market.state import Market
 from engine.pricing.greeks.key_rates import key_rates_of
@@ -34,10 +35,16 @@ class Liability(ABC):
     fund: float
     term: float  # years to the last payment
     targets: dict[date, Target]  # what each expiry must pay, in order of date
+    term_shape: TermShape | None  # how volatility moves by term; None where `hedge.term_move` is zero
 
     @cached_property
     def first_expiry(self) -> date:
         return min(self.targets)
+
+    @cached_property
+    def probes(self) -> Probes:
+        """The shocks for which `change` answers."""
+        return probes(self.years_to(self.first_expiry), self.term_shape)
 
     def years_to(self, expiry: date) -> float:
         return self.market.years_to(expiry)
@@ -60,7 +67,7 @@ class Liability(ABC):
 
     @abstractmethod
     def change(self, shock: Shock) -> ByIndex:
-        """What a shock adds to `at_first_expiry`. Only the few of `shock.probes` are asked for, and 1% is enough."""
+        """What a shock adds to `at_first_expiry`. Only the few of `probes` are asked for, and 1% is enough."""
 
     def on(self, day: date) -> Target | None:
         """The value on a day up to the first expiry, where a roll's risks are best taken then."""
@@ -76,6 +83,7 @@ class ContractLiability(Liability):
         self.setup = case.setup
         self.fund = case.fund
         self.term = float(case.setup.times[-1])
+        self.term_shape = TermShape.of(case.scenario, case.market) if case.scenario.hedge.term_move else None
         self.cover = COVERS[case.scenario.hedge.target]
         due = self.market.date_in(float(case.setup.times[1]))
         held = {

@@ -35,7 +35,7 @@ def stressed_book(scenario: Scenario) -> Stress:
         ordered = book_order(scenario)
         book = book_liability(scenario)
     with stage(0.3, 1):
-        stress = stress_with(book.stressed, ordered.plan, book.market, book.setup, scenario.stress)
+        stress = stress_with(book.stressed, ordered.plan, book.market, book.setup, scenario)
     return _with_notes(stress, ordered, [remark("fund_beta", "Each fund follows the index by its own beta.")])
 
 
@@ -48,7 +48,7 @@ def _risks_hedged(stress: Stress, plan: OrderPlan) -> Note:
     else:
         unhedged.append("rates")
     if any(leg.expiry > plan.parts[-1].expiry for leg in plan.options):
-        hedged.append("a parallel move of volatility")
+        hedged.append("volatility")
     else:
         unhedged.append("forward volatility")
     but = f", not {' or '.join(unhedged)}" if unhedged else ""

@@ -20,6 +20,7 @@ from engine.book.kernel.loading import start_loading
 from engine.book.policies import SkipCause
 from engine.book.results import BookValue
 from engine.book.valuation import value_book
+from engine.hedging.liability.term_shape import TermShape
 from engine.jobs.hedging.hedge import Ordered, order_for
 from engine.market.state import Market
 from engine.models.base import Model
@@ -90,19 +91,22 @@ def _valued(scenario: Scenario, index_move: float) -> BookValue:
     # A change of the hedge's other settings then fits the order again, and no more.
     settings = HedgeSettings(**{key: getattr(scenario.hedge, key) for key in _VALUATION_SETTINGS})
     model = ready_model(scenario.model, scenario, market)
+    shape = TermShape.of(scenario, market) if scenario.hedge.term_move else None
     if index_move:
         with _locked(_moving), stage(0.15, 1):
-            return _moved(book, market, model, settings, index_move)
+            return _moved(book, market, model, settings, shape, index_move)
     with _locked(_valuing), stage(0.15, 1):
-        return _unmoved(book, market, model, settings)
+        return _unmoved(book, market, model, settings, shape)
 
 
 _unmoved = lru_cache(maxsize=2)(value_book)
 
 
 @lru_cache(maxsize=1)
-def _moved(book: Book, market: Market, model: Model, settings: HedgeSettings, index_move: float) -> BookValue:
-    return value_book(book.moved(index_move), market, model, settings)
+def _moved(
+    book: Book, market: Market, model: Model, settings: HedgeSettings, shape: TermShape | None, index_move: float
+) -> BookValue:
+    return value_book(book.moved(index_move), market, model, settings, shape)
 
 
 def valued_book(scenario: Scenario) -> BookValue:
