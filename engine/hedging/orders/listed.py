@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +11,13 @@ from engine.base.caches import budgeted
 from engine.base.notes import Note, warning
 from engine.hedging.instruments.expiries import listed_series
 from engine.hedging.instruments.legs import Leg, Legs, Order, cash_leg, forward_leg, payoff_of
-from engine.hedging.instruments.position import root_of, series_holding
+from engine.hedging.instruments.position import series_holding
 from engine.hedging.liability.interface import ByIndex, Liability
 from engine.hedging.orders.roll import Rolled, StripProblem, rolled_options
+from engine.hedging.orders.settlement import Settlement, SettlementFutures, settlement_of
 from engine.hedging.replication.candidates import HIGH, LOW, Candidates, checked_points, deviation_of, outcomes
 from engine.hedging.replication.target import Target
-from engine.market.quotes import DAYS_A_YEAR, OptionSeries
-from engine.market.roots import root_named
+from engine.market.quotes import OptionSeries
 from engine.market.state import Market
 from engine.models.base import Model
 from engine.models.put_table import table_puts
@@ -27,7 +26,6 @@ from engine.scenario.hedge import HedgeSettings
 LADDER_NOTE = warning(
     "no_listed_quotes", "No listed quotes: the strikes are a regular ladder at model prices, not an order to send."
 )
-_SESSION_SHARE = 0.6  # of a day's variance, assumed to come between the open and the close
 _ROUNDING_ERROR = 1e-12  # of the sums involved: less is rounding
 # Whole lots are blamed for a poor fit where the strip has few of them and leaves a share of the risk that shows.
 _FEW_LOTS = 5
@@ -53,7 +51,7 @@ class Hedge(Order):
     coarse: bool  # whole lots are too large for it
     settles_early: str  # the root, if any, whose options settle at the open
     settlement_std: float  # from that open to the close
-    settlement_delta: float  # the index points that cover it, if the index ends at the forward
+    settlement_futures: tuple[SettlementFutures, ...]  # that cover it, by the level at which the options settle
     index: Floats  # levels from 50% to 150% of the forward
     liability: Floats
     payoff: Floats  # with this expiry's share of any long-dated options, swaps and futures that are kept
@@ -157,28 +155,6 @@ def _series_for(liability: Liability, expiry: date, settings: HedgeSettings, hel
     return listed[expiry]
 
 
-class _Settlement(NamedTuple):
-    """The risk from the open, at which the options settle, to the close, at which the guarantee is struck."""
-
-    root: str = ""
-    std: float = 0.0
-    delta: float = 0.0  # index points
-
-
-def _settlement(problem: StripProblem, options: Legs, root: str, session_deviation: float) -> _Settlement:
-    roots = [root_of(leg) or root for leg in options] or [root]  # held options may be of another
-    at_open = next((each for each in roots if root_named(each).at_open), None)
-    if at_open is None:
-        return _Settlement()
-    points = problem.candidates.points
-    deltas = np.gradient(problem.owed, points)
-    return _Settlement(
-        root=at_open,
-        std=session_deviation * math.sqrt(problem.candidates.chances @ (deltas * points) ** 2),
-        delta=float(np.interp(1, points, deltas)) / problem.series.forward,
-    )
-
-
 def _delta_hedge(problem: StripProblem, held: Legs) -> Rolled:
     """The minimum-variance forward and cash, beside any `held` options, where none can be traded."""
     points, chances = problem.candidates.points, problem.candidates.chances
@@ -253,10 +229,9 @@ def hedge_expiry(
     else:
         notes = [_on_no_expiry(expiry, min(listed), settings), *liability.market.doubts(listed[min(listed)])]
     root = series.root or (settings.root or "").upper()
-    settlement = _Settlement()
+    settlement = Settlement()
     if listed is not None and has_expiry and unhedged > tolerance:
-        session_deviation = model.deviation(clock) * math.sqrt(_SESSION_SHARE / (DAYS_A_YEAR * years))
-        settlement = _settlement(problem, options, root, session_deviation)
+        settlement = settlement_of(problem, options, root, model.deviation(clock) / math.sqrt(years))
     return Hedge(
         legs=legs,
         notes=tuple(notes),
@@ -272,7 +247,7 @@ def hedge_expiry(
         coarse=coarse,
         settles_early=settlement.root,
         settlement_std=settlement.std,
-        settlement_delta=settlement.delta,
+        settlement_futures=settlement.futures,
         index=index * forward,
         liability=due,
         payoff=payoff,

@@ -166,19 +166,26 @@ def _on_settlement(parts: list[Hedge], settings: HedgeSettings) -> list[Note]:
     if not parts:
         return []
     first = parts[0]
-    futures = first.settlement_delta * root_named(first.root).scale / settings.futures_multiplier
+    by_level = ", ".join(f"{_signed(futures)} at {amount(level, 6)}" for level, futures in first.settlement_futures)
+    counted = ", counting the strip's own," if settings.conventions == "usd" else ""
     other = at_close_for(first.settles_early)
     risk = math.hypot(*(part.settlement_std for part in parts))
     days = f"That last day leaves a risk of {about(risk)}"
     if len(parts) > 1:
         days = f"Those {len(parts)} last days leave a risk of {about(risk)} in all"
-    alternative = f", or set hedge.root to {other}" if other and other != first.root else ""
+    alternative = f" Interpolate, or set hedge.root to {other}." if other and other != first.root else " Interpolate."
     text = (
         f"{first.settles_early} options settle at the open, but the guarantee is struck at the close. {days}, "
-        f"beside the residual. To cover it, {'buy' if futures > 0 else 'sell'} about {amount(abs(futures), 2)} futures "
-        f"from the open to the close of {first.expiry}{alternative}."
+        f"beside the residual. To cover it, hold futures from the open to the close of {first.expiry}. "
+        f"Their number{counted} depends on the settlement level: {by_level}.{alternative}"
     )
     return [remark("settles_at_open", text)]
+
+
+def _signed(futures: float) -> str:
+    """A number of futures with its sign: whole, or to a tenth where there are few."""
+    rounded = round(futures, 1 if abs(futures) < 10 else 0)
+    return f"{rounded:+,g}".replace("-", "−") if rounded else "0"
 
 
 def _on_position(position: Legs, trades: Legs, liability: Liability, settings: HedgeSettings) -> list[Note]:

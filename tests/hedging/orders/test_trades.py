@@ -40,7 +40,7 @@ def test_the_base_case():
     assert result["worst_gap"] <= 0.0014 * 1e8
     assert result["futures"] == result["holding"]["futures"] == pytest.approx(-93, abs=4)
     assert {row["instrument"] for row in rows_of(result.tables["order"])} == {"put", "call", "forward", "cash"}
-    assert result["settlement_std"] == pytest.approx(167_000, rel=0.02)
+    assert result["settlement_std"] == pytest.approx(198_000, rel=0.02)
     assert said(result, "settle at the open")
     assert said(result, "or set hedge.root to SPXW")
     weeklies = api.hedge(june(hedge__root="SPXW"))
@@ -231,7 +231,7 @@ def test_a_books_strip_leaves_out_expiries_that_nobody_holds(tmp_path):
 def test_the_last_day_of_options_that_settle_at_the_open_is_a_days_delta_risk(tmp_path):
     path = chain(tmp_path, roots=["SPX", "SPXW"])
     monthly, weekly = (api.hedge(on_chain(path, hedge__root=root)) for root in ("SPX", "SPXW"))
-    first_order = abs(api.price(on_chain(path))["delta"]) * 1e8 * 0.22 * (0.6 / 365) ** 0.5
+    first_order = abs(api.price(on_chain(path))["delta"]) * 1e8 * 0.22 * (0.6 / 252) ** 0.5
     assert monthly["settlement_std"] == pytest.approx(first_order, rel=0.05)
     assert said(monthly, "or set hedge.root to SPXW")
     assert weekly["settlement_std"] == 0
