@@ -4,39 +4,68 @@ Each strategy starts with the hedger's value as its premium, and borrows and len
 in the money of the start, so interest is in every figure. Deaths and lapses take their expected share, as in a book.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from engine.backtest.curve_watch import CurveWatch
 from engine.backtest.generators import PeriodPaths, ScenarioGenerator
 from engine.backtest.hedger import Hedger, PeriodTables
 from engine.backtest.outcomes import Outcome, PathBatch
-from engine.backtest.real_rates import Swaps, key_rates_left, tables_on
+from engine.backtest.real_rates import CurveReading
+from engine.backtest.strip_deltas import option_deltas
+from engine.backtest.swaps import SwapAccount
 from engine.backtest.trade_log import TradeLog
-from engine.base.arrays import Floats
+from engine.base.arrays import Flags, Floats
 from engine.base.progress import checkpoint
-from engine.market.curve import KEY_YEARS, Curve
 from engine.scenario.trials import BacktestSettings
 
 
 class _Account:
-    """A hedge's gains and costs, and what it holds from one period into the next."""
+    """The gains and costs of a hedge of the index, and the futures that it holds from one period into the next.
 
-    def __init__(self, *shape: int) -> None:
-        self.gains = np.zeros(shape[0])
-        self.costs = np.zeros(shape[0])
-        self.held: Floats = np.zeros(shape)
-        self.cost_rate: Floats = np.zeros(shape)
+    Futures are counted in units of the index as it stood at the period's start. `cost` is paid on their notional.
+    """
 
-    def hold(self, wanted: Floats, cost_rate: Floats | float) -> Floats:
-        """Trade to the `wanted` holding, pay the cost, and return what was traded."""
-        traded = wanted - self.held
-        self.held = wanted
-        self.cost_rate = np.broadcast_to(cost_rate, wanted.shape)
-        self.costs = self.costs + np.abs(self.cost_rate * traded).reshape(len(traded), -1).sum(axis=1)
-        return traded
+    def __init__(self, paths: int, cost: float) -> None:
+        self.gains = np.zeros(paths)
+        self.costs = np.zeros(paths)
+        self.held = np.zeros(paths)
+        self._cost = cost
+
+    def hold(self, units: Floats, index: Floats) -> None:
+        """Hold each column of `units` of futures, from that column of the `index` to the next."""
+        if self._cost:
+            self.costs += self._cost * np.vecdot(np.abs(self.trades_to(units)), index[:, :-1])
+        self.gains += np.vecdot(units, np.diff(index))
+        self.held = units[:, -1] * index[:, -1]
+
+    def trades_to(self, units: Floats) -> Floats:
+        """The futures to buy at each time, so as to hold these `units`."""
+        return np.diff(units, prepend=self.held[:, None])
 
     def close(self) -> None:
-        """Sell everything, at the last rate of cost."""
-        self.hold(np.zeros_like(self.held), self.cost_rate)
+        """Sell everything."""
+        self.costs += self._cost * np.abs(self.held)
+        self.held = np.zeros_like(self.held)
+
+
+class _Period(NamedTuple):
+    """One period as the hedger sees it. Arrays have a row for each path, and a column for each time before the end."""
+
+    tables: PeriodTables
+    market: PeriodPaths
+    forwards: Floats  # of the fund, to the period's end
+    factors: Floats
+    watch: CurveWatch | None  # where rates move
+
+
+def _kept_between(units: Floats, due: Flags) -> Floats:
+    """The holdings of a hedge that trades to `units` only when it is `due`, and otherwise stays as it is."""
+    if due.all():
+        return units
+    last_due = np.maximum.accumulate(np.arange(due.shape[1]) * due, axis=1)
+    return np.take_along_axis(units, last_due, axis=1)
 
 
 class BacktestRun:
@@ -62,9 +91,11 @@ class BacktestRun:
         self.staying = np.ones(count)  # the share not lapsed
         self.discounts = np.ones(count)  # to the latest date
         self.paid = np.zeros(count)  # by the guarantor so far, less its income where that counts
-        self.delta = _Account(count)
-        self.swaps = _Account(count, len(KEY_YEARS))
-        self.strips = {limit: _Account(count) for limit in legs}
+        self.delta = _Account(count, settings.futures_cost)
+        self.strips = {limit: _Account(count, settings.futures_cost) for limit in legs}
+        # By the days between resizes, so two hedges with the same interval share their swaps.
+        intervals = (settings.swap_days, settings.delta_swap_days) if generator.has_curves else ()
+        self.swaps = {interval: SwapAccount(count, settings.swap_cost) for interval in intervals}
         self.legs = legs[0]
 
     @property
@@ -75,31 +106,26 @@ class BacktestRun:
     def finished(self, premium: float | None) -> PathBatch:
         """Run every period. Without a `premium`, each path starts with the hedger's value on its own curve."""
         generator = self.generator
-        curves = self.generator.curves(self.paths, 0)
         premiums: Floats = np.zeros(0)
         for period, market in enumerate(generator.by_period(self.paths)):
             checkpoint(period / generator.periods)
-            tables = self._tables(period, curves)
+            tables, reading = self._tables(period)
             factors = self._factors(market)
             if not period:
                 premiums = self._owed(tables, factors[:, 0]) if premium is None else np.full(len(self.paths), premium)
             if self.log is not None:
                 owed = self._owed(tables, factors[:, 0]) if period else premiums
                 self.log.open(market, self._strategies(premiums - owed), self.discounts)
-            later = generator.curves(self.paths, period + 1)
-            forwards = tables.forwards(self.funds)
-            self._hedge_delta(tables, market, forwards, factors)
-            for legs in self.strips:
-                self._hold_strip(tables, market, forwards, factors[:, 0], legs)
-            if curves is not None and later is not None:
-                self._hold_swaps(tables, forwards, factors[:, 0], curves, later)
-            self._apply_event(tables, market, forwards)
-            curves = later
+            seen = self._seen(tables, reading, market, factors[:, :-1])
+            self._hedge_delta(seen)
+            self._hold_strips(seen)
+            self._hold_swaps(seen)
+            self._apply_event(tables, market, seen.forwards[:, 0])
 
         left = premiums
         if generator.periods < len(self.hedger.setup.schedule):
-            left = premiums - self._owed(self._tables(generator.periods, curves), factors[:, -1])
-        for account in (self.delta, self.swaps, *self.strips.values()):
+            left = premiums - self._owed(self._tables(generator.periods)[0], factors[:, -1])
+        for account in (self.delta, *self.swaps.values(), *self.strips.values()):
             account.close()
         strategies = self._strategies(left)
         if self.log is not None:
@@ -107,8 +133,27 @@ class BacktestRun:
         by_legs = {legs: self._outcome(left, account) for legs, account in sorted(self.strips.items())}
         return PathBatch(premiums=premiums, strategies=strategies, by_legs=by_legs)
 
-    def _tables(self, period: int, curves: list[Curve] | None) -> PeriodTables:
-        return self.hedger.tables(period) if curves is None else tables_on(self.hedger, period, curves)
+    def _tables(self, period: int) -> tuple[PeriodTables, CurveReading | None]:
+        """The hedger's tables for a period, and where rates move its reading of the curves that they come from."""
+        curves = self.generator.curves(self.paths, period)
+        if curves is None:
+            return self.hedger.tables(period), None
+        reading = CurveReading(self.hedger, period, curves)
+        return reading.tables, reading
+
+    def _seen(
+        self, tables: PeriodTables, reading: CurveReading | None, market: PeriodPaths, factors: Floats
+    ) -> _Period:
+        """The period, with its curves watched on the days on which some hedge needs them."""
+        forwards = tables.forwards(self.funds)[:, None] * market.fund[:, :-1]
+        if reading is None:
+            return _Period(tables, market, forwards, factors, None)
+        settings = self.settings
+        intervals = [settings.top_up_days, *self.swaps]
+        if settings.delta_swap_days is not None:
+            intervals.append(settings.rebalance_days)
+        watched = np.any([market.due(interval) for interval in intervals], axis=0)
+        return _Period(tables, market, forwards, factors, CurveWatch(reading, market, forwards, factors, watched))
 
     def _factors(self, market: PeriodPaths) -> Floats:
         """The second factor of the hedger's model, as the hedger observes it on each path at each time."""
@@ -120,7 +165,7 @@ class BacktestRun:
         """The hedger's value of the liability at the period's start."""
         return self.size * tables.discounts * tables.value(tables.forwards(self.funds), factors)
 
-    def _outcome(self, left: Floats, *accounts: _Account) -> Outcome:
+    def _outcome(self, left: Floats, *accounts: _Account | SwapAccount) -> Outcome:
         """The outcome of holding the hedges in `accounts`. `left` is the premium less what is still owed."""
         costs = sum((account.costs for account in accounts), np.zeros(len(left)))
         return Outcome(left - self.paid + sum(account.gains for account in accounts) - costs, costs)
@@ -130,67 +175,100 @@ class BacktestRun:
         outcomes = {"unhedged": self._outcome(left)}
         outcomes |= {name: self._outcome(left, each) for name, each in hedges.items()}
         if self.generator.has_curves:
-            outcomes |= {f"{name}_swaps": self._outcome(left, each, self.swaps) for name, each in hedges.items()}
+            outcomes["delta_swaps"] = self._outcome(left, hedges["delta"], self.swaps[self.settings.delta_swap_days])
+            outcomes["strip_swaps"] = self._outcome(left, hedges["strip"], self.swaps[self.settings.swap_days])
         return outcomes
 
     def _after_fees(self, market: PeriodPaths) -> Floats:
         """The share of the fund that running fees have left at each time."""
         return np.exp(-self.hedger.setup.schedule.fee * (market.times - market.times[0]))
 
-    def _hedge_delta(self, tables: PeriodTables, market: PeriodPaths, forwards: Floats, factors: Floats) -> None:
-        """Delta hedge for one period with futures, counted in units of the index as it stood at the period's start."""
-        account = self.delta
-        index = market.index
-        fund = market.fund[:, :-1]
-        cost = self.settings.futures_cost
-        deltas = tables.deltas(market.times[:-1], forwards[:, None] * fund, factors[:, :-1])
+    def _delta_units(self, seen: _Period, watch: CurveWatch | None, *, least_risk: bool = False) -> Floats:
+        """The futures that match the guarantee's delta at each time: on its own curve, if that is under `watch`."""
+        market = seen.market
         units = np.outer(self.size * self.funds, self._after_fees(market)[:-1])
-        units *= deltas
-        if market.fund is not index:
-            units *= fund / index[:, :-1]
-        if market.closes is not None or self.settings.rebalance_days > 1:
-            # Between the days on which it is rebalanced, the hedge stays as it was on the last of them.
-            steps = np.arange(units.shape[1])
-            closes = (steps > 0)[None] if market.closes is None else market.closes[:, :-1]
-            due = closes & (closes.cumsum(axis=1) % self.settings.rebalance_days == 0)
-            units = np.take_along_axis(units, np.maximum.accumulate(steps * due, axis=1), axis=1)
-        if self.log is not None:
-            self.log.futures(np.diff(units, prepend=account.held[:, None]))
-        account.hold(units[:, 0], cost)
-        if cost:
-            account.costs += cost * np.vecdot(np.abs(np.diff(units)), index[:, 1:-1])
-        account.gains += np.vecdot(units, np.diff(index))
-        account.held = units[:, -1] * index[:, -1]
+        if watch is None:
+            units *= seen.tables.deltas(market.times[:-1], seen.forwards, seen.factors, least_risk=least_risk)
+        else:
+            units *= watch.deltas(least_risk=least_risk)
+        if market.fund is not market.index:
+            units *= market.fund[:, :-1] / market.index[:, :-1]
+        return units
 
-    def _hold_strip(
-        self, tables: PeriodTables, market: PeriodPaths, forwards: Floats, factors: Floats, legs: int
-    ) -> None:
-        """Buy the static hedge at the period's start, and hold it to its expiry at the period's end."""
+    def _hedge_delta(self, seen: _Period) -> None:
+        """Delta hedge for one period with futures. It follows the curve between dates only if its swaps do."""
+        watch = None if self.settings.delta_swap_days is None else seen.watch
+        units = _kept_between(self._delta_units(seen, watch), seen.market.due(self.settings.rebalance_days))
+        if self.log is not None:
+            self.log.futures("delta", self.delta.trades_to(units))
+        self.delta.hold(units, seen.market.index)
+
+    def _hold_strips(self, seen: _Period) -> None:
+        """Hold the strip under each limit on its legs."""
+        # A strip is fitted to what is owed given the index, so its delta is the minimum-variance one.
+        wanted = None if self.settings.top_up_days is None else self._delta_units(seen, seen.watch, least_risk=True)
+        for legs in self.strips:
+            self._hold_strip(seen, legs, wanted)
+
+    def _hold_strip(self, seen: _Period, legs: int, wanted: Floats | None) -> None:
+        """Buy the static hedge at the period's start, and hold it to its expiry at the period's end.
+
+        Any top-ups bring its delta to the `wanted` units of futures.
+        """
         account = self.strips[legs]
-        ends = market.index[:, -1]
-        size = self.size * tables.discounts
-        strikes, amounts, slopes = tables.strips(forwards, factors, legs)
+        market = seen.market
+        size = self.size * seen.tables.discounts
+        strikes, amounts, slopes = seen.tables.strips(seen.forwards[:, 0], seen.factors[:, 0], legs)
         amounts = amounts * size[:, None]
-        slopes = slopes * size
         prices = np.maximum(market.puts(strikes) - np.maximum(strikes - 1, 0), 0)  # calls by put-call parity
-        payoffs = np.maximum((ends[:, None] - strikes) * np.where(strikes > 1, 1, -1), 0)
-        traded = account.hold(slopes, self.settings.futures_cost)
+        payoffs = np.maximum((market.index[:, -1:] - strikes) * np.where(strikes > 1, 1, -1), 0)
         account.costs += self.settings.option_cost * np.vecdot(np.abs(amounts), prices)
-        account.gains += np.vecdot(amounts, payoffs - prices) + slopes * (ends - 1)
-        account.held = slopes * ends
-        if self.log is not None and legs == self.legs:
-            self.log.strip(strikes, amounts, prices, traded)
+        account.gains += np.vecdot(amounts, payoffs - prices)
 
-    def _hold_swaps(
-        self, tables: PeriodTables, forwards: Floats, factors: Floats, now: list[Curve], later: list[Curve]
-    ) -> None:
-        """Hold key-rate swaps for one period. Each date strikes them anew, but only a change in notional is traded."""
-        swaps = Swaps.matching(key_rates_left(tables, now, forwards, factors) * self.size[:, None], now)
-        self.swaps.hold(swaps.notionals, self.settings.swap_cost * swaps.annuities)
-        self.swaps.gains += swaps.gains(now, tables.end - tables.start, later)
-        self.swaps.held = swaps.notionals * tables.discounts[:, None]
-        if self.log is not None:
-            self.log.swaps(swaps.rates, swaps.notionals)
+        units = (slopes * size)[:, None]
+        index = market.index[:, [0, -1]]
+        if wanted is not None:
+            units = self._topped_up(seen, strikes, amounts, np.hstack([units, wanted[:, 1:]]))
+            index = market.index
+        if self.log is not None and legs == self.legs:
+            self.log.strip(strikes, amounts, prices, account.trades_to(units))
+        account.hold(units, index)
+
+    def _topped_up(self, seen: _Period, strikes: Floats, amounts: Floats, units: Floats) -> Floats:
+        """The futures held at each time: the first of `units`, and from each top-up `units` less the options' delta."""
+        market = seen.market
+        due = market.due(self.settings.top_up_days)
+        paths, times = np.nonzero(due & ~market.due(None))
+        units[paths, times] -= option_deltas(
+            seen.tables,
+            strikes[paths],
+            amounts[paths],
+            times=market.times[times],
+            index=market.index[paths, times],
+            factors=seen.factors[paths, times],
+        )
+        return _kept_between(units, due)
+
+    def _hold_swaps(self, seen: _Period) -> None:
+        """Hold key-rate swaps for one period, at each of the hedges' intervals."""
+        watch = seen.watch
+        if watch is None:
+            return
+        market = seen.market
+        size = self.size * seen.tables.discounts
+        key_rates = watch.key_rates(between_dates=any(self.swaps)) * size[:, None, None]
+        for interval, account in self.swaps.items():
+            resizes = account.hold(
+                market.due(interval),
+                key_rates,
+                ages=watch.ages,
+                curves=watch.curves,
+                times=market.times,
+                discounts=market.discounts,
+            )
+            if self.log is not None:
+                owner = "strip_swaps" if interval == self.settings.swap_days else "delta_swaps"
+                self.log.swaps(owner if len(self.swaps) > 1 else "swaps", resizes)
 
     def _apply_event(self, tables: PeriodTables, market: PeriodPaths, forwards: Floats) -> None:
         """Collect the period's fees, and apply the contract's event at its end: claims, step-ups and lapses."""

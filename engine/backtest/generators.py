@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property, partial
 from itertools import pairwise
 
@@ -32,6 +33,21 @@ class PeriodPaths:
     puts: Callable[[Floats], Floats]  # at the start, for the end: undiscounted, on a forward of 1, a row for each path
     variances: Floats | None = None  # the market's, where they are random
     closes: Flags | None = None  # where a trading day ends; by default at every time
+    days: Dates | None = None  # in a replay
+    curve_on: Callable[[date], Curve] | None = None  # each day's curve, where rates move
+
+    def due(self, interval: int | None) -> Flags:
+        """When each path trades: at the period's start, and after every `interval` trading days if there is one.
+
+        There is no column for the period's end.
+        """
+        paths, times = self.index.shape
+        at_start = np.arange(times - 1) == 0
+        if interval is None:
+            return np.broadcast_to(at_start, (paths, times - 1))
+        closes = ~at_start[None] if self.closes is None else self.closes[:, :-1]
+        due = at_start | (closes & (closes.cumsum(axis=1) % interval == 0))
+        return np.broadcast_to(due, (paths, times - 1))
 
 
 class ScenarioGenerator(ABC):
@@ -57,8 +73,8 @@ class ScenarioGenerator(ABC):
     def by_period(self, paths: range) -> Iterator[PeriodPaths]:
         """The market on these paths, period by period. The same range always gives the same paths."""
 
-    def curves(self, paths: range, date: int) -> list[Curve] | None:
-        """Each path's curve on a date, where 0 is the start. None where the scenario's forward rates come true."""
+    def curves(self, paths: range, number: int) -> list[Curve] | None:
+        """Each path's curve on the date of this `number`, from 0. None where the scenario's forward rates come true."""
         return None
 
     def _fund(self, index: Floats, times: Floats, rng: np.random.Generator, clocks: Floats | None = None) -> Floats:

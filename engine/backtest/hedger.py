@@ -5,7 +5,9 @@ its `factors`. After a step-up the caller scales the answers.
 """
 
 import math
-from functools import cached_property, lru_cache
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +26,7 @@ from engine.scenario.case import Setup
 _NEAR_A_KINK = np.sinh(np.linspace(-4, 4, 81)) / 8
 _TIMES_TABLED = 16  # in a period
 _TIMES_TABLED_WITH_A_FACTOR = 5  # fewer, since each then costs a step in two dimensions
+_TIMES_TABLED_FOR_A_DERIVATIVE = 4  # by a key rate: it comes from later dates, so it changes little within the period
 
 
 def hedging_grid(setup: Setup) -> Grid:
@@ -45,6 +48,15 @@ class Hedger:
         self.outlooks = Outlooks(self.factor, self.recursion.transition)
         self.tables = lru_cache(maxsize=None)(self._tables)
 
+    @property
+    def factor_beta(self) -> float:
+        """How far the second factor is expected to move with the log of the index."""
+        model = self.setup.model
+        if model.has_random_variance:
+            terms = dict(model)
+            return float(terms["rho"] * terms["xi"])
+        return float(self.factor.follows_index)
+
     @cached_property
     def _after(self) -> list[State]:
         """For each period, the value just after the event at its end."""
@@ -56,6 +68,14 @@ class Hedger:
         return PeriodTables(self, self.recursion, period, self._after[period], np.array([discount]))
 
 
+class _Table(NamedTuple):
+    """A figure by time, block, value of the factor and log of the fund."""
+
+    factors: Floats
+    logs: Floats
+    entries: Floats
+
+
 class PeriodTables:
     """The hedger's tables for one period.
 
@@ -63,7 +83,16 @@ class PeriodTables:
     `after` has a block of the model's columns for each.
     """
 
-    def __init__(self, hedger: Hedger, recursion: Recursion, period: int, after: State, discounts: Floats) -> None:
+    def __init__(
+        self,
+        hedger: Hedger,
+        recursion: Recursion,
+        period: int,
+        after: State,
+        discounts: Floats,
+        *,
+        is_derivative: bool = False,
+    ) -> None:
         setup = hedger.setup
         self.hedger = hedger
         self.period = period
@@ -72,6 +101,17 @@ class PeriodTables:
         self._recursion = recursion
         self._payoff = recursion.payoff(period, after)
         self._fits = StripFits(hedger.recursion, hedger.outlooks, period, after, hedger.method)
+        self._fees = 0.0 if is_derivative else hedger.cover.fees
+        self._delta_tables: dict[float, _Table] = {}
+        count = _TIMES_TABLED_WITH_A_FACTOR if setup.has_second_factor else _TIMES_TABLED
+        if is_derivative:
+            count = _TIMES_TABLED_FOR_A_DERIVATIVE
+        # Times crowd towards the date, where the delta changes fastest.
+        self.times_tabled = self.end - (self.end - self.start) * (1 - np.arange(count) / count) ** 2
+
+    def derivative(self, after: State) -> "PeriodTables":
+        """The tables of a derivative by a later rate, where `after` is that derivative of the state after the date."""
+        return PeriodTables(self.hedger, self._recursion, self.period, after, self.discounts, is_derivative=True)
 
     def forwards(self, funds: Floats) -> Floats:
         """The forwards to the period's end of funds at the period's start."""
@@ -83,9 +123,7 @@ class PeriodTables:
 
     def _value_function(self, time: float) -> ValueFunction:
         checkpoint()
-        return value_function_of(
-            self._recursion, self._payoff, period=self.period, start=time, fees=self.hedger.cover.fees
-        )
+        return value_function_of(self._recursion, self._payoff, period=self.period, start=time, fees=self._fees)
 
     def value(self, forwards: Floats, factors: Floats) -> Floats:
         """The liability on each path at the period's start, carried to its end."""
@@ -99,54 +137,65 @@ class PeriodTables:
         weights = hedger.factor.weights(hedger.recursion.transition, factors)
         return np.vecdot(values[np.arange(paths), self._blocks(paths)], weights)
 
-    @cached_property
-    def _deltas(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Times, values of the factor and log funds; then the deltas by time, block, factor and fund.
-
-        Times crowd towards the date and funds around its kinks, where the delta changes fastest.
-        """
+    def _table(self, measure: Callable[[ValueFunction, Floats, Floats], Floats]) -> _Table:
+        """A table of `measure`, which takes a value function, funds and factors. Funds crowd around the kinks."""
         setup = self.hedger.setup
-        factor = self.hedger.factor
-        transition = self.hedger.recursion.transition
         deviation = setup.model.deviation(float(setup.steps[self.period]))
         near = deviation * _NEAR_A_KINK
         kinks = (math.log(strike) + near for strike, _ in self._payoff.kinks())
         logs = np.unique(np.concatenate([np.log(self._recursion.grid.trusted), *kinks]))
-        count = _TIMES_TABLED if transition.columns == 1 else _TIMES_TABLED_WITH_A_FACTOR
-        times = self.end - (self.end - self.start) * (1 - np.arange(count) / count) ** 2
-        values = factor.tabled(transition)
         funds = np.exp(logs)
-        weights = factor.weights(transition, values)
-        table = np.empty((count, len(self.discounts), len(values), len(logs)), dtype=np.float32)
-        for row, time in zip(table, times.tolist(), strict=True):
-            value_function = self._value_function(time)
-            deltas = value_function(funds, 1) * setup.schedule.index_beta
-            if factor.follows_index:
-                worth = value_function(funds).reshape(len(logs), -1, len(values))
-                by_level = np.reshape(np.gradient(worth, values, axis=2), deltas.shape)
-                deltas += by_level / np.maximum(funds, self._least_fund)[:, None]
-            row[:] = (deltas.reshape(len(logs), len(self.discounts), -1) @ weights.T).transpose(1, 2, 0)
-        return times, values, logs, table
+        factors = self.hedger.factor.tabled(self.hedger.recursion.transition)
+        entries = np.empty((len(self.times_tabled), len(self.discounts), len(factors), len(logs)), dtype=np.float32)
+        for row, time in zip(entries, self.times_tabled.tolist(), strict=True):
+            row[:] = measure(self._value_function(time), funds, factors).transpose(1, 2, 0)
+        return _Table(factors, logs, entries)
+
+    def _at_factors(self, by_column: Floats, factors: Floats) -> Floats:
+        """From a figure by fund and column of the recursion, to one by fund, block and value of the factor."""
+        weights = self.hedger.factor.weights(self.hedger.recursion.transition, factors)
+        return by_column.reshape(len(by_column), len(self.discounts), -1) @ weights.T
+
+    def _carried_values(self, value_function: ValueFunction, funds: Floats, factors: Floats) -> Floats:
+        return self._at_factors(value_function(funds) / value_function.discount, factors)
+
+    def _deltas(self, factor_beta: float, value_function: ValueFunction, funds: Floats, factors: Floats) -> Floats:
+        deltas = self._at_factors(value_function(funds, 1) * self.hedger.setup.schedule.index_beta, factors)
+        if factor_beta:
+            by_factor = np.gradient(self._at_factors(value_function(funds), factors), factors, axis=2)
+            deltas += factor_beta * by_factor / np.maximum(funds, self._least_fund)[:, None, None]
+        return deltas
 
     @property
     def _least_fund(self) -> float:
         """Below this fund the value's change with the factor is lost in its error."""
         return 1e-2 * self.hedger.setup.schedule.guaranteed / len(self.hedger.setup.schedule)
 
-    def deltas(self, times: Floats, forwards: Floats, factors: Floats) -> Floats:
-        """The delta to the index for each unit of fund, by multilinear interpolation in the table.
+    def deltas(self, times: Floats, forwards: Floats, factors: Floats, *, least_risk: bool = False) -> Floats:
+        """The delta to the index for each unit of fund, with a row for each path and a column for each of `times`.
 
-        There is a row for each path, and a column for each of `times`.
+        With `least_risk` it is the minimum-variance delta, in which Heston's variance follows the index.
         """
-        tabled_times, values, logs, table = self._deltas
+        beta = self.hedger.factor_beta if least_risk or self.hedger.factor.follows_index else 0.0
+        if beta not in self._delta_tables:
+            self._delta_tables[beta] = self._table(partial(self._deltas, beta))
+        return self._looked_up(self._delta_tables[beta], times, forwards, factors)
+
+    def values(self, times: Floats, forwards: Floats, factors: Floats) -> Floats:
+        """`value` at each of `times`, from a table."""
+        return self._looked_up(self._table(self._carried_values), times, forwards, factors)
+
+    def _looked_up(self, tabled: _Table, times: Floats, forwards: Floats, factors: Floats) -> Floats:
+        """A table's figure for each path at each of `times`, by multilinear interpolation."""
+        values, logs, table = tabled
         flat = table.ravel()
         per_time, per_block, per_factor, _ = np.array(table.strides) // table.itemsize
-        # On any curve, a path's delta is that of the fund which has its forward on the scenario's.
+        # On any curve, a path's figure is that of the fund which has its forward on the scenario's.
         setup = self.hedger.setup
         discounts = setup.discounts[self.period + 1] / setup.curve.discount(times)
         growths = -np.log(discounts) - setup.schedule.fee * (self.end - times)
         cells, along = _cells(np.log(np.maximum(forwards, 1e-300)) - growths, logs)
-        earlier, later = _cells(times, tabled_times)
+        earlier, later = _cells(times, self.times_tabled)
         cells += earlier * per_time + self._blocks(len(forwards))[:, None] * per_block
 
         def by_fund(at: Ints) -> Floats:

@@ -1,23 +1,24 @@
-"""A backtest in which each path has its own curve: the hedger's tables on those curves, and its swaps."""
+"""A backtest in which each path has its own curve: the hedger's tables on those curves, and their key rates."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from engine.backtest.hedger import Hedger, PeriodTables, hedging_grid
-from engine.base.arrays import Complex, Floats
-from engine.market import swaps
+from engine.base.arrays import Complex, Floats, Ints
+from engine.hedging.instruments.swaps import key_rate_weights
 from engine.market.curve import KEY_YEARS, Curve
 from engine.pricing.grids.grid import Grid, grid_over
+from engine.pricing.grids.state import State
 from engine.pricing.recursion.backward import Recursion
 from engine.pricing.transitions.levy import Transition
 from engine.scenario.case import Setup
 
 _BUMP = 1e-4  # one basis point, for a forward difference
+# Of the largest singular value. A mix of key rates that moves the dates less than this is left out of a fit, where it
+# would take a huge size and magnify the rounding in the second derivatives.
+_LEAST_SHAPE = 1e-3
 _RATE_ROOM = 0.15  # how far a path's rates may be from the scenario's
-_PAYMENTS = np.arange(1.0, KEY_YEARS[-1] + 1)  # years; a swap's fixed leg pays once a year
-_ACCRUALS = np.less_equal(_PAYMENTS, np.array(KEY_YEARS)[:, None]).astype(float)  # a row for each swap
 
 
 class _StackedCurves(Transition):
@@ -62,68 +63,78 @@ def grid_for_any_curve(setup: Setup) -> Grid:
     return grid_over(wider, max(grid.level - 2, 1))
 
 
-def _years_ahead(setup: Setup, period: int) -> Floats:
-    """The years from the period's start to itself and to every later date."""
-    return setup.times[period:] - setup.times[period]
+def key_moves(years: Floats) -> Floats:
+    """A row for each key rate: the change in the log of the discount factor at `years`, for a bump of 1."""
+    return -years * key_rate_weights(years)
 
 
-def tables_on(hedger: Hedger, period: int, curves: list[Curve]) -> PeriodTables:
-    """The hedger's tables for a period, where each path has its own of `curves` at the period's start."""
-    years = _years_ahead(hedger.setup, period)
-    return _tables(hedger, period, np.array([curve.discount(years) for curve in curves]))
+class CurveReading:
+    """The hedger's `tables` for a period, where each path has its own of `curves` at the period's start or at `time`.
+
+    The tables are stated in forwards to the period's end, so only the later periods' rates enter the recursion. Their
+    key rates are therefore the guarantee's less the strip's, which covers the rate up to its expiry.
+    """
+
+    def __init__(self, hedger: Hedger, period: int, curves: list[Curve], time: float | None = None) -> None:
+        setup = hedger.setup
+        self.hedger = hedger
+        self.dates = setup.times[period + 1 :]
+        self._period = period
+        years = self.dates - (setup.times[period] if time is None else time)
+        discounts = np.array([curve.discount(years) for curve in curves])
+        self._forward_logs = _from_first(np.log(discounts))
+        self._bumps = _from_first(key_moves(years))
+        # The numbers of the key rates that move some forward rate after the period.
+        self.keys: list[int] = np.flatnonzero(np.abs(self._bumps).max(axis=1) > 1e-12).tolist()
+        recursion, self._after = self._solved()
+        self.tables = PeriodTables(hedger, recursion, period, self._after, discounts[:, 0])
+        self._bumped: dict[int, State] = {}
+
+    def _solved(self, *keys: int) -> tuple[Recursion, State]:
+        """The recursion with a bump of each of `keys`, and its state just after the period's end."""
+        hedger = self.hedger
+        setup = hedger.setup
+        period = self._period
+        logs = self._forward_logs + _BUMP * self._bumps[list(keys)].sum(axis=0)
+        ratios = np.ones((len(logs), len(setup.schedule)))
+        ratios[:, period + 1 :] = np.exp(np.diff(logs - np.log(setup.discounts[period + 1 :])))
+        transition = _StackedCurves(hedger.recursion.transition, ratios)
+        recursion = Recursion(setup, hedger.recursion.grid, transition=transition)
+        return recursion, next(state for number, state in recursion.states(hedger.cover) if number == period)
+
+    def _change(self, key: int) -> Floats:
+        """What a bump of one key rate adds to the state's rows."""
+        if key not in self._bumped:
+            self._bumped[key] = self._solved(key)[1]
+        return self._bumped[key].rows - self._after.rows
+
+    def slope(self, key: int) -> PeriodTables:
+        """The tables of the value's derivative by a key rate."""
+        return self.tables.derivative(State(self._change(key) / _BUMP))
+
+    def curvature(self, key: int, other: int) -> PeriodTables:
+        """The tables of the value's second derivative by two key rates."""
+        together = self._solved(key, other)[1].rows - self._after.rows
+        return self.tables.derivative(State((together - self._change(key) - self._change(other)) / _BUMP**2))
+
+    def key_rates(self, forwards: Floats, factors: Floats) -> Floats:
+        """A row for each path: the key rates of `tables.value`."""
+        rates = np.zeros((len(forwards), len(KEY_YEARS)))
+        for key in self.keys:
+            rates[:, key] = self.slope(key).value(forwards, factors)
+        return rates
+
+    def moves_to(self, paths: Ints, discounts: Floats) -> Floats:
+        """The moves of `keys` that best turn the curves of `paths` into later ones, with these `discounts` at `dates`.
+
+        The fit is by least squares, in which a date counts as much as a payment to a survivor on it is worth.
+        """
+        setup = self.hedger.setup
+        weights = np.sqrt((setup.alive * setup.discounts)[self._period + 1 :])
+        changes = _from_first(np.log(discounts)) - self._forward_logs[paths]
+        return (changes * weights) @ np.linalg.pinv(self._bumps[self.keys] * weights, rcond=_LEAST_SHAPE)
 
 
-def _tables(hedger: Hedger, period: int, discounts: Floats) -> PeriodTables:
-    """The tables are stated in forwards to the period's end, so only the later periods' rates enter the recursion."""
-    setup = hedger.setup
-    steps = discounts[:, 1:] / discounts[:, :-1]
-    ratios = np.ones((len(discounts), len(setup.schedule)))
-    ratios[:, period + 1 :] = steps[:, 1:] * setup.discounts[period + 1 : -1] / setup.discounts[period + 2 :]
-    transition = _StackedCurves(hedger.recursion.transition, ratios)
-    recursion = Recursion(setup, hedger.recursion.grid, transition=transition)
-    after = next(state for number, state in recursion.states(hedger.cover) if number == period)
-    return PeriodTables(hedger, recursion, period, after, steps[:, 0])
-
-
-def _key_moves(years: Floats) -> Floats:
-    """A row for each key rate: the change in the log of the discount factor at `years`."""
-    return np.log([Curve.flat(0.0).moved(shifts).discount(years) for shifts in np.eye(len(KEY_YEARS))])
-
-
-def key_rates_left(tables: PeriodTables, curves: list[Curve], forwards: Floats, factors: Floats) -> Floats:
-    """A row for each path: the guarantee's key rates less the strip's, which covers the rate up to its expiry."""
-    years = _years_ahead(tables.hedger.setup, tables.period)
-    discounts = np.array([curve.discount(years) for curve in curves])
-    value = tables.value(forwards, factors)
-    rates = np.zeros((len(curves), len(KEY_YEARS)))
-    for key, move in enumerate(_key_moves(years)):
-        if np.ptp(move[1:]) > 1e-12:  # else this key rate moves no forward rate after the period
-            bumped = _tables(tables.hedger, tables.period, discounts * np.exp(_BUMP * move))
-            rates[:, key] = tables.discounts * (bumped.value(forwards, factors) - value) / _BUMP
-    return rates
-
-
-class Swaps(NamedTuple):
-    """Par swaps: a row for each path, and a column for each of `KEY_YEARS`. Money is that of their first day."""
-
-    rates: Floats  # fixed, at par
-    notionals: Floats  # positive receives fixed
-    annuities: Floats  # the value of the fixed leg at a rate of 1
-
-    @classmethod
-    def matching(cls, key_rates: Floats, curves: list[Curve]) -> "Swaps":
-        """The swaps whose key-rate sensitivities are `key_rates`, on each path's curve."""
-        discounts = np.array([curve.discount(_PAYMENTS) for curve in curves])
-        annuities = swaps.annuity(_ACCRUALS, discounts[:, None, :])
-        rates = swaps.par_rate(_ACCRUALS, discounts[:, None, :])
-        # Each swap's own key rates. The axes are path, swap, time of payment and key rate.
-        own = np.einsum("pst,pt,kt->pks", swaps.fixed_flows(rates, _ACCRUALS), discounts, _key_moves(_PAYMENTS))
-        return cls(rates, np.linalg.solve(own, key_rates[..., None])[..., 0], annuities)
-
-    def gains(self, curves: list[Curve], years: float, later: list[Curve]) -> Floats:
-        """Each path's gain on closing after `years`, on the `later` curves. The floating leg earns what cash does."""
-        paid = np.minimum(_PAYMENTS, years)
-        ahead = np.maximum(_PAYMENTS - years, 0)
-        discounts = [first.discount(paid) * then.discount(ahead) for first, then in zip(curves, later, strict=True)]
-        values = swaps.receiver_value(self.rates, _ACCRUALS, np.array(discounts)[:, None, :])
-        return np.vecdot(self.notionals, values)
+def _from_first(logs: Floats) -> Floats:
+    """Each row less its first entry, which turns the logs of discount factors into those of forward ones."""
+    return logs - logs[:, :1]

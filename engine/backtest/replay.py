@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from datetime import date
 from functools import partial
 from itertools import pairwise
 
@@ -23,17 +24,18 @@ from engine.scenario.trials import BacktestSettings
 # The VIX prices the whole smile, so it stands above the money: 27.75 against 25.4 on 2022-06-10.
 VIX_ATM_RATIO = 0.92
 _LONG_GAP = 5  # days; a weekend with two holidays is no longer
-_BETWEEN_STARTS = 0.1  # years; starts are a month apart, so longer runs overlap
+_OVERLAP = 0.017  # years; a run may pass the next start by this much, since months are not of one length
 _DATES_LISTED = 3  # in a note
 
 
 class Replay(ScenarioGenerator):
     """Paths from histories of an index, its implied volatility and, if given, the curve.
 
+    Without `vols`, volatility is the settings' fixed one.
     A day without a close keeps the last one. Cash earns each period's rate as it stood at the period's start.
     """
 
-    has_variances = moves_volatility = True
+    has_variances = True
     variance_years = 30 / DAYS_A_YEAR  # the VIX's
 
     def __init__(
@@ -42,17 +44,20 @@ class Replay(ScenarioGenerator):
         periods: int,
         *,
         index: History,
-        vols: History,
+        vols: History | None,
         curves: CurveHistory | None,
         settings: BacktestSettings,
         seed: int,
     ) -> None:
         super().__init__(setup, periods, seed)
+        self.moves_volatility = vols is not None
+        self._ratio, level = _at_the_money(vols, settings)
+        if vols is None:
+            vols = History(name=index.name, dates=index.dates, closes=np.full(len(index.dates), settings.fixed_vol))
         self._index = index
         self._vols = vols
         self._curves = curves
         self._skew = settings.skew
-        self._ratio, level = _at_the_money(vols, settings)
         if curves is not None and len(curves.dates) < 2:
             raise InputError(f"{curves.name} holds one curve, not a history of them", key="backtest.curve_history")
         years = float(setup.times[periods])
@@ -74,20 +79,28 @@ class Replay(ScenarioGenerator):
     def _notes(self, settings: BacktestSettings, years: float) -> Iterator[Note]:
         if settings.world is not None:
             yield remark("unused_setting", "backtest.world is not used, since history moves the market.")
+        if settings.fixed_vol is not None and (settings.vol_history or settings.atm_ratio):
+            text = "backtest.fixed_vol takes the place of backtest.vol_history and backtest.atm_ratio."
+            yield remark("unused_setting", text)
         yield from rate_doubts({"backtest.rate": settings.rate, "backtest.dividend_yield": settings.dividend_yield})
-        if self.paths > 1 and years > _BETWEEN_STARTS:
+        if self.paths > 1 and years > settings.start_months / 12 + _OVERLAP:
             yield remark("overlapping_paths", "Start dates overlap, so the paths are not independent.")
-        yield from _data_notes(self._index, self._vols, self._starts[0], self._starts[-1] + _days(years))
+        data_notes = _data_notes(self._index, self._vols, self._starts[0], self._starts[-1] + _days(years))
+        yield from dict.fromkeys(data_notes)  # a fixed volatility has the index's dates, and so its gaps
         for history in (self._index, self._vols, self._curves):
             if history is not None:
                 yield from (note.reworded(f"{history.name}: {note}") for note in history.notes)
 
-    def curves(self, paths: range, date: int) -> list[Curve] | None:
+    def curves(self, paths: range, number: int) -> list[Curve] | None:
         if self._curves is None:
             return None
         checkpoint()
+        return [self._curve_on(day) for day in (self._starts[paths] + _days(self.setup.times[number])).tolist()]
+
+    def _curve_on(self, day: date) -> Curve:
+        assert self._curves is not None
         try:
-            return [self._curves.on(day) for day in (self._starts[paths] + _days(self.setup.times[date])).tolist()]
+            return self._curves.on(day)
         except InputError as error:
             raise InputError(error.cause, key="backtest.curve_history", code=error.code) from error
 
@@ -116,6 +129,8 @@ class Replay(ScenarioGenerator):
                 puts=partial(self._puts, self._ratio * vols[:, :1], end - start),
                 variances=vols**2,
                 closes=np.diff(rows, prepend=rows[:, :1]) > 0,
+                days=days,
+                curve_on=self._curve_on if self.has_curves else None,
             )
             levels = levels + np.log(index[:, -1])
 
@@ -125,8 +140,10 @@ class Replay(ScenarioGenerator):
         return black_put(strikes, vols * math.sqrt(years))
 
 
-def _at_the_money(vols: History, settings: BacktestSettings) -> tuple[float, str]:
+def _at_the_money(vols: History | None, settings: BacktestSettings) -> tuple[float, str]:
     """The at-the-money volatility over the file's close, and the words that state it."""
+    if vols is None:
+        return 1.0, f"a fixed volatility of {settings.fixed_vol:.1%} at the money"
     if settings.atm_ratio is not None:
         return settings.atm_ratio, f"{100 * settings.atm_ratio:g}% of the volatility file's close at the money"
     if vols.vix_named_by:
@@ -144,7 +161,7 @@ def _days(years: float) -> np.timedelta64:
 
 
 def _start_dates(files: list[Dates], years: float, settings: BacktestSettings, *, lifetime: bool) -> Dates:
-    """The start that the settings name, or the first trading day of each month from which a run of `years` fits.
+    """The start that the settings name, or else months' first trading days from which a run of `years` fits.
 
     `files` has the dates of each history, with the index first.
     """
@@ -168,7 +185,8 @@ def _start_dates(files: list[Dates], years: float, settings: BacktestSettings, *
     days = files[0][(files[0] >= first) & (files[0] <= end - term)]
     if not len(days):
         raise InputError(f"is too short for a {years:.3g}-year contract: {covered}{sooner}", key="backtest.history")
-    return days[np.unique(days.astype("datetime64[M]"), return_index=True)[1]]
+    months, firsts = np.unique(days.astype("datetime64[M]").astype(int), return_index=True)
+    return days[firsts[(months - months[0]) % settings.start_months == 0]]
 
 
 def _data_notes(index: History, vols: History, first: np.datetime64, last: np.datetime64) -> list[Note]:

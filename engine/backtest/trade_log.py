@@ -4,6 +4,7 @@ import numpy as np
 
 from engine.backtest.generators import PeriodPaths, ScenarioGenerator
 from engine.backtest.outcomes import Outcome, PathRecord, Trade
+from engine.backtest.swaps import Resize
 from engine.base.arrays import Floats
 from engine.market.curve import KEY_YEARS
 
@@ -39,14 +40,19 @@ class TradeLog:
         self._prices = self._prices[-1] * market.index[self._row] / self._within / self._dividends
         self.mark(float(market.times[0]), strategies)
 
-    def futures(self, traded: Floats) -> None:
-        """Record the futures traded at each time, given in units of the total-return index at the period's start."""
-        units = traded[self._row] * self._dividends[:-1] / (self._discount * self._prices[0])
-        for years, price, quantity in zip(self._times.tolist(), self._prices.tolist(), units.tolist(), strict=False):
-            self._add(Trade(years, "delta", "futures", price, quantity / self._multiplier, 0.0), quantity * price)
+    def futures(self, strategy: str, traded: Floats, first: int = 0) -> None:
+        """Record the futures traded at each time, from the `first`, in units of the total-return index at the start."""
+        for time in range(first, traded.shape[1]):
+            price = float(self._prices[time])
+            quantity = float(traded[self._row, time] * self._dividends[time] / (self._discount * self._prices[0]))
+            trade = Trade(float(self._times[time]), strategy, "futures", price, quantity / self._multiplier, 0.0)
+            self._add(trade, quantity * price)
 
-    def strip(self, strikes: Floats, amounts: Floats, prices: Floats, forwards: Floats) -> None:
-        """Record the period's options and its forward. Strikes and prices are given over the index's forward."""
+    def strip(self, strikes: Floats, amounts: Floats, prices: Floats, traded: Floats) -> None:
+        """Record the period's options, whose strikes and prices are given over the index's forward.
+
+        The first column of `traded` is the strip's forward, and any others are its top-ups.
+        """
         start = float(self._times[0])
         discount = float(self._within[-1])
         forward = float(self._prices[0] / discount / self._dividends[-1])
@@ -56,16 +62,22 @@ class TradeLog:
         ):
             kind = "call" if strike > 1 else "put"
             self._add(Trade(start, "strip", kind, strike * forward, amount / lot, price * forward * discount), amount)
-        bought = float(forwards[self._row])
+        bought = float(traded[self._row, 0])
         self._add(Trade(start, "strip", "forward", forward, bought / lot, 0.0), bought)
+        self.futures("strip", traded, first=1)
 
-    def swaps(self, rates: Floats, notionals: Floats) -> None:
-        """Record the par swaps that are held for the period."""
-        for key, rate, notional in zip(
-            KEY_YEARS, rates[self._row].tolist(), notionals[self._row].tolist(), strict=True
-        ):
-            swap = Trade(float(self._times[0]), "swaps", f"{key}-year swap", rate, notional / self._discount, 0.0)
-            self._add(swap, notional)
+    def swaps(self, strategy: str, resizes: list[Resize]) -> None:
+        """Record the par swaps that are held from each resize until the next."""
+        for time, paths, swaps in resizes:
+            if self._row not in paths:
+                continue
+            row = paths.tolist().index(self._row)
+            years = float(self._times[time])
+            discount = self._discount * float(self._within[time])
+            for key, rate, notional in zip(
+                KEY_YEARS, swaps.rates[row].tolist(), swaps.notionals[row].tolist(), strict=True
+            ):
+                self._add(Trade(years, strategy, f"{key}-year swap", rate, notional / discount, 0.0), notional)
 
     def _add(self, trade: Trade, money: float) -> None:
         if abs(money) > _LEAST_TRADE * self._generator.setup.schedule.guaranteed:

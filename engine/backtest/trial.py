@@ -34,6 +34,13 @@ def periods_within(setup: Setup, years: float | None) -> int:
     return len(setup.schedule) if years is None else max(int(np.sum(setup.times[1:] <= years + _NEAR)), 1)
 
 
+def _when(interval: int | None) -> str:
+    """An interval between trades, in words."""
+    if interval is None:
+        return "at each date"
+    return "every trading day" if interval == 1 else f"every {interval} trading days"
+
+
 class Trial:
     """A backtest of one contract on one scenario generator. It keeps the batches that it has run.
 
@@ -161,22 +168,39 @@ class Trial:
         if generator.periods < len(setup.schedule):
             years = setup.times[generator.periods]
             yield remark("stops_early", f"The run stops after {years:.3g} years, and closes at the hedger's value.")
-        if generator.has_curves:
-            text = "The hedger reads the curve at each date, and then resizes its swaps to the key rates."
-            yield remark("swaps_resized", text)
-        elif self._hedge.rates:
-            yield remark("no_swaps", "No swaps are held, since only a replay with a curve history moves rates.")
+        yield from self._notes_on_rolling()
+        if generator.starts is None and self._settings.fixed_vol is not None:
+            yield remark("unused_setting", "backtest.fixed_vol is not used, since this is not a replay.")
         if self._hedge.vega:
             text = "The order's long-dated options are not held, since no scenario generator quotes their volatility."
             yield remark("no_long_options", text)
         if self._hedger.cover.fees and setup.schedule.rider_fee:
             yield remark("early_fees", EARLY_FEES)
         if setup.model.has_random_variance and generator.starts is not None:
-            text = "The hedger takes its variance from the volatility file, read as a 30-day variance swap."
+            source = "the volatility file" if generator.moves_volatility else "the fixed volatility"
+            text = f"The hedger takes its variance from {source}, read as a 30-day variance swap."
             yield remark("variance_from_file", text)
         elif setup.model.has_random_variance and not generator.has_variances:
             text = "These paths have no variance to observe, so the hedger holds its own at the expected level."
             yield remark("variance_unobserved", text)
+
+    def _notes_on_rolling(self) -> Iterator[Note]:
+        settings = self._settings
+        resizes = settings.swap_days is not None or settings.delta_swap_days is not None
+        if settings.top_up_days is not None:
+            text = f"Futures top the strip up to the guarantee's delta {_when(settings.top_up_days)}."
+            yield remark("topped_up", f"{text} Both deltas are the hedger's model's.")
+        if not self._generator.has_curves:
+            if self._hedge.rates or resizes:
+                yield remark("no_swaps", "No swaps are held, since only a replay with a curve history moves rates.")
+        elif resizes:
+            text = (
+                f"The strip's swaps are resized to the key rates {_when(settings.swap_days)}, "
+                f"and the delta hedge's {_when(settings.delta_swap_days)}."
+            )
+            yield remark("swaps_resized", text)
+        else:
+            yield remark("swaps_resized", "The hedger resizes its swaps to the key rates at each date.")
 
     def _notes_on_the_contract(self) -> Iterator[Note]:
         schedule = self._hedger.setup.schedule

@@ -35,19 +35,19 @@ class BacktestSettings(Inputs):
     years: Number | None = field(
         "Stop after", "Years to run, closing at the hedger's value. By default to the contract's end.", None, gt=0
     )
-    rebalance_days: Count = field("Rebalance", "Trading days between delta hedges.", 1, ge=1, le=252)
+    rebalance_days: Count = field("Futures days", "Trading days between delta hedges.", 1, ge=1, le=252)
     top_up_days: Count | None = field(
-        "Top up", "Trading days between the futures trades that top up the strip. By default none.", None, ge=1, le=252
+        "Top-up days", "Trading days between the strip's top-ups with futures. By default none.", None, ge=1, le=252
     )
     swap_days: Count | None = field(
-        "Resize swaps",
+        "Swap days",
         "Trading days between resizes of the strip's swaps. By default only at the contract's dates.",
         None,
         ge=1,
         le=252,
     )
     delta_swap_days: Count | None = field(
-        "Resize swaps",
+        "Swap days",
         "Trading days between resizes of the delta hedge's swaps. By default only at the contract's dates.",
         None,
         ge=1,
@@ -71,7 +71,7 @@ class BacktestSettings(Inputs):
     )
     curve_history_hints: CurveHints = CurveHints()
     start: Day | None = field("Start", "The one start date. Left empty, there is one for every month.", None)
-    start_months: Count = field("Start every", "Months between start dates.", 1, ge=1, le=120)
+    start_months: Count = field("Months apart", "Months between start dates.", 1, ge=1, le=120)
     fixed_vol: Number | None = field(
         "Fixed volatility",
         "At the money on every day of a replay, in place of a volatility file.",

@@ -23,7 +23,10 @@ from resources import SAMPLES
 
 _LEGS = (0, 2, 4, 8, 12, 20)  # the sizes of strip that the Legs view compares
 _BINS = 51  # of a histogram: a few pixels each where four charts share the pane
-_ASSUMED = tuple(f"backtest.{name}" for name in ("start", "atm_ratio", "skew", "dividend_yield", "rate"))
+_ASSUMED = tuple(
+    f"backtest.{name}" for name in ("fixed_vol", "start", "start_months", "atm_ratio", "skew", "dividend_yield", "rate")
+)
+_OF_SWAPS = ("backtest.swap_days", "backtest.delta_swap_days", "backtest.swap_cost")
 _SIMULATED = ("backtest.paths", "simulation.seed")
 _PROFIT = "Final profit (money today)"
 
@@ -130,7 +133,7 @@ def path_in_detail(scenario: Scenario, _: int) -> Page:
     start = "" if path.start is None else f", from {path.start}"
     key = f"Path {path.number:,}{start}. Quantities are lots bought; the strike of a future or forward is its level."
     if "strip_swaps" in path.marks:
-        key += " Swaps give their notional and fixed rate, and last until the next date."
+        key += " Swaps give their notional and fixed rate, and last until the next resize."
     return Page(
         charts=[
             Chart("Index", x, Axis("Points"), [series("thin", "Close", path.years, path.index, "index")]),
@@ -197,7 +200,11 @@ def _by_legs(result: Backtest) -> Page:
 
 
 def _sample_history(scenario: Scenario) -> tuple[dict[str, Any], str]:
-    files = {"backtest.history": "synthetic-index.csv", "backtest.vol_history": "synthetic-volatility.csv"}
+    files = {
+        "backtest.history": "synthetic-index.csv",
+        "backtest.vol_history": "synthetic-volatility.csv",
+        "backtest.curve_history": "synthetic-curves.csv",
+    }
     values: dict[str, Any] = {key: str(SAMPLES / name) for key, name in files.items()}
     return values | {f"{key}_hints": {} for key in files}, "The replay uses twelve years of synthetic history."
 
@@ -208,10 +215,14 @@ class _Settings(Form):
     def applies(self, path: str) -> bool:
         settings = self.document.scenario.backtest
         replaying = settings.history is not None
-        if path == "backtest.swap_cost":
+        if path in _OF_SWAPS:
             return replaying and settings.curve_history is not None
         if path == "backtest.rate":
             return replaying and settings.curve_history is None
+        if path == "backtest.start_months":
+            return replaying and settings.start is None
+        if path == "backtest.atm_ratio":
+            return replaying and settings.fixed_vol is None
         if path in _ASSUMED:
             return replaying
         if path == "simulation.seed" and self.document.scenario.value_at("contract.basis_vol"):
@@ -234,10 +245,12 @@ class _GeneratorEditor(ModelEditor):
 
 
 def _editors(document: Document) -> list[QWidget]:
-    trading = ("years", "rebalance_days", "futures_cost", "option_cost", "swap_cost")
+    trading = ("years", "futures_cost", "option_cost", "swap_cost")
     files = ("history", "vol_history", "curve_history")
     return [
-        _Settings(document, "Trading", ["hedge.max_legs", *(f"backtest.{name}" for name in trading)]),
+        _Settings(document, "Strip", ["hedge.max_legs", "backtest.top_up_days", "backtest.swap_days"]),
+        _Settings(document, "Delta hedge", ["backtest.rebalance_days", "backtest.delta_swap_days"]),
+        _Settings(document, "Both", [f"backtest.{name}" for name in trading]),
         _GeneratorEditor(document),
         _Settings(document, "", _SIMULATED),
         _Settings(document, "Or replay history", [*(f"backtest.{name}" for name in files), *_ASSUMED]),

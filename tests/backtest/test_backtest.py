@@ -37,7 +37,7 @@ def test_twelve_legs_over_five_years():
     assert strategies["strip"]["std"] <= 0.015 * strategies["unhedged"]["std"]
 
 
-@pytest.mark.parametrize("generator", [cases.MERTON, cases.HESTON])
+@pytest.mark.parametrize("generator", [cases.MERTON, cases.HESTON, cases.LOCAL_VOL])
 def test_under_another_generator_every_strategy_earns_the_premium_less_that_models_value(generator):
     result = backtested(simulated({"world": generator}))
     expected = result.premium - api.price(simulated(model=generator))["value"]

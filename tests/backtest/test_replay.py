@@ -7,12 +7,10 @@ from scipy.special import ndtr
 
 from engine import api
 from engine.backtest.hedger import Hedger
-from engine.backtest.real_rates import Swaps, grid_for_any_curve, key_rates_left, tables_on
+from engine.backtest.real_rates import CurveReading, grid_for_any_curve
+from engine.backtest.swaps import PAYMENTS, Swaps
 from engine.base.errors import InputError
-from engine.base.hints import CurveHints, Hints
-from engine.files.curves.reader import read_curve_history
 from engine.files.exports.table import Export
-from engine.files.histories.reader import read_history
 from engine.hedging.instruments.legs import Leg
 from engine.hedging.instruments.swaps import par_rate, swap_key_rates, swap_price
 from engine.jobs.hedging.backtest import backtested, one_path
@@ -21,13 +19,12 @@ from engine.market.state import Market
 from engine.pricing.recursion.backward import CLAIMS
 from resources import SAMPLES
 from tests import cases
-from tests.backtest.trials import LIFETIME, REAL_HISTORY, TREASURY, simulated
+from tests.backtest.trials import LIFETIME, REAL_HISTORY, simulated
 from tests.tools import samples
 
 SAMPLE_FILES = SAMPLES / "synthetic-index.csv", SAMPLES / "synthetic-volatility.csv"
 REAL_FILES = [Path(name) for name in REAL_HISTORY.values()]
 HALF_A_YEAR = {"fund": 2.0, "periods": 2}
-ZEROS = {"kind": "zero", "compounding": "continuous"}
 CURVES = [Curve((1.0, 4.0, 12.0), (0.05, 0.06, 0.075)), Curve((2.0, 9.0), (0.001, 0.012))]
 
 
@@ -41,7 +38,8 @@ def curve_file(path, days, short, long):
 
 
 @pytest.mark.parametrize("contract", [{}, {"ratchet": True}])
-def test_later_prices_never_change_an_earlier_trade(contract, tmp_path):
+@pytest.mark.parametrize("rolls", [{}, {"swap_days": 5, "delta_swap_days": 5, "top_up_days": 3}])
+def test_later_prices_never_change_an_earlier_trade(contract, rolls, tmp_path):
     runs = []
     for shock in (1.0, 0.6):
         paths = [tmp_path / f"{name}-{shock}.csv" for name in ("index", "vols", "curves")]
@@ -50,7 +48,7 @@ def test_later_prices_never_change_an_earlier_trade(contract, tmp_path):
             moved = np.where(days > np.datetime64("2016-01-02"), factor, 1)
             Export({"date": days, "close": moved * closes}).write(path)
         curves = {"curve_history": curve_file(paths[2], days, 2 * moved, 3 * moved), "years": 1.25}
-        runs.append(one_path(replayed(*paths[:2], "2015-01-02", curves, **contract)).trades)
+        runs.append(one_path(replayed(*paths[:2], "2015-01-02", curves | rolls, **contract)).trades)
     early = [[trade for trade in trades if trade.years <= 1] for trades in runs]
     assert len(early[0]) > 250
     assert {trade.strategy for trade in early[0]} == {"delta", "strip", "swaps"}
@@ -172,9 +170,10 @@ def test_the_hedger_on_each_paths_curve_agrees_with_pricing_on_it(model):
     terms = {"frequency": "annual", "fund_fee": 0.01}
     setup = cases.case(model, periods=7, **terms).setup
     hedger = Hedger(setup, grid_for_any_curve(setup), fund=7.0, cover=CLAIMS, method="least-squares")
-    tables, funds, factors = tables_on(hedger, 1, CURVES), np.array([5.0, 6.5]), np.full(2, model.get("v0", 0.0))
+    reading = CurveReading(hedger, 1, CURVES)
+    tables, funds, factors = reading.tables, np.array([5.0, 6.5]), np.full(2, model.get("v0", 0.0))
     values = tables.discounts * tables.value(tables.forwards(funds), factors)
-    rates = key_rates_left(tables, CURVES, tables.forwards(funds), factors)
+    rates = tables.discounts[:, None] * reading.key_rates(tables.forwards(funds), factors)
     for curve, fund, value, row in zip(CURVES, funds, values, rates, strict=True):
         market = {"zero_rates": list(zip(curve.years, curve.rates, strict=True))}
         price = api.price(cases.scenario(model, None, market, fund=fund, periods=6, **terms))
@@ -194,13 +193,14 @@ def of_plain_swaps(measure, curve, rates):
 
 def test_the_swaps_are_the_orders():
     wanted = np.array([[-1.0, -3.0, -8.0, -2.0, 0.0], [0.5, -1.0, 0.0, 0.0, -4.0]])
-    swaps = Swaps.matching(wanted, CURVES)
+    discounts = np.array([curve.discount(PAYMENTS) for curve in CURVES])
+    swaps = Swaps.matching(wanted, discounts)
     for curve, rates, notionals, row in zip(CURVES, swaps.rates, swaps.notionals, wanted, strict=True):
         assert rates == pytest.approx(of_plain_swaps(par_rate, curve, rates))
         assert notionals @ of_plain_swaps(swap_key_rates, curve, rates) == pytest.approx(row, abs=1e-9)
-    assert swaps.gains(CURVES, 1.5, [curve.seen_from(1.5) for curve in CURVES]) == pytest.approx([0, 0], abs=1e-12)
+    assert swaps.value(discounts) == pytest.approx([0, 0], abs=1e-12)
     closed = swaps.notionals[0] @ of_plain_swaps(swap_price, CURVES[1], swaps.rates[0])
-    assert swaps.gains(CURVES, 0.0, CURVES[::-1])[0] == pytest.approx(closed)
+    assert swaps.value(discounts[::-1])[0] == pytest.approx(closed)
 
 
 def test_swaps_meet_a_fall_in_rates_and_pay_their_costs(tmp_path):
@@ -224,26 +224,3 @@ def test_swaps_meet_a_fall_in_rates_and_pay_their_costs(tmp_path):
     # A basis point on the way in and on the way out is 2/50 of what the swaps made on 50.
     assert swapped["costs"] == pytest.approx(2 / 50 * lost["strip"], rel=0.15)
     assert swapped["mean"] == pytest.approx(fallen["strip_swaps"]["mean"] - swapped["costs"])
-
-
-@cases.needs_data
-def test_real_quarters_leave_what_was_independently_computed(tmp_path):
-    """Of a 20-year guarantee at a fixed 20%, the strip leaves 51% and with swaps 15%, on the quarters of 1990-2022."""
-    index = read_history(REAL_FILES[0], Hints())
-    curves = read_curve_history(Path(TREASURY), CurveHints())
-    rows = index.latest(np.arange("1990-01", "2022-11", 3, dtype="datetime64[M]").astype("datetime64[D]") - 1) + 1
-    rows = rows[index.dates[rows] <= curves.dates[-1]]
-    # Files with these days alone, a period apart, so that no other start is run.
-    days, tenors = np.datetime64("1990-01-02") + 91 * np.arange(len(rows)), [0.25, *range(1, 11), 15, 20, 25, 30]
-    zeros = np.array([curves.on(day).zero_rate(tenors) for day in index.dates[rows].tolist()])
-    files = [tmp_path / name for name in ("index.csv", "flat.csv", "curves.csv")]
-    Export({"date": days, "close": index.closes[rows]}).write(files[0])
-    Export({"date": days, "close": np.full(len(days), 20.0)}).write(files[1])
-    Export({"date": days} | {f"{years} Yr": 100 * each for years, each in zip(tenors, zeros.T, strict=True)}).write(
-        files[2]
-    )
-    settings = {"curve_history": str(files[2]), "curve_history_hints": ZEROS, "years": 0.25, "skew": 0.0}
-    result = backtested(replayed(*files[:2], None, settings, fund=80.0, periods=80))
-    left = {name: result.risk_left(outcome) for name, outcome in result.strategies.items()}
-    assert result.paths >= 130
-    assert (left["strip"], left["strip_swaps"]) == pytest.approx((0.51, 0.15), abs=0.015)

@@ -7,6 +7,9 @@ REAL_HISTORY = {
     "vol_history": str(cases.DATA / "history" / "cboe_VIX_History_1990-2022.csv"),
 }
 TREASURY = str(cases.DATA / "curves" / "treasury_par_1990-2022_quandl.csv")
+# The 131 quarters of 1990-2022, with options at the hedger's own prices.
+REAL_QUARTERS = {"history": REAL_HISTORY["history"], "curve_history": TREASURY, "years": 0.25, "start_months": 3}
+MODEL_PRICES = {"fixed_vol": 0.2, "skew": 0.0}
 TWO_YEARS = {"fund": 8.0, "periods": 8}
 LIFETIME = {
     "kind": "lifetime",

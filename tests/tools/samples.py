@@ -56,6 +56,20 @@ def history():
     )
 
 
+def curves():
+    """Friday's zero rates over the years of `history`. The level and the slope are mean-reverting random walks."""
+    days = np.arange("2013-12-27", "2026-01-03", 7, dtype="datetime64[D]")
+    years = np.array([0.25, 2, 5, 10, 30])
+    shocks = np.random.default_rng(5).standard_normal((len(days), 2)) * [0.008, 0.007] / 52**0.5
+    factors = np.zeros_like(shocks)
+    for week in range(1, len(days)):
+        factors[week] = (1 - 0.25 / 52) * factors[week - 1] + shocks[week]
+    level, slope = (factors + np.array([RATE + 0.005, 0.008])).T
+    rates = level - slope * np.exp(-years / 4)[:, None]
+    columns = {f"{tenor:g} Yr": (100 * row).round(2) for tenor, row in zip(years, rates, strict=True)}
+    return Export({"date": days} | columns)
+
+
 def book(count, seed=3):
     """Annual or quarterly, with 5 to 25 years left, and fees, ages and dates that all vary."""
     rng = np.random.default_rng(seed)
@@ -136,8 +150,11 @@ def mortality():
 def main():
     index, vols = history()
     tables = {"chain": chain(), "index": index, "volatility": vols, "book": in_force(), "mortality": mortality()}
+    tables["curves"] = curves()
     for name, table in tables.items():
         title = b"Synthetic data made up for GMWB Desk's examples\n"
+        if name == "curves":
+            title += b"Zero rates in percent with continuous compounding\n"
         (SAMPLES / f"synthetic-{name}.csv").write_bytes(title + b"".join(table.chunks()))
 
 

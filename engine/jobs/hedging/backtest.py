@@ -78,12 +78,14 @@ def _trial_of(case: Case, legs: tuple[int, ...]) -> Trial:
     settings = scenario.backtest.changed(path=1)  # the choice of a path to show runs nothing again
     require_recursion(case.setup.model)
     index_file = source_of(scenario, "backtest.history")
-    vol_file = source_of(scenario, "backtest.vol_history")
+    is_fixed = settings.fixed_vol is not None
+    vol_file = None if is_fixed else source_of(scenario, "backtest.vol_history")
     curve_file = source_of(scenario, "backtest.curve_history")
-    replays = any((index_file, vol_file, curve_file))
-    if replays and (index_file is None or vol_file is None):
+    replays = any((index_file, settings.vol_history, curve_file))
+    if replays and (index_file is None or (vol_file is None and not is_fixed)):
         missing = "backtest.history" if index_file is None else "backtest.vol_history"
-        raise InputError("is required: a replay needs an index file and a volatility file", key=missing)
+        cause = "is required: a replay needs an index file, and a volatility file or backtest.fixed_vol"
+        raise InputError(cause, key=missing)
     model = None
     if not replays and settings.world is not None:
         model = ready_model(settings.world, scenario, case.market)
@@ -110,14 +112,14 @@ def _trial(inputs: _Inputs) -> Trial:
     settings = inputs.settings
     periods = periods_within(setup, settings.years)
     generator: ScenarioGenerator
-    if inputs.index_file is not None and inputs.vol_file is not None:
+    if inputs.index_file is not None:
         if settings.rate is not None and inputs.curve_file is None:
             setup = replace(setup, curve=Curve.flat(settings.rate))
         generator = Replay(
             setup,
             periods,
             index=inputs.index_file.read(read_history),
-            vols=inputs.vol_file.read(read_history),
+            vols=None if inputs.vol_file is None else inputs.vol_file.read(read_history),
             curves=None if inputs.curve_file is None else inputs.curve_file.read(read_curve_history),
             settings=settings,
             seed=inputs.seed,

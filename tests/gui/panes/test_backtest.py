@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
+from engine import api
 from gui.editors.fields import Field
 from gui.editors.model import ModelEditor
 from gui.panes import backtest
-from resources import SAMPLES
+from resources import EXAMPLES, SAMPLES
 from tests import cases
 
 SHORT = {"fund": 2.0, "periods": 2}
@@ -30,3 +31,13 @@ def test_a_replay_shows_its_own_settings_and_not_the_simulations(driver, window)
         shown = {field.path for field in window.pane.findChildren(Field) if field.isVisible()}
         assert shown & {"backtest.skew", "backtest.paths"} == {"backtest.skew" if replaying else "backtest.paths"}
         assert window.pane.findChild(ModelEditor).isVisible() != replaying
+        assert "backtest.top_up_days" in shown and "backtest.swap_days" not in shown
+
+
+def test_the_replay_example_rolls_its_swaps_and_shows_the_intervals(driver, window):
+    driver.load(api.load_scenario(EXAMPLES / "desk-5-replay.toml").with_values({"backtest.start_months": 36}))
+    driver.go_to("Backtest", "Distribution")
+    shown = {field.path for field in window.pane.findChildren(Field) if field.isVisible()}
+    assert shown >= {f"backtest.{name}" for name in ("top_up_days", "swap_days", "delta_swap_days", "swap_cost")}
+    *_, page = backtest.distribution(window.document.scenario, 0)
+    assert list(page.table.columns["Strategy"])[-2:] == ["Delta and swaps", "Strip and swaps"]
