@@ -1,6 +1,5 @@
 """A move of the market: of the curve's level and slope, and of volatility."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -98,11 +97,8 @@ class Probes:
         assert last is not None
         return self.rates_up, self.rates_down, self.steeper, self.vol_up, self.vol_down, last
 
-    def __iter__(self) -> Iterator[Shock]:
-        return iter(self.shocks)
 
-
-def probes(start: float, shape: TermShape | None = None) -> Probes:
+def probes(start: float, shape: TermShape | None) -> Probes:
     """The probes for a horizon of `start` years. Given a `shape`, one of them moves volatility by term."""
     return Probes(
         rates_up=Shock(rate=LEVEL_STEP, start=start),

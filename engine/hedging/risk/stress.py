@@ -27,8 +27,8 @@ STEPS = {  # of what moves with the index
     "rates": np.linspace(-0.03, 0.03, 7).round(12),
     "slope": np.linspace(-0.015, 0.015, 7).round(12),
 }
-# Of one-year volatility. At the usual power the last is 40 points on the VIX, about its largest rise in a quarter.
-TERM_STEPS = np.linspace(-0.03, 0.15, 7).round(12)
+# Of one-year volatility. At the usual power the last is 34 points on the VIX, as in a crash.
+TERM_STEPS = np.linspace(-0.025, 0.125, 7).round(12)
 EARLY_FEES = remark("early_fees", "The strip leaves the rider fee up to its own expiry unhedged.")
 _DELTA_BUMP = 0.005
 

@@ -39,6 +39,10 @@ def stressed_book(scenario: Scenario) -> Stress:
     return _with_notes(stress, ordered, [remark("fund_beta", "Each fund follows the index by its own beta.")])
 
 
+def _has_long_options(plan: OrderPlan) -> bool:
+    return any(leg.expiry > plan.parts[-1].expiry for leg in plan.options)
+
+
 def _risks_hedged(stress: Stress, plan: OrderPlan) -> Note:
     """Which risks the order hedges, and which it leaves."""
     hedged = ["the index"]
@@ -47,7 +51,7 @@ def _risks_hedged(stress: Stress, plan: OrderPlan) -> Note:
         hedged.append("rates")
     else:
         unhedged.append("rates")
-    if any(leg.expiry > plan.parts[-1].expiry for leg in plan.options):
+    if _has_long_options(plan):
         hedged.append("volatility")
     else:
         unhedged.append("forward volatility")
@@ -63,6 +67,9 @@ def _with_notes(stress: Stress, ordered: Ordered, on_the_subject: list[Note]) ->
     if ordered.plan.roll is not None:
         notes.append(remark("after_trades", "The hedge is the holding after today's trades."))
     notes += on_the_subject
+    if _has_long_options(ordered.plan) and ordered.settings.term_move and ordered.settings.term_correlation:
+        text = "The order expects volatility to move with the index, so it is not flat where the index moves alone."
+        notes.append(remark("volatility_expected", text))
     if model.depends_on_index_level:
         notes.append(remark("local_volatility", "A move of the index also moves its local volatility."))
     if model.has_random_variance:

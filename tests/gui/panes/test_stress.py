@@ -12,3 +12,9 @@ def test_the_maps_share_a_scale_and_name_what_is_held_and_moved():
     assert (maps[0].y.title, middle.title) == ("Further rate shift", "No further rate shift")
     for chart, line in zip(maps, middle.series, strict=True):
         assert chart.heat.values[3] == pytest.approx(line.y[::2])
+
+
+def test_a_shift_by_term_is_labelled_as_that_of_one_year():
+    page = stress.of_contract(cases.scenario(sections={"stress": {"volatility": "by-term"}}), 0)
+    assert page.charts[0].y.title == "1-year volatility shift"
+    assert page.charts[0].heat.y[-1] == 0.125

@@ -102,11 +102,11 @@ def test_hestons_own_move_agrees_with_its_simulated_variance():
 
 def test_a_stress_by_term_agrees_with_repricing_on_the_moved_curve():
     stress = stressed(cases.scenario(sections={"stress": {"volatility": "by-term"}, "hedge": {"term_power": 0.3}}))
-    curve = [[years, 0.2 + 0.15 * years**-0.3] for years in np.arange(0.25, 5.1, 0.25).tolist()]
+    curve = [[years, 0.2 + 0.125 * years**-0.3] for years in np.arange(0.25, 5.1, 0.25).tolist()]
     before = api.price(cases.scenario())["value"]
     after = api.price(cases.scenario(cases.black_scholes() | {"vol_curve": curve}, fund=10.0))["value"]
     assert stress.gains["unhedged"][-1, 0] == pytest.approx(before - after, rel=1e-3)
-    assert stress_export(stress).columns["term_shift"][-1] == 0.15
+    assert stress_export(stress).columns["term_shift"][-1] == 0.125
     assert "term_shape" in [note.code for note in stress.notes]
 
 
