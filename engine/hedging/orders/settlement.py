@@ -14,10 +14,9 @@ from engine.market.roots import root_named
 _SESSIONS_A_YEAR = 252  # a year's variance comes on the days that the exchange is open
 _SESSION_SHARE = 0.6  # of the variance from close to close, assumed to come between the open and the close
 _TAIL = 0.01  # the chance of settling beyond each end of the table
-_LEVELS_TRIED = 100  # at least; between two of them the futures change little, unless at a kink
+_LEVELS_TRIED = 100  # at least, so that they are closer together than a session's move
 _MOST_LEVELS = 7  # which one sentence can hold
 _CLOSE_ENOUGH = 0.03  # of the largest number of futures: a smaller error of interpolation earns no further level
-_BUMP = 1e-3  # of the index, on each side of a level
 
 
 class SettlementFutures(NamedTuple):
@@ -40,17 +39,22 @@ def settlement_of(problem: StripProblem, options: Legs, root: str, vol: float) -
     points, chances = problem.candidates.points, problem.candidates.chances
     per_return = np.gradient(problem.owed, points) * points
     session_deviation = vol * math.sqrt(_SESSION_SHARE / _SESSIONS_A_YEAR)
-    return Settlement(at_open, session_deviation * math.sqrt(chances @ per_return**2), _by_level(problem, root))
+    std = session_deviation * math.sqrt(chances @ per_return**2)
+    return Settlement(at_open, std, _by_level(problem, root, session_deviation))
 
 
-def _by_level(problem: StripProblem, root: str) -> tuple[SettlementFutures, ...]:
-    """The liability's delta in futures, at a few round levels between which straight lines will do."""
+def _by_level(problem: StripProblem, root: str, session_deviation: float) -> tuple[SettlementFutures, ...]:
+    """The liability's delta in futures, at a few round levels between which straight lines will do.
+
+    It is taken across a usual session's move, since near a kink the close may fall on either side.
+    """
     forward = problem.series.forward
     low, high = forward * np.interp([_TAIL, 1 - _TAIL], problem.candidates.chances.cumsum(), problem.candidates.points)
     step = 10.0 ** math.floor(math.log10((high - low) / _LEVELS_TRIED))
     levels = np.round(step * np.arange(math.ceil(low / step), high / step), 12)
-    down, up = (problem.target.owed(levels / forward * (1 + bump)) for bump in (-_BUMP, _BUMP))
-    futures = (up - down) / (2 * _BUMP * levels) * root_named(root).scale / problem.settings.futures_multiplier
+    down, up = (problem.target.owed(levels / forward * (1 + bump)) for bump in (-session_deviation, session_deviation))
+    deltas = (up - down) / (2 * session_deviation * levels)
+    futures = deltas * root_named(root).scale / problem.settings.futures_multiplier
     rows = _knots(levels, futures, int(np.abs(levels - forward).argmin()))
     return tuple(SettlementFutures(float(levels[row]), float(futures[row])) for row in rows)
 
