@@ -16,7 +16,6 @@ from numpy.typing import ArrayLike
 from engine.base.arrays import Floats
 from engine.market.state import Market
 from engine.models.base import Model
-from engine.models.heston import Heston
 from engine.scenario.case import Setup, TimeChange, moved_vols
 from engine.scenario.scenario import Scenario
 
@@ -101,14 +100,3 @@ def _stretch_start(last: float) -> float:
 def variances_at(model: Model, clocks: Floats) -> Floats:
     """The variance of the log return from today to each of some business times."""
     return np.array([model.deviation(clock) ** 2 for clock in clocks.tolist()])
-
-
-def own_term_move(model: Model) -> float:
-    """A year's standard deviation of one-year volatility that the model has of itself, from its random variance.
-
-    Heston's volatility moves by ξ/2, and a year's average keeps the share of that which has not reverted.
-    """
-    if not model.has_random_variance:
-        return 0.0
-    assert isinstance(model, Heston)
-    return model.xi / 2 * -math.expm1(-model.kappa) / model.kappa

@@ -8,7 +8,7 @@ from engine.calibration.term_structure import graded
 from engine.files.exports.trials import stress_export
 from engine.hedging.liability.interface import ContractLiability
 from engine.hedging.liability.shock import Shock, parallel_vol
-from engine.hedging.liability.term_shape import TermShape, own_term_move
+from engine.hedging.liability.term_shape import TermShape
 from engine.hedging.risk.stress import MOVES
 from engine.jobs.hedging.stress import stressed, stressed_book
 from engine.jobs.valuation.book import book_liability, valued_book
@@ -90,14 +90,6 @@ def test_with_a_steady_variance_a_second_factor_changes_nothing(kind):
 
     steady = kind | {"v0": 0.04, "theta": 0.04, "xi": 0.001}
     assert change(steady) == pytest.approx(change(cases.black_scholes()), rel=0.02)
-
-
-def test_hestons_own_move_agrees_with_its_simulated_variance():
-    model = cases.case(cases.HESTON | {"v0": 0.05}).setup.model
-    variances = model.stepper(np.random.default_rng(1), 20_000)(0, 0.01).variance
-    one_year_vols = np.sqrt(0.05 + (variances - 0.05) * -np.expm1(-1.5) / 1.5)
-    assert own_term_move(model) == pytest.approx(one_year_vols.std() / 0.01**0.5, rel=0.03)
-    assert own_term_move(cases.case().setup.model) == 0
 
 
 def test_a_stress_by_term_agrees_with_repricing_on_the_moved_curve():
