@@ -125,7 +125,8 @@ class BacktestRun:
         left = premiums
         if generator.periods < len(self.hedger.setup.schedule):
             left = premiums - self._owed(self._tables(generator.periods)[0], factors[:, -1])
-        for account in (self.delta, *self.swaps.values(), *self.strips.values()):
+        accounts: list[_Account | SwapAccount] = [self.delta, *self.swaps.values(), *self.strips.values()]
+        for account in accounts:
             account.close()
         strategies = self._strategies(left)
         if self.log is not None:
@@ -225,7 +226,7 @@ class BacktestRun:
         account.costs += self.settings.option_cost * np.vecdot(np.abs(amounts), prices)
         account.gains += np.vecdot(amounts, payoffs - prices)
 
-        units = (slopes * size)[:, None]
+        units: Floats = (slopes * size)[:, None]
         index = market.index[:, [0, -1]]
         if wanted is not None:
             units = self._topped_up(seen, strikes, amounts, np.hstack([units, wanted[:, 1:]]))
