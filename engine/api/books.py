@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.api.orders import order_figures, order_notes, order_tables, risk_figures
+from engine.api.orders import order_figures, order_notes, order_tables, risk_figures, settlement_futures
 from engine.api.result import Result
 from engine.base.notes import Note, warning
 from engine.base.progress import stage
@@ -45,6 +45,7 @@ def book(scenario: Scenario, *, with_order: bool = False) -> Result:
                 key: getattr(part, key)
                 for key in ("forward", "residual_std", "unhedged_std", "worst_gap", "settlement_std")
             }
+            | {"settlement_futures": settlement_futures(part)}
             for part in ordered.plan.parts
         }
         tables |= order_tables(ordered)

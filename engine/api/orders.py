@@ -6,7 +6,7 @@ from typing import Any
 from engine.api.result import Result, notes_of
 from engine.files.exports.orders import hedge_export
 from engine.files.exports.table import Export
-from engine.jobs.hedging.hedge import Ordered, contract_order
+from engine.jobs.hedging.hedge import Hedge, Ordered, contract_order
 from engine.jobs.valuation.value import value
 from engine.scenario.scenario import Scenario
 
@@ -19,11 +19,13 @@ def order_figures(ordered: Ordered) -> dict[str, Any]:
         "futures": plan.futures,
         "cost_mid": trades.cost_mid,
         "cost_spread": trades.cost_spread,
+        "premium": trades.premium,
         "legs": len(trades.options),
         "holding": {
             "futures": plan.futures_held,
             "legs": len(plan.options),
             "cost_mid": ordered.worth,
+            "premium": plan.premium,
             "cost_over_value": ordered.cost_over_value._asdict(),
         },
         "settlement_std": plan.settlement_std,
@@ -41,8 +43,18 @@ def risk_figures(ordered: Ordered) -> dict[str, Any]:
     return {
         "risk": {source: left._asdict() for source, left in ordered.risk.sources.items()},
         "risk_moves": {"level": settings.level_move, "slope": settings.slope_move, "volatility": settings.vol_move},
+        "term_factor": {
+            "move": settings.term_move,
+            "power": settings.term_power,
+            "correlation": settings.term_correlation,
+        },
         "coverage": dict(ordered.risk.coverage),
     }
+
+
+def settlement_futures(part: Hedge) -> list[dict[str, float]]:
+    """The futures that cover one expiry's last session, by the level at which its options settle."""
+    return [row._asdict() for row in part.settlement_futures]
 
 
 def order_notes(ordered: Ordered) -> list[str]:
@@ -67,6 +79,7 @@ def hedge(scenario: Scenario) -> Result:
         "residual_std": part.residual_std,
         "unhedged_std": part.unhedged_std,
         "worst_gap": part.worst_gap,
+        "settlement_futures": settlement_futures(part),
         **risk_figures(ordered),
         "dropped": market.quotes.dropped if market.quotes else {},
     }

@@ -7,7 +7,8 @@ from typing import Any
 from engine.base.formats import amount
 from engine.files.exports.table import Export
 
-_PERCENT = {"fair_fee": 4, "rmse_vol": 4, "coverage": 1, "risk_moves": 2}  # decimals, for a key or all under it
+# Decimals, for a key or all under it.
+_PERCENT = {"fair_fee": 4, "rmse_vol": 4, "coverage": 1, "risk_moves": 2, "move": 2}
 _EXACT = {"forward", "spot", "strike", "bid", "ask", "price", "model"}  # quoted, so not rounded to whole money
 _TITLES = {
     "key_rates": "Key rates, per 1.00, by years",
@@ -18,14 +19,16 @@ _TITLES = {
     "expiries": "Index risk at each expiry",
     "risk": "Residual risk by source, as standard deviations",
     "risk_moves": "Moves behind that risk, a year",
+    "term_factor": "And the volatility of T years moves by move x T^-power, correlated with the index",
     "coverage": "Coverage: the hedge's share of the guarantee's Greeks",
+    "settlement_futures": "Futures to hold from the open to the close, by settlement level",
     "dropped": "Quotes dropped",
     "strategies": "Final profit of each strategy",
     "steps": "The guarantee's rise and the hedge's gain, by cause",
     "days": "Values on each day, and the cash paid between",
     "to_update": "Still to update",
 }
-_OF_THE_TRADES = ("futures", "futures_to_close", "legs", "cost_mid", "cost_spread")
+_OF_THE_TRADES = ("futures", "futures_to_close", "legs", "premium", "cost_mid", "cost_spread")
 _INDEX_RISK = ("unhedged_std", "residual_std", "worst_gap", "settlement_std")
 
 Lines = list[str]
@@ -69,7 +72,8 @@ def _list(figures: Mapping[str, Any], *keys: str, indent: str = "") -> Iterator[
 
 def _grid(rows: Mapping[str, Mapping[str, Any]]) -> Lines:
     """A line for each of `rows`. The largest amount sets the decimals of all."""
-    names = list(dict.fromkeys(name for row in rows.values() for name in row))
+    # A table cannot stand in a cell, and the notes give the first expiry's futures by level.
+    names = list(dict.fromkeys(name for row in rows.values() for name in row if name != "settlement_futures"))
     largest = max((abs(cell) for row in rows.values() for cell in row.values() if isinstance(cell, float)), default=0)
     decimals = max(4 - math.floor(math.log10(largest or 1)), 0)
 
@@ -83,7 +87,9 @@ def _grid(rows: Mapping[str, Mapping[str, Any]]) -> Lines:
 
 
 def _section(key: str, value: Any) -> Lines:
-    if isinstance(value, list):
+    if key == "settlement_futures":
+        body = _aligned([["level", "futures"], *([_text(row[name], name) for name in row] for row in value)])
+    elif isinstance(value, list):
         body = [str(each) for each in value]
     else:
         rows = {name: row for name, row in value.items() if isinstance(row, Mapping)}
@@ -121,7 +127,7 @@ def summary(figures: Mapping[str, Any], order: Export | None) -> str:
     if order is not None:
         first = [
             _trades(order, taken(*_OF_THE_TRADES)),
-            *(_section(*each) for each in taken("holding", "risk", "risk_moves", "coverage").items()),
+            *(_section(*each) for each in taken("holding", "risk", "risk_moves", "term_factor", "coverage").items()),
             _titled("Index risk alone, at expiry", list(_list(taken(*_INDEX_RISK)))),
         ]
     sections = taken(*(key for key, value in rest.items() if isinstance(value, Mapping | list)))

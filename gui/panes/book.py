@@ -26,7 +26,15 @@ from engine.jobs.valuation.book_views import book_cash_flows, breakdowns, write_
 from engine.scenario.scenario import Scenario
 from gui.pages.page import Ask, Command, Download, Page, Pane, View
 from gui.panes.cash_flows import rounded
-from gui.panes.orders import ORDER_CONTROLS, RARE_CONTROLS, RISK_CONTROLS, order_page, risk_page, with_risk
+from gui.panes.orders import (
+    ORDER_CONTROLS,
+    RARE_CONTROLS,
+    RARE_RISK_CONTROLS,
+    RISK_CONTROLS,
+    order_page,
+    risk_page,
+    with_risk,
+)
 from gui.widgets.chart import Axis, Chart, series
 from gui.widgets.columns import grouped_bars
 from resources import EXAMPLES, SAMPLE_DATE, SAMPLES
@@ -244,7 +252,11 @@ PANE = Pane(
     {
         "Exposure": _view(exposure, "hedge.expiries"),
         "Order": _view(order, *ORDER_CONTROLS, rare=("hedge.expiries", *RARE_CONTROLS)),
-        "Residual risk": _view(lambda scenario, _: _noted(risk_page(book_order(scenario)), scenario), *RISK_CONTROLS),
+        "Residual risk": _view(
+            lambda scenario, _: _noted(risk_page(book_order(scenario)), scenario),
+            *RISK_CONTROLS,
+            rare=RARE_RISK_CONTROLS,
+        ),
         "Breakdown": _view(breakdown),
         "Cash flows": _view(cash_flows),
         "Policies": _view(policies),

@@ -15,6 +15,7 @@ from gui.pages.page import VALUATION, Download, Page, Pane, View
 from gui.panes.orders import (
     ORDER_CONTROLS,
     RARE_CONTROLS,
+    RARE_RISK_CONTROLS,
     RISK_CONTROLS,
     order_page,
     order_table,
@@ -190,7 +191,7 @@ PANE = Pane(
     {
         "Listed order": View(listed_order, _USES, _CONTROLS, RARE_CONTROLS, glance=_glance),
         "Holding": View(holding, _USES, _CONTROLS, RARE_CONTROLS, glance=_glance),
-        "Residual risk": View(risk, _USES, RISK_CONTROLS),
+        "Residual risk": View(risk, _USES, RISK_CONTROLS, RARE_RISK_CONTROLS),
         "Put strip": View(put_strip, (*VALUATION, "hedge.buckets"), ("hedge.buckets",)),
     },
 )

@@ -18,7 +18,8 @@ ORDER_CONTROLS = tuple(f"hedge.{name}" for name in ("max_legs", "rates", "vega",
 RARE_CONTROLS = tuple(
     f"hedge.{name}" for name in ("conventions", "root", "method", "whole_lots", "multiplier", "futures_multiplier")
 )
-RISK_CONTROLS = tuple(f"hedge.{name}" for name in ("rates", "vega", "level_move", "slope_move", "vol_move"))
+RISK_CONTROLS = tuple(f"hedge.{name}" for name in ("rates", "vega", "vol_move", "term_move"))
+RARE_RISK_CONTROLS = tuple(f"hedge.{name}" for name in ("term_power", "term_correlation", "level_move", "slope_move"))
 
 _RISK = "Residual risk"
 _RISK_AXIS = Axis("Std. dev. (money)")
@@ -28,11 +29,15 @@ _COST = "Cost at mid + spread"
 _TO_COME = "…"
 _SOURCE_NAMES = {"cross": "Cross term"}
 _CROSS_TERM = (
-    "The cross term is what moving together adds, such as rho growing as the index falls. Squares sum to the total's."
+    "The cross term is what moving together adds, such as volatility rising as the index falls. "
+    "Squares sum to the total's."
 )
 _TIPS = {
     _TOTAL: "The standard deviation at expiry, with the index, rates, volatility and any basis moving together.",
-    _COVERS: "The hedge's share of the guarantee's delta, rho and vega.",
+    _COVERS: (
+        "The hedge's share of the guarantee's delta, rho and vega at the model's volatility. "
+        "The delta at quotes has each option at its own implied volatility."
+    ),
     "Futures to trade": "The future rows, net of all months, or the forward rows as futures. Negative is a sale.",
     "Futures to close": "To trade as well: the futures that have outlived the position's forward rows.",
     "Settlement day": "The risk from the open, when the options settle, to the close. It is in no other figure.",
@@ -125,7 +130,8 @@ def with_risk(page: AnyPage, ordered: Ordered) -> AnyPage:
     """An order's page with its residual risk and its coverage filled in."""
     risk = ordered.risk
     total = risk.sources["total"]
-    covered = [f"{name} {'–' if part is None else f'{round(100 * part)}%'}" for name, part in risk.coverage.items()]
+    shares = {name: "–" if part is None else f"{round(100 * part)}%" for name, part in risk.coverage.items()}
+    covered = "delta {delta} ({market_delta} at quotes),  rho {rho},  vega {vega}".format(**shares)
     residual = about(total.hedged)
     if total.unhedged:
         residual += f"  ({total.hedged / total.unhedged:.0%} of unhedged)"
@@ -133,7 +139,7 @@ def with_risk(page: AnyPage, ordered: Ordered) -> AnyPage:
     return replace(
         page,
         charts=[risk_chart(risk) if chart.title == _RISK else chart for chart in page.charts],
-        figures=page.figures | {_TOTAL: residual, _COVERS: ",  ".join(covered)},
+        figures=page.figures | {_TOTAL: residual, _COVERS: covered},
         flagged=[_COVERS] if risk.flagged else [],
         notes=[risk.statement, *page.notes],
         warnings=[*ordered.warnings, *risk.notes, *file_warnings],

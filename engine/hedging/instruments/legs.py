@@ -100,6 +100,11 @@ class Order:
         return float(sum(leg.spread_cost for leg in self.legs))
 
     @property
+    def premium(self) -> float:
+        """What the options alone cost at mid."""
+        return float(sum(leg.cost for leg in self.options))
+
+    @property
     def options(self) -> Legs:
         return tuple(leg for leg in self.legs if leg.is_option)
 

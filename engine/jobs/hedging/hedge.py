@@ -11,6 +11,7 @@ from engine.base.arrays import Floats
 from engine.base.notes import Note, remark, warning
 from engine.files.positions.reader import read_position_file
 from engine.hedging.instruments.legs import Leg, Legs, Order, model_value
+from engine.hedging.liability.horizon import kept_by_own_vols
 from engine.hedging.liability.interface import ContractLiability, Liability
 from engine.hedging.orders.listed import Hedge
 from engine.hedging.orders.notes import about
@@ -88,6 +89,8 @@ class Ordered:
     @cached_property
     def cost_over_value(self) -> CostOverValue:
         at_model = model_value(self.plan.legs, self.liability.market, self.liability.setup, np.ones(1)).item()
+        if self.plan.long_options:  # the strip's cash allows for their own volatilities, so that is no fault of the fit
+            at_model += kept_by_own_vols(self.liability, self.plan.legs)
         due = sum(part.discount * part.mean_owed for part in self.plan.parts)
         fees = due - self.owed if self.settings.target == "net" else 0.0
         return CostOverValue(self.worth - at_model, fees, at_model - self.owed - fees)

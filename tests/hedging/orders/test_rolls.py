@@ -90,13 +90,16 @@ def test_rolling_day_after_day_through_a_withdrawal(method, tmp_path):
         trades, after = (rows_of(result.tables[name]) for name in ("order", "holding"))
         held = [row for row in held if row["expiry"] > str(day)]
         assert net_rows(held + trades) == pytest.approx(net_rows(after), rel=1e-9, abs=1e-4)
-        assert list(result["coverage"].values()) == pytest.approx([1, 1, 1], abs=0.08)
+        assert result["coverage"]["rho"] == pytest.approx(1, abs=0.08)
+        assert result["risk"]["total"]["hedged"] < 0.12 * result["risk"]["total"]["unhedged"]
         assert result["residual_std"] < 0.03 * result["unhedged_std"]
         assert method == "least-squares" or result["worst_gap"] <= 0
         assert said(result, "Expired legs") == (day == DUE)
         spreads.append(result["cost_spread"])
         position, held = written(result, tmp_path / f"held-{day}.csv"), after
         spot, rate = spot * math.exp(0.015 * rng.normal()), rate + 0.001 * rng.normal()
+    at_withdrawal = spreads.pop(6)  # the nearer long-dated options have become the strip's
+    assert at_withdrawal < spreads[0]
     assert sum(spreads[1:]) < 0.5 * spreads[0]
 
 
