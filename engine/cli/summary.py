@@ -30,6 +30,7 @@ _TITLES = {
 }
 _OF_THE_TRADES = ("futures", "futures_to_close", "legs", "premium", "cost_mid", "cost_spread")
 _INDEX_RISK = ("unhedged_std", "residual_std", "worst_gap", "settlement_std")
+_BY_LEVEL = "settlement_futures"  # a table of its own, which cannot stand in a cell of another
 
 Lines = list[str]
 
@@ -72,8 +73,7 @@ def _list(figures: Mapping[str, Any], *keys: str, indent: str = "") -> Iterator[
 
 def _grid(rows: Mapping[str, Mapping[str, Any]]) -> Lines:
     """A line for each of `rows`. The largest amount sets the decimals of all."""
-    # A table cannot stand in a cell, and the notes give the first expiry's futures by level.
-    names = list(dict.fromkeys(name for row in rows.values() for name in row if name != "settlement_futures"))
+    names = list(dict.fromkeys(name for row in rows.values() for name in row if name != _BY_LEVEL))
     largest = max((abs(cell) for row in rows.values() for cell in row.values() if isinstance(cell, float)), default=0)
     decimals = max(4 - math.floor(math.log10(largest or 1)), 0)
 
@@ -87,7 +87,7 @@ def _grid(rows: Mapping[str, Mapping[str, Any]]) -> Lines:
 
 
 def _section(key: str, value: Any) -> Lines:
-    if key == "settlement_futures":
+    if key == _BY_LEVEL:
         body = _aligned([["level", "futures"], *([_text(row[name], name) for name in row] for row in value)])
     elif isinstance(value, list):
         body = [str(each) for each in value]
@@ -95,6 +95,12 @@ def _section(key: str, value: Any) -> Lines:
         rows = {name: row for name, row in value.items() if isinstance(row, Mapping)}
         rest = {name: each for name, each in value.items() if name not in rows}
         body = [*_grid(rows), *_list(rest, key)] if len(rows) > 1 or not rest else list(_list(value, key))
+        for name, row in rows.items():
+            if _BY_LEVEL in row:
+                pairs = [
+                    f"{_text(each['futures'], 'futures')} at {_text(each['level'], 'level')}" for each in row[_BY_LEVEL]
+                ]
+                body.append(f"{_name(_BY_LEVEL)} by level on {name}: {'; '.join(pairs) or 'none'}")
     return _titled(_TITLES.get(key, _name(key).capitalize()), body)
 
 

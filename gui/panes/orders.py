@@ -170,7 +170,7 @@ def risk_page(ordered: Ordered) -> Page:
     return replace(
         page,
         table=Export(shown),
-        side_digits=48,
+        side_digits=60,
         figures={name: text for name, text in page.figures.items() if name in (_TOTAL, _COVERS, "Settlement day")},
         notes=[risk.statement, _CROSS_TERM, *ordered.remarks],
         downloads=[Download("Export CSV", f"risk-{risk.on}.csv", lambda: exact)],

@@ -115,7 +115,7 @@ def notes_on_long_options(legs: Legs, held: Legs, liability: Liability, settings
     beyond = liability.term - market.years_to(end)
     if beyond > _LEAST_TAIL:
         text = (
-            f"They expire by {end}, and cannot reach the {beyond:.1f} years after it: "
+            f"The long-dated options expire by {end}, and cannot reach the {beyond:.1f} years after it: "
             "a move of that volatility alone is not hedged."
         )
         notes.append(remark("volatility_twist", text))

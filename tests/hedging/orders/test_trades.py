@@ -179,7 +179,12 @@ def test_opposite_positions_do_not_reach_past_the_last_strike(vega, tmp_path):
     changes = {"hedge.position": written(first, tmp_path / "held.csv"), "contract.fund": 0.9e8}
     for result in (first, api.hedge(scenario.with_values(changes))):
         strip = [row for row in options(rows_of(result.tables["holding"])) if row["expiry"] == "2022-06-17"]
-        assert len({float(row["quantity"]) < 0 for row in strip}) == 1
+        lots = [float(row["quantity"]) for row in strip]
+        if vega:  # bought and sold long-dated options bend the target both ways, so it is the size that is bounded
+            largest = max(abs(float(row["quantity"])) for row in options(rows_of(result.tables["holding"])))
+            assert max(map(abs, lots)) < largest / 10
+        else:
+            assert min(lots) > 0
 
 
 def test_a_mini_root_beside_the_full_one_has_its_own_spot(tmp_path):
