@@ -52,6 +52,8 @@ def build_schedule(
         ),
         index_beta=contract.index_beta,
         basis_vol=contract.basis_vol,
+        death_benefit=contract.death_benefit or 0.0,
+        death_step_up=contract.death_step_up,
     )
 
 
@@ -66,6 +68,7 @@ def _benefit(contract: Contract, dates_passed: int) -> Benefit:
         bonus_years=contract.bonus_years,
         step_up_years=contract.step_up_years,
         first_step_up=contract.first_step_up,
+        utilisation=contract.utilisation,
         worst_case=contract.behaviour == "worst-case",
     )
 
@@ -147,6 +150,8 @@ def _without_effect(contract: Contract, schedule: Schedule) -> Iterator[str]:
         yield "surrender_charges have no effect without lapse_rates."
     if contract.bonus_rate and not (_defers_past_an_anniversary(schedule) or schedule.worst_case):
         yield "bonus_rate has no effect, because withdrawals start by the first anniversary."
+    if contract.death_benefit and not any(schedule.dying):
+        yield "death_benefit has no effect, because nobody dies before the last date."
     if contract.first_step_up and not contract.step_up_years:
         yield "first_step_up has no effect without step_up_years."
     if contract.table_year and not contract.improvement:

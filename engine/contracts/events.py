@@ -103,6 +103,11 @@ class ContractEvent:
         return not self.plain and bool(np.any(self.apply((edges[1:] + edges[:-1]) / 2).income))
 
     @cached_property
+    def raises(self) -> bool:
+        """Whether a large fund raises the second amount."""
+        return not self.choice and bool(np.any(self.apply(np.array([2 * max(self.kinks, default=1.0)])).raised_to))
+
+    @cached_property
     def growth(self) -> float:
         """The most that the guarantee grows whatever the fund does."""
         if self.choice:

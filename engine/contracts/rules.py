@@ -4,6 +4,9 @@ The recursion, the simulation, the backtest and the book apply these maps, and k
 
 Every rule scales with the fund and the guarantee together, so all are stated for a contract of today's size. A rule
 that enlarges the guarantee reports that as `scale`, and divides the fund by it.
+
+A contract may have a second amount beside the fund, which today is its death benefit. A rule never reads that amount.
+It says what becomes of it, by `kept` and `raised_to`.
 """
 
 from dataclasses import dataclass
@@ -23,20 +26,29 @@ class Step(NamedTuple):
     income: Floats | float = 0.0  # received by the guarantor
     scale: Floats | float = 1.0  # the guarantee's size afterwards, over its size before
     staying: Floats | float = 1.0  # the share of the policies that goes on
+    kept: Floats | float = 1.0  # the factor on the second amount, which is then over `scale` too
+    raised_to: Floats | float = 0.0  # the least that the second amount is afterwards
 
     @property
     def carried(self) -> Floats | float:
         """How many contracts of today's size go on."""
         return self.scale * self.staying
 
+    def amount(self, before: Floats | float) -> Floats:
+        """The second amount afterwards, over `scale`."""
+        return np.maximum(self.kept * before, self.raised_to)
+
     def then(self, later: "Step") -> "Step":
         carried = self.carried
+        never_raised = isinstance(self.raised_to, float) and not self.raised_to
         return Step(
             fund=later.fund,
             claim=self.claim + carried * later.claim,
             income=self.income + carried * later.income,
             scale=self.scale * later.scale,
             staying=self.staying * later.staying,
+            kept=self.kept * later.kept,
+            raised_to=later.raised_to if never_raised else later.amount(self.raised_to),
         )
 
 
@@ -52,7 +64,10 @@ class Rule(Protocol):
 
 @dataclass(frozen=True)
 class Withdrawal:
-    """The guarantor pays what the fund cannot. A negative amount is a contribution."""
+    """The guarantor pays what the fund cannot. A negative amount is a contribution.
+
+    The second amount falls in proportion to the fund. Where nothing is withdrawn it stands, even if the fund is empty.
+    """
 
     amount: float
 
@@ -62,8 +77,28 @@ class Withdrawal:
 
     def __call__(self, funds: Floats) -> Step:
         left = funds - self.amount
-        kept = np.maximum(left, 0)
-        return Step(kept, claim=kept - left)
+        after = np.maximum(left, 0)
+        kept = after / np.maximum(funds, self.amount) if self.amount > 0 else 1.0
+        return Step(after, claim=after - left, kept=kept)
+
+
+@dataclass(frozen=True)
+class PartialWithdrawal:
+    """Only a `share` of the allowance `amount` is drawn while the fund lasts. An empty fund draws it all.
+
+    The fund that runs out has paid for part of the period, and the guarantor pays the whole allowance for the rest.
+    """
+
+    amount: float
+    share: float
+
+    @property
+    def kinks(self) -> tuple[float, ...]:
+        return (self.share * self.amount,)
+
+    def __call__(self, funds: Floats) -> Step:
+        drawn = Withdrawal(self.share * self.amount)(funds)
+        return drawn._replace(claim=drawn.claim / self.share)
 
 
 @dataclass(frozen=True)
@@ -89,7 +124,7 @@ class Bonus:
     kinks = ()
 
     def __call__(self, funds: Floats) -> Step:
-        return Step(funds / (1 + self.rate), scale=1 + self.rate)
+        return Step(funds / (1 + self.rate), scale=1 + self.rate, kept=1 / (1 + self.rate))
 
 
 @dataclass(frozen=True)
@@ -103,7 +138,18 @@ class StepUp:
         return (self.level,)
 
     def __call__(self, funds: Floats) -> Step:
-        return Step(np.minimum(funds, self.level), scale=np.maximum(funds / self.level, 1))
+        scale = np.maximum(funds / self.level, 1)
+        return Step(np.minimum(funds, self.level), scale=scale, kept=1 / scale)
+
+
+@dataclass(frozen=True)
+class DeathStepUp:
+    """The death benefit rises to a higher fund."""
+
+    kinks = ()
+
+    def __call__(self, funds: Floats) -> Step:
+        return Step(funds, raised_to=funds)
 
 
 @dataclass(frozen=True)

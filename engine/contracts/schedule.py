@@ -11,7 +11,7 @@ import numpy as np
 from engine.base.arrays import Flags, Floats, Ints
 from engine.base.hashing import hashed_once
 from engine.contracts.events import Choice, ContractEvent
-from engine.contracts.rules import Bonus, Fee, Lapse, Rule, StepUp, Withdrawal
+from engine.contracts.rules import Bonus, DeathStepUp, Fee, Lapse, PartialWithdrawal, Rule, StepUp, Withdrawal
 
 WITHDRAW, WAIT, SURRENDER = ACTIONS = ("withdraw", "wait", "surrender")
 _OFTEN = 12  # preparing an event costs several applications of it, so a rarer one is applied afresh
@@ -35,6 +35,7 @@ class Benefit:
     bonus_years: int | None = None
     step_up_years: int | None = None
     first_step_up: int | None = None  # the number of that anniversary; by default `step_up_years`
+    utilisation: float = 1.0  # the share of the allowance that is drawn while the fund lasts
     worst_case: bool = False  # optimal policyholder behaviour
 
     def anniversaries(self, dates: int) -> Ints:
@@ -58,7 +59,7 @@ class Benefit:
     def rules(self, flow: float, bonus: bool, step_up: bool) -> tuple[Rule, ...]:
         """The fee, the withdrawal or else the bonus, and the step-up."""
         rules: list[Rule] = [Fee(self.fee * self.base / self.per_year)] if self.fee else []
-        rules.append(Withdrawal(flow))
+        rules.append(PartialWithdrawal(flow, self.utilisation) if flow and self.utilisation < 1 else Withdrawal(flow))
         if bonus and not flow:
             rules.append(Bonus(self.bonus_rate))
         if step_up:
@@ -78,7 +79,11 @@ class Lapses:
     def years(self, times: tuple[float, ...]) -> Ints:
         """Each time's place in the lists, until they have run out. An anniversary is in the year that it ends."""
         last = max(len(self.rates) - 1, len(self.charges))
-        return np.clip(np.ceil(np.array(times) + self.duration - 1e-9).astype(int) - 1, 0, last)
+        return np.minimum(self.policy_years(times), last)
+
+    def policy_years(self, times: tuple[float, ...]) -> Ints:
+        """Each time's policy year, from zero."""
+        return np.maximum(np.ceil(np.array(times) + self.duration - 1e-9).astype(int) - 1, 0)
 
     def charge(self, year: int) -> float:
         return self.charges[year] if year < len(self.charges) else 0.0
@@ -112,6 +117,8 @@ class Schedule:
     lapses: Lapses = Lapses()
     index_beta: float = 1.0
     basis_vol: float = 0.0
+    death_benefit: float = 0.0  # today's amount, on which `dates` do not depend
+    death_step_up: bool = False
 
     def __len__(self) -> int:
         return len(self.times)
@@ -119,18 +126,33 @@ class Schedule:
     @cached_property
     def dates(self) -> tuple[ContractEvent, ...]:
         """What happens at the end of each period. Like dates are one object."""
+        death_step_ups = self.death_step_up_dates
         if self.benefit is not None:
             years = self.lapses.years(self.times).tolist()
             bonuses = self.benefit.bonus_dates(len(self)).tolist()
             step_ups = self.benefit.step_up_dates(len(self)).tolist()
-            kinds = list(zip(self.flows, years, bonuses, step_ups, strict=True))
+            kinds = list(zip(self.flows, years, bonuses, step_ups, death_step_ups, strict=True))
             made = {kind: self._lifetime_event(self.benefit, *kind) for kind in set(kinds)}
             return tuple(map(made.__getitem__, kinds))
-        if self.rollup_rate is None and not self.lapses.rates:
+        if self.rollup_rate is None and not self.lapses.rates and not self.death_step_up:
             plain = {flow: _event((Withdrawal(flow),)) for flow in set(self.flows)}
             return tuple(map(plain.__getitem__, self.flows))
         years = self.lapses.years(self.times).tolist()
         return tuple(map(self._fixed_term_event, range(len(self)), years, self.ratchet_bases().tolist()))
+
+    @cached_property
+    def death_step_up_dates(self) -> tuple[bool, ...]:
+        """Which dates can raise the death benefit. A fixed term's anniversary is the last date of a policy year."""
+        if not self.death_step_up:
+            return (False,) * len(self)
+        if self.benefit is not None:
+            return tuple((self.benefit.anniversaries(len(self)) > 0).tolist())
+        return (*(np.diff(self.lapses.policy_years(self.times)) > 0).tolist(), False)
+
+    @cached_property
+    def dying(self) -> tuple[float, ...]:
+        """The chance, seen from today, that the last death falls in each period."""
+        return tuple((-np.diff(self.alive, prepend=1.0)).tolist())
 
     @cached_property
     def recurring(self) -> frozenset[ContractEvent]:
@@ -143,16 +165,21 @@ class Schedule:
         rules: list[Rule] = [Withdrawal(flow)]
         if ratchet_base < math.inf:
             rules.append(StepUp(flow * ratchet_base))
+        if self.death_step_up_dates[period]:
+            rules.append(DeathStepUp())
         if self.lapses.rates and period < len(self) - 1:
             period_years = round(self.times[period + 1] - time, 12)
             rules += self.lapses.rules(year, period_years, base=sum(self.flows[period + 1 :]))
         return _event(tuple(rules))
 
-    def _lifetime_event(self, benefit: Benefit, flow: float, year: int, bonus: bool, step_up: bool) -> ContractEvent:
+    def _lifetime_event(
+        self, benefit: Benefit, flow: float, year: int, bonus: bool, step_up: bool, death_step_up: bool
+    ) -> ContractEvent:
         if not benefit.worst_case:
-            return _event(
-                benefit.rules(flow, bonus, step_up) + self.lapses.rules(year, 1 / benefit.per_year, benefit.base)
-            )
+            rules = benefit.rules(flow, bonus, step_up)
+            if death_step_up:
+                rules += (DeathStepUp(),)
+            return _event(rules + self.lapses.rules(year, 1 / benefit.per_year, benefit.base))
         everyone_leaves = Lapse((0.0,), (1.0,), self.lapses.charge(year))
         actions = (
             _event(benefit.rules(flow, bonus, step_up), WITHDRAW),
@@ -184,8 +211,8 @@ class Schedule:
 
     @cached_property
     def plain(self) -> bool:
-        """Whether every event is the paper's withdrawal and step-up. Only then is the value sure to be convex."""
-        return self.benefit is None and all(date.plain for date in self.dates)
+        """Whether there is only the paper's withdrawal and step-up. Only then is the value sure to be convex."""
+        return self.benefit is None and not self.death_benefit and all(date.plain for date in self.dates)
 
     @cached_property
     def guaranteed(self) -> float:

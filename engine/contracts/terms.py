@@ -24,14 +24,17 @@ _KIND_NAMES = {
     "lifetime": "a lifetime rider",
     "contribution-put": "a contribution put",
 }
+_DEATH_KEYS = ("death_benefit", "death_step_up", "death_step_up_due")
 # The keys that go with some kinds only.
 _KEYS_OF = {
     "withdrawal": (
         *("withdrawal", "withdrawals", "periods", "ratchet", "rollup_rate", "step_up_due", "survival", *LAPSE_KEYS),
+        *_DEATH_KEYS,
     ),
     "lifetime": (
         *("benefit_base", "withdrawal_rate", "withdrawal_rates", "income_age", "bonus_rate", "bonus_years"),
         *("step_up_years", "first_step_up", "first_anniversary", "step_up_due", "base_fee", "behaviour", *LAPSE_KEYS),
+        *("utilisation", *_DEATH_KEYS),
     ),
     "contribution-put": ("contribution", "strike", "periods", "rollup_rate", "survival"),
 }
@@ -160,6 +163,27 @@ class Contract(Inputs):
         "costs the guarantor most.",
         "scheduled",
     )
+    utilisation: Number = field(
+        "Utilisation",
+        "The share of the allowance that is drawn while the fund lasts. An empty fund draws it all.",
+        1.0,
+        unit="percent",
+        gt=0,
+        le=1,
+    )
+    death_benefit: Amount | None = field(
+        "Death benefit",
+        "The amount guaranteed on death (GMDB), today. A withdrawal cuts it in proportion to the fund.",
+        None,
+        unit="money",
+    )
+    death_step_up: Flag = field("Death step-up", "On each anniversary the death benefit rises to a higher fund.", False)
+    death_step_up_due: Flag = field(
+        "Death step-up due",
+        "The last anniversary's step-up of the death benefit is still to be tested, on the fund as stated. "
+        "Next day sets it.",
+        False,
+    )
     lapse_rates: tuple[Chance, ...] | None = lapse_field("lapse_rates")
     lapse_curve: tuple[tuple[Ratio, Ratio], ...] | None = lapse_field("lapse_curve")
     surrender_charges: tuple[Chance, ...] | None = lapse_field("surrender_charges")
@@ -216,6 +240,7 @@ class Contract(Inputs):
         if self.ratchet and len(set(self.flows)) > 1:
             raise InputError("a ratchet needs level withdrawals", key="ratchet")
         self._check_survival()
+        self._check_death_benefit()
         check_lapse_curve(self.lapse_curve)
         # The grid is spaced by the fund's volatility, so it needs some.
         if self.index_beta < 0.05 and self.basis_vol < 0.005:
@@ -256,6 +281,14 @@ class Contract(Inputs):
             raise InputError(f"{subject} needs annual dates", key="frequency")
         if len(self.withdrawal_rates or ()) > 1:
             raise InputError(f"{subject} needs one withdrawal rate", key="withdrawal_rates")
+        if self.utilisation < 1:
+            raise InputError(f"{subject} chooses what to withdraw, so no share can be assumed", key="utilisation")
+        if self.death_benefit:
+            raise InputError(
+                f"{subject} would weigh it in each choice, which is not modelled: leave it out, or use scheduled "
+                "behaviour",
+                key="death_benefit",
+            )
         has_lapse_rates = any(self.lapse_rates or ())
         if has_lapse_rates or self.lapse_curve:
             key = "lapse_rates" if has_lapse_rates else "lapse_curve"
@@ -284,6 +317,13 @@ class Contract(Inputs):
             raise InputError("must be above zero, or nothing is guaranteed", key=key)
         if any(0 < abs(flow) < 1e-9 for flow in self.flows):
             raise InputError("amounts below 1e-9 are too small to value", key=key)
+
+    def _check_death_benefit(self) -> None:
+        if self.death_benefit and self.mortality is None and self.survival is None:
+            raise InputError("needs a mortality table, or nobody dies", key="death_benefit")
+        used_up = self.death_benefit == 0 and self.fund == 0  # as withdrawals leave it
+        if self.death_step_up and not self.death_benefit and not used_up:
+            raise InputError("needs a death_benefit above zero: today's guaranteed amount", key="death_step_up")
 
     def _check_survival(self) -> None:
         if self.survival is not None:
