@@ -38,11 +38,19 @@ def log_returns(model, beta, years, rng, paths):
 
 def simulate(terms, model, rate, paths=40_000, seed=5):
     """The discounted claims and income on each path."""
+    claims, death_claims, income = simulate_parts(terms, model, rate, paths, seed)
+    return claims + death_claims, income
+
+
+def simulate_parts(terms, model, rate, paths=40_000, seed=5):
+    """The discounted claims of the living, those of the dead, and the income, on each path."""
     get, rng = terms.get, np.random.default_rng(seed)
     a_year, lifetime = A_YEAR[get("frequency", "annual")], get("kind") == "lifetime"
     fees, own = get("rider_fee", 0) + get("fund_fee", 0), get("basis_vol", 0)
     fund, base = np.full(paths, float(terms["fund"])), np.full(paths, float(get("benefit_base", 0)))
     claims, income, staying = np.zeros(paths), np.zeros(paths), np.ones(paths)
+    death_benefit, death_claims = np.full(paths, float(get("death_benefit", 0))), np.zeros(paths)
+    size = np.ones(paths)  # of a ratchet's withdrawal, over today's
     time, number, anniversaries, withdrawal_rate, living = 0.0, 0, 0, None, 1.0
     while living > 0 and (lifetime or number < terms["periods"]):
         years, number = get("first_period", 1 / a_year) if number == 0 else 1 / a_year, number + 1
@@ -52,7 +60,8 @@ def simulate(terms, model, rate, paths=40_000, seed=5):
         logs = log_returns(model, get("index_beta", 1), years, rng, paths)
         logs += own * years**0.5 * rng.standard_normal(paths) - own**2 * years / 2
         fund, time = fund * np.exp(logs + (rate - fees) * years), time + years
-        living = in_force(terms, time)
+        died, living = living - in_force(terms, time), in_force(terms, time)
+        death_claims += died * staying * math.exp(-rate * time) * np.maximum(death_benefit - fund, 0)
         weight = living * staying * math.exp(-rate * time)
 
         fee = np.minimum(get("base_fee", 0) * base / a_year, fund)
@@ -60,11 +69,22 @@ def simulate(terms, model, rate, paths=40_000, seed=5):
         if lifetime and withdrawal_rate is None and terms["age"] + time >= get("income_age", 0) - 1e-9:
             bands = get("withdrawal_rates") or [[0, terms["withdrawal_rate"]]]
             withdrawal_rate = [each for age, each in bands if age <= terms["age"] + time + 1e-9][-1]
-        withdrawal = (withdrawal_rate or 0) * base / a_year if lifetime else terms["withdrawal"]
-        claims += weight * np.maximum(withdrawal - fund, 0)
-        fund = np.maximum(fund - withdrawal, 0)
+        withdrawal = (withdrawal_rate or 0) * base / a_year if lifetime else terms["withdrawal"] * size
+        claims += weight * np.maximum(withdrawal - fund / get("utilisation", 1), 0)
+        before, fund = fund, np.maximum(fund - get("utilisation", 1) * withdrawal, 0)
+        if withdrawal.any():
+            death_benefit = death_benefit * fund / np.where(before > 0, before, 1)
+        if get("ratchet") and number < terms["periods"]:  # with no roll-up
+            size = np.maximum(size, fund / (terms["withdrawal"] * (terms["periods"] - number)))
+            withdrawal = terms["withdrawal"] * size
 
-        if lifetime and number == get("first_anniversary", a_year) + anniversaries * a_year:
+        if lifetime:
+            anniversary = number == get("first_anniversary", a_year) + anniversaries * a_year
+        else:
+            anniversary = math.ceil(time + 1 / a_year - 1e-9) > math.ceil(time - 1e-9)
+        if anniversary and get("death_step_up"):
+            death_benefit = np.maximum(death_benefit, fund)
+        if lifetime and anniversary:
             anniversaries += 1
             if withdrawal_rate is None and anniversaries <= get("bonus_years", 1000):
                 base = base * (1 + get("bonus_rate", 0))
@@ -80,4 +100,4 @@ def simulate(terms, model, rate, paths=40_000, seed=5):
             leaving = np.minimum(1, multiplier * (1 - (1 - yearly) ** (1 / a_year)))
             income += weight * leaving * fund * [*get("surrender_charges", []), *[0] * 200][year]
             staying = staying * (1 - leaving)
-    return claims, income
+    return claims, death_claims, income

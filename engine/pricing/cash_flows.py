@@ -15,7 +15,7 @@ from engine.contracts.rules import Step
 from engine.pricing.grids.grid import grid_for
 from engine.pricing.grids.state import EXTRA_ROWS, State
 from engine.pricing.recursion.backward import Recursion, has_recursion
-from engine.pricing.recursion.state_prices import state_prices
+from engine.pricing.recursion.state_prices import death_claim_prices, state_prices
 from engine.pricing.simulation.monte_carlo import converging, rider_fee_rates, simulated_dates
 from engine.pricing.valuation import solution_at
 from engine.scenario.case import Setup
@@ -36,7 +36,7 @@ class CashFlows:
     """
 
     years: Ints  # from 1
-    claims: Floats  # as paid, not discounted
+    claims: Floats  # as paid, not discounted, with any death claims
     income: Floats
     claims_value: Floats  # discounted: they sum to the value, within its error
     income_value: Floats
@@ -48,7 +48,7 @@ class CashFlows:
 
 def cash_flows_of(setup: Setup, fund: float, simulation: SimulationSettings) -> Iterator[CashFlows]:
     """The exact cash flows where the model has a recursion, and otherwise ever better estimates."""
-    if has_recursion(setup.model):
+    if has_recursion(setup):
         yield exact_cash_flows(setup, fund)
     else:
         yield from simulated_cash_flows(setup, fund, simulation)
@@ -118,6 +118,8 @@ def _money(
     passed = state_prices(recursion, [ContractEvent((_WholeDate(date),)) for date in dates], fund)
     prices = State(np.column_stack([each.rows[-EXTRA_ROWS:] for each in passed]))  # a column for each date
     claims_value = prices.claim_weight * setup.alive[1:]
+    if setup.schedule.death_benefit:
+        claims_value += death_claim_prices(recursion, fund) * setup.schedule.dying
     charges_value = prices.income_weight * setup.alive[1:]
     opening_funds = np.append(fund, prices.slope[:-1])
     rider_fees_value = opening_funds * rider_fee_rates(setup)
@@ -184,7 +186,7 @@ def simulated_cash_flows(setup: Setup, fund: float, simulation: SimulationSettin
         for period, date in enumerate(simulated_dates(setup, funds, rng, paths)):
             year = years[period]
             alive = setup.schedule.alive[period]
-            claim = date.claim * (alive * date.entering)
+            claim = (date.claim * alive + date.death * setup.schedule.dying[period]) * date.entering
             fees = opening_fund * rates[period]
             earned = date.income * (alive * date.entering)
             claims[year] += claim[0]

@@ -57,7 +57,7 @@ class _NetValue:
         self._funds = np.array([fund])
         self._simulation = simulation
         self._key = fee_key(setup.schedule)
-        self._level = solution_at(setup, fund).grid.level if has_recursion(setup.model) else None
+        self._level = solution_at(setup, fund).grid.level if has_recursion(setup) else None
 
     def __call__(self, fee: float, *, ceiling: float = _USUAL_CEILING, coarser: int = 0) -> float:
         """The net value on a grid that serves fees up to `ceiling`, and is `coarser` levels below the value's."""

@@ -1,8 +1,10 @@
 """The value and its first sensitivities, by the recursion or, where a model has none, by Monte Carlo."""
 
+from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import cast
 
 import numpy as np
 
@@ -10,10 +12,11 @@ from engine.base.arrays import Floats
 from engine.base.caches import budgeted
 from engine.pricing.grids.grid import Grid
 from engine.pricing.recursion.backward import CLAIMS, FEES, Cover, has_recursion
+from engine.pricing.recursion.death_payoff import PayoffWithDeaths
 from engine.pricing.recursion.rough import FOR_VALUE_PLOTS, rough_solution
 from engine.pricing.recursion.solve import Solution, solve, solved, today
 from engine.pricing.recursion.value_function import ValueFunction, value_function_of
-from engine.pricing.simulation.monte_carlo import Estimate, direct, fee_income, simulate
+from engine.pricing.simulation.monte_carlo import Estimate, death_claims, direct, fee_income, simulate
 from engine.scenario.case import Setup
 from engine.scenario.studies import SimulationSettings
 
@@ -27,6 +30,7 @@ class Valuation:
     error_estimate: float  # absolute; one standard error where `simulated`
     delta: float
     gamma: float
+    death_value: float = 0.0  # the part of `value` that is death claims
     simulated: bool = False
     warning: str | None = None  # to be shown beside the value
 
@@ -40,6 +44,8 @@ def value_of(setup: Setup, fund: float, simulation: SimulationSettings, cover: C
     """The value at one fund. Delta and gamma are per unit of fund, for a move of the index that the fund follows."""
     if not has_recursion(setup.model):
         return _simulated(setup, fund, cover, simulation)
+    if not has_recursion(setup):
+        return _with_simulated_deaths(setup, fund, cover, simulation)
     solution = solution_at(setup, fund)
     fees = cover.fees * fee_value_of(setup, fund, simulation) if cover.fees else 0.0
     error = float(solution.errors[0])
@@ -52,8 +58,21 @@ def value_of(setup: Setup, fund: float, simulation: SimulationSettings, cover: C
         error_estimate=error,
         delta=delta,
         gamma=gamma,
+        death_value=cover.claims * _death_value(setup, solution.grid, fund),
         warning=warning,
     )
+
+
+def _death_value(setup: Setup, grid: Grid, fund: float) -> float:
+    if not setup.schedule.death_benefit:
+        return 0.0
+    return max(_death_value_function(setup, grid)(np.array([fund])).item(), 0.0)
+
+
+@lru_cache(maxsize=8)
+def _death_value_function(setup: Setup, grid: Grid) -> ValueFunction:
+    recursion, payoff, _ = solved(setup, grid, CLAIMS)
+    return value_function_of(recursion, cast(PayoffWithDeaths, payoff).deaths)
 
 
 def _delta_and_gamma(setup: Setup, grid: Grid, fund: float, cover: Cover) -> tuple[float, float]:
@@ -98,9 +117,40 @@ def simulated_values(setup: Setup, funds: Floats, cover: Cover, simulation: Simu
 
 
 def _simulated(setup: Setup, fund: float, cover: Cover, simulation: SimulationSettings) -> Valuation:
+    found = _by_differences(setup, fund, lambda funds: simulated_values(setup, funds, cover, simulation))
+    deaths = 0.0
+    if setup.schedule.death_benefit:  # on the same paths
+        deaths = cover.claims * simulate(death_claims, setup, np.array([fund]), simulation).values.item()
+    warning = f"{setup.model.label} has Monte Carlo only: the error is one standard error, and the Greeks are noisy."
+    return replace(found, death_value=deaths, warning=warning)
+
+
+def _with_simulated_deaths(setup: Setup, fund: float, cover: Cover, simulation: SimulationSettings) -> Valuation:
+    """Under a second factor the recursion still values the living benefits, so only the death claims are noisy."""
+    living = value_of(setup.without_death_benefit, fund, simulation, cover)
+    deaths = _by_differences(setup, fund, lambda funds: simulate(death_claims, setup, funds, simulation))
+    warning = (
+        f"Under {setup.model.label} the death claims are by Monte Carlo: the error includes one standard error, and "
+        "the Greeks are noisy."
+    )
+    if setup.model.depends_on_index_level:
+        warning += " Their delta and gamma leave out the index's effect on the volatility."
+    return Valuation(
+        value=living.value + cover.claims * deaths.value,
+        error_estimate=living.error_estimate + deaths.error_estimate,
+        delta=living.delta + cover.claims * deaths.delta,
+        gamma=living.gamma + cover.claims * deaths.gamma,
+        death_value=cover.claims * deaths.value,
+        simulated=True,
+        warning=" ".join(filter(None, (warning, living.warning))),
+    )
+
+
+def _by_differences(setup: Setup, fund: float, estimate_at: Callable[[Floats], Estimate]) -> Valuation:
+    """A simulated value, with delta and gamma from nearby funds on the same paths."""
     narrow, wide = (_FUND_BUMPS * max(fund, 1e-3 * setup.schedule.guaranteed)).tolist()
     funds = np.append(fund, max(fund, wide) + np.array([-wide, -narrow, 0, narrow, wide]))
-    estimate = simulated_values(setup, funds, cover, simulation)
+    estimate = estimate_at(funds)
     value, far_below, below, middle, above, far_above = estimate.values.tolist()
     return Valuation(
         value=value,
@@ -108,7 +158,6 @@ def _simulated(setup: Setup, fund: float, cover: Cover, simulation: SimulationSe
         delta=(above - below) / (2 * narrow),
         gamma=(far_above - 2 * middle + far_below) / wide**2,
         simulated=True,
-        warning=f"{setup.model.label} has Monte Carlo only: the error is one standard error, and the Greeks are noisy.",
     )
 
 
@@ -117,7 +166,9 @@ def fee_value_of(setup: Setup, fund: float, simulation: SimulationSettings) -> f
     funds = np.array([fund])
     if not setup.schedule.has_income:
         return 0.0
-    if not has_recursion(setup.model):
+    if setup.schedule.death_benefit:
+        setup = setup.without_death_benefit
+    if not has_recursion(setup):
         return simulate(fee_income, setup, funds, simulation).values.item()
     fees = today(setup, solution_at(setup, fund).grid, FEES)(funds).item()
     return min(max(fees, 0.0), fund + setup.contributions)
@@ -125,7 +176,7 @@ def fee_value_of(setup: Setup, fund: float, simulation: SimulationSettings) -> f
 
 def value_curve(setup: Setup, funds: Floats, simulation: SimulationSettings) -> tuple[Floats, Floats]:
     """Values at many funds, and their errors, at the accuracy that a plot needs."""
-    if has_recursion(setup.model):
+    if has_recursion(setup):
         solution = rough_solution(setup, funds, FOR_VALUE_PLOTS)
         return solution.values, solution.errors
     estimate = simulate(direct, setup, funds, simulation)

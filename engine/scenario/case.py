@@ -70,6 +70,13 @@ class Setup:
         return cast(LevyModel, self.model)
 
     @cached_property
+    def without_death_benefit(self) -> "Setup":
+        """The living benefits alone. A death benefit changes neither their claims nor the income."""
+        if not self.schedule.death_benefit:
+            return replace(self)
+        return replace(self, schedule=replace(self.schedule, death_benefit=0.0, death_step_up=False))
+
+    @cached_property
     def times(self) -> Floats:
         """Today, then every date."""
         return np.array((0.0, *self.schedule.times))

@@ -78,7 +78,7 @@ class ContractLiability(Liability):
     """One contract, hedged by one strip that expires by its next withdrawal."""
 
     def __init__(self, case: Case, position: Legs = ()) -> None:
-        require_recursion(case.setup.model)
+        require_recursion(case.setup)
         self.market = case.market.following(case.scenario.hedge.root)
         self.setup = case.setup
         self.fund = case.fund

@@ -135,7 +135,7 @@ def _hedge_gap(case: Case, base: Case) -> float:
 
     Both risks are standard deviations at the next date, under the base model.
     """
-    if not (has_recursion(case.setup.model) and has_recursion(base.setup.model)):
+    if not (has_recursion(case.setup) and has_recursion(base.setup)):
         return math.nan
     model = base.setup.model
     years = float(base.setup.times[1])
@@ -183,7 +183,7 @@ def strips_and_smiles(scenario: Scenario) -> Iterator[Compared[StripAndSmile]]:
         return StripAndSmile(
             strikes=strikes,
             vols=setup.model.smile(strikes, float(setup.times[1]), float(setup.clock[1])),
-            strip=todays_strip(setup, case.fund).curve if has_recursion(setup.model) else None,
+            strip=todays_strip(setup, case.fund).curve if has_recursion(setup) else None,
         )
 
     return _compared(scenario, both)

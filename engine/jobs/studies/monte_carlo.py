@@ -36,12 +36,13 @@ def _limits(setup: Setup) -> tuple[str, ...]:
     if not has_dual(setup):
         notes.append(
             "Only the direct route runs: the adjoint needs a Lévy model, a fund that follows the index, and a "
-            "fixed term without a ratchet or lapses."
+            "fixed term without a ratchet, lapses or a death benefit."
         )
     if setup.schedule.worst_case:
         notes.append("The simulated policyholder takes the recursion's optimal actions.")
-    if not has_recursion(setup.model):
-        notes.append(f"{setup.model.label} has Monte Carlo only.")
+    if not has_recursion(setup):
+        subject = " for a death benefit" if has_recursion(setup.model) else ""
+        notes.append(f"{setup.model.label} has Monte Carlo only{subject}.")
     return tuple(notes)
 
 
@@ -65,7 +66,7 @@ def convergence(scenario: Scenario) -> Iterator[Convergence]:
     setup = case.setup
     settings = scenario.simulation
     samplers = _samplers(setup)
-    exact = solution_at(setup, case.fund).values.item() if has_recursion(setup.model) else None
+    exact = solution_at(setup, case.fund).values.item() if has_recursion(setup) else None
     runs: dict[str, tuple[Point, ...]] = dict.fromkeys(samplers, ())
     streams = [converging(sampler, setup, np.array([case.fund]), settings) for sampler in samplers.values()]
     for estimates in zip(*streams, strict=True):
@@ -105,7 +106,7 @@ def by_moneyness(scenario: Scenario) -> Iterator[ByMoneyness]:
         fund = case.fund * setup.schedule.guaranteed / case.setup.schedule.guaranteed  # at the same moneyness
         axis = fund_axis(setup, fund, _CURVE_FUNDS)
         methods = list(_samplers(setup))
-        if has_recursion(setup.model):
+        if has_recursion(setup):
             methods.insert(0, "recursion")
         for step, method in enumerate(methods):
             with stage((number + step / 3) / len(setups), (number + (step + 1) / 3) / len(setups)):

@@ -83,7 +83,7 @@ def key_rates(scenario: Scenario, cover: Cover = CLAIMS) -> dict[str, float]:
 def vega_by_term(scenario: Scenario, cover: Cover = CLAIMS) -> dict[str, float] | None:
     """The vega of `cover`, per 1.00 of volatility, by the years in which it is realised. None for a simulated model."""
     case = case_of(scenario)
-    if not has_recursion(case.setup.model):
+    if not has_recursion(case.setup):
         return None
     (vegas,) = term_vegas_of(case.setup, np.array([case.fund]), cover)
     return dict(zip(TERMS, vegas.tolist(), strict=True))

@@ -56,7 +56,7 @@ def grid_at(setup: Setup, funds: Floats) -> Grid:
 
 def revaluer(setup: Setup, funds: Floats, cover: Cover, simulation: SimulationSettings | None = None) -> Revalue:
     """A function from `setup`, or one near it, to the value at each of `funds`."""
-    if has_recursion(setup.model):
+    if has_recursion(setup):
         grid = grid_at(setup, funds)
         return lambda bumped: nearby(setup, bumped, grid, cover)(funds)[:, 0]
     return lambda bumped: simulated_values(bumped, funds, cover, simulation or SimulationSettings()).values

@@ -12,9 +12,9 @@ from engine.pricing.greeks.bumps import CentralDifference, nearby_payoff
 from engine.pricing.greeks.tangents import Parameter, TangentTransition
 from engine.pricing.greeks.vegas import require_vols, vol_bump
 from engine.pricing.grids.grid import Grid
-from engine.pricing.grids.state import State
 from engine.pricing.recursion.backward import CLAIMS, Recursion
 from engine.pricing.recursion.payoff import Payoff
+from engine.pricing.recursion.solve import solved
 from engine.pricing.recursion.value_function import value_function_of
 from engine.pricing.strip.masses import strike_range
 from engine.pricing.strip.weights import density_of, detail_grid
@@ -101,7 +101,7 @@ def weight_risk(setup: Setup, period: int | None = None) -> WeightRisk:
     last_period = len(vols) - 1
     grid = detail_grid(setup, first_only=True)
     with_tangents = _payoff_with_tangents(setup, grid)
-    strikes = strike_range(Recursion(setup, grid).payoff(0, State(with_tangents.after.rows[:, :1])))
+    strikes = strike_range(solved(setup, grid, CLAIMS)[1])
     densities = density_of(with_tangents, strikes)
     density = densities[:, 0]
     vegas, volgas = np.hsplit(densities[:, 1:], 2)

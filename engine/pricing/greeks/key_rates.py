@@ -26,7 +26,7 @@ def key_rates_of(
     setup: Setup, funds: Floats, cover: Cover = CLAIMS, simulation: SimulationSettings | None = None
 ) -> Floats:
     """The key rates per 1.00 of rate, with a row for each fund and a column for each key. A row sums to rho."""
-    if not has_recursion(setup.model):
+    if not has_recursion(setup):
         return _simulated_key_rates(setup, funds, cover, simulation)
     later = _later_periods(setup, grid_at(setup, funds), cover)
     # Interest in the first period only grows the fund and discounts the result.
@@ -37,7 +37,7 @@ def key_rates_of(
 
 def rho_of(setup: Setup, funds: Floats, cover: Cover = CLAIMS, simulation: SimulationSettings | None = None) -> Floats:
     """Rho per 1.00 of every zero rate. Where revaluing is slow it is the sum of the key rates."""
-    if has_recursion(setup.model) and (setup.has_second_factor or setup.schedule.worst_case):
+    if has_recursion(setup) and (setup.has_second_factor or setup.schedule.worst_case):
         return key_rates_of(setup, funds, cover).sum(axis=1)
     revalue = revaluer(setup, funds, cover, simulation)
     return CentralDifference.of(lambda bump: revalue(setup.shifted(rate=bump)), _PARALLEL_BUMP).first

@@ -25,6 +25,6 @@ class Greeks:
 
 def greeks_of(setup: Setup, fund: float, simulation: SimulationSettings, cover: Cover = CLAIMS) -> Greeks:
     funds = np.array([fund])
-    curves = vega_curves(setup, grid_at(setup, funds), funds, cover) if has_recursion(setup.model) else {}
+    curves = vega_curves(setup, grid_at(setup, funds), funds, cover) if has_recursion(setup) else {}
     vegas = {name: curve.item() for name, curve in curves.items()}
     return Greeks(rho=rho_of(setup, funds, cover, simulation).item(), **vegas)

@@ -14,7 +14,7 @@ import numpy as np
 from engine.base.arrays import Complex, Floats, Ints
 from engine.pricing.grids.grid import Grid
 from engine.pricing.grids.state import State
-from engine.pricing.recursion.backward import Cover, Recursion, transition_for
+from engine.pricing.recursion.backward import Cover, Recursion, amount_columns, transition_for
 from engine.pricing.recursion.value_function import ValueFunction, value_function_of
 from engine.pricing.transitions.levy import Transition
 from engine.scenario.case import Setup
@@ -39,6 +39,7 @@ class TangentTransition(Transition):
         super().__init__(setup, grid)
         self._own = transition_for(setup, grid)
         self.columns = self._own.columns
+        self._width = self.columns + amount_columns(setup, grid)  # of a block
         self._parameters = parameters
         self._period_ending = {end: period for period, end in enumerate(setup.clock[1:].tolist())}
 
@@ -55,7 +56,7 @@ class TangentTransition(Transition):
 
     def expect(self, spectrum: Complex, start: float, end: float) -> Complex:
         period = self._period_ending[end]
-        width = self.columns
+        width = self._width
         owed = spectrum[:, :width].copy()
         spectrum = self._own.expect(spectrum, start, end)
         expected = spectrum[:, :width]
@@ -75,11 +76,12 @@ class TangentTransition(Transition):
         return self._own.typical(years)
 
     def separated(self, state: State) -> State:
-        """A Lévy model's final state as the value's column, then a column for each direction's tangent alone."""
-        rows = np.zeros((len(state.rows), 1 + self.direction_count))
-        rows[:, 0] = state.rows[:, 0]
-        rows[:, 1 + self.directions] = state.rows[:, 1:] - state.rows[:, :1]
-        return State(rows)
+        """A Lévy model's final state as the value's block, then a block for each direction's tangent alone."""
+        blocks = state.rows.reshape(len(state.rows), -1, self._width)
+        rows = np.zeros((len(blocks), 1 + self.direction_count, self._width))
+        rows[:, 0] = blocks[:, 0]
+        rows[:, 1 + self.directions] = blocks[:, 1:] - blocks[:, :1]
+        return State(rows.reshape(len(rows), -1))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -10,7 +10,7 @@ from engine.base.arrays import Floats
 from engine.base.errors import NotApplicable
 from engine.pricing.greeks.bumps import CentralDifference, nearby, with_first_vol_bumped, with_model_bumped
 from engine.pricing.grids.grid import Grid
-from engine.pricing.recursion.backward import CLAIMS, Cover, has_recursion
+from engine.pricing.recursion.backward import CLAIMS, Cover, has_recursion, require_recursion
 from engine.pricing.recursion.solve import today
 from engine.scenario.case import Setup
 
@@ -36,6 +36,7 @@ def require_vega(setup: Setup) -> None:
         raise NotApplicable(
             f"{setup.model.label} is valued by Monte Carlo only, and has no vega. Choose another model."
         )
+    require_recursion(setup)
 
 
 def vol_bump(setup: Setup) -> float:

@@ -9,7 +9,8 @@ from scipy.special import ndtr
 
 from engine.base.arrays import Complex, Floats, Ints
 from engine.base.hashing import hashed_once
-from engine.pricing.grids.span import Span, span_for
+from engine.pricing.grids.amounts import Amounts
+from engine.pricing.grids.span import Span, span_for, with_amounts
 from engine.pricing.grids.state import EXTRA_ROWS, LINE_ROWS, Row, State
 from engine.pricing.grids.stencil import ORDER, left_of, stencil
 from engine.scenario.case import Setup
@@ -34,6 +35,13 @@ class Grid:
     size: int
     span: Span
     level: float
+
+    @property
+    def amounts(self) -> Amounts:
+        """The nodes of the second amount."""
+        if self.span.amounts is None:
+            raise ValueError("this grid was made for a contract with no second amount")
+        return self.span.amounts
 
     @cached_property
     def logs(self) -> Floats:
@@ -137,4 +145,7 @@ def grid_over(span: Span, level: float) -> Grid:
 
 @lru_cache(maxsize=64)
 def grid_for(setup: Setup, level: float) -> Grid:
-    return grid_over(span_for(setup), level)
+    span = span_for(setup)
+    if setup.schedule.death_benefit:
+        span = with_amounts(span, setup, level)
+    return grid_over(span, level)

@@ -1,7 +1,7 @@
 """The range and the spacing that a grid needs, from the model's tails and the schedule."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from engine.base.arrays import Flags, Floats
 from engine.base.errors import InputError
 from engine.models.base import Model
+from engine.pricing.grids.amounts import Amounts
 from engine.scenario.case import Setup
 
 _FURTHEST = 18.0  # a martingale rises by exp(18) with a chance below 2e-8
@@ -16,6 +17,11 @@ _FURTHEST_WITH_FACTOR = 12  # its nodes cost more and its accuracy is lower, so 
 _WIDEST_SPACING = 0.12  # in the log of the fund, however volatile: the payoff itself bends on a scale of 1
 _WIDEST = 4.0  # of one period's log return under a second factor, beyond which it wraps round the grid
 _SMALLEST_KINK = 1e-8  # of the guaranteed amount: a kink at a smaller fund is not worth resolving
+_SMALLEST_AMOUNT = 0.01  # of the guaranteed amount: a smaller death benefit does not get nodes as fine as itself
+_AMOUNT_REACH = 2.1  # in the log: how far above today's sizes the nodes of an amount that can rise go, at level 0
+_MORE_REACH = 0.4  # at each later level, so that refinement shows what they leave out
+_COARSER = 1.6  # the fund's spacing with a second amount, whose own nodes still leave the larger error
+_FEW_ALIVE = 0.01  # later deaths are too few to set the grid's top
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,7 @@ class Span:
     pad_above: float
     cut_short: bool  # the function has not died away by `top`
     spacing: float  # at level 0
+    amounts: Amounts | None = None  # the nodes of a second amount, where the contract has one
 
 
 def _longest(ends: Flags, amounts: Floats) -> float:
@@ -63,6 +70,38 @@ def span_for(setup: Setup) -> Span:
             top, cut_short = math.log(highest_cap) + min(pad_below, _FURTHEST), False
             spacing = min(spacing, model.deviation(shortest) / 2.5)
     return Span(float(bottom), float(top), float(pad_below), float(pad_above), bool(cut_short), float(spacing))
+
+
+def with_amounts(span: Span, setup: Setup, level: float) -> Span:
+    """The span with nodes for the death benefit at a level of refinement, and widened to hold a kink at each."""
+    schedule = setup.schedule
+    model = setup.fund_model(float(setup.speeds.min()))
+    typical = max(schedule.death_benefit, _SMALLEST_AMOUNT * schedule.guaranteed)
+    raising = np.array([date.raises for date in schedule.dates])
+    drawn = 0.0  # between two step-ups
+    if raising.any():
+        drawn = _longest(raising, setup.flows)
+        reach = (_AMOUNT_REACH + _MORE_REACH * level) * min(model.deviation(setup.clock[-1]), 1)
+        likely = max(typical, schedule.guaranteed) * math.exp(reach)
+        highest = max(typical, min(likely, _caps(setup)[raising].max()))
+        # Only a fall before the next step-up can bring a large fund down to the amount.
+        fall = model.tails(_longest(raising, setup.steps), 1e-7)[0]
+        fall += _longest(raising, np.maximum(-setup.log_growth, 0))
+    else:
+        highest = typical
+        periods = int(np.sum(setup.alive[:-1] >= _FEW_ALIVE))
+        fall = model.tails(setup.clock[periods], 1e-4)[0] + max(-setup.log_growth[:periods].cumsum().min(), 0)
+    amounts = Amounts.up_to(float(highest), typical, level)
+
+    taking = np.array([date.taken > 0 for date in schedule.dates])
+    climb = model.tails(_longest(taking, setup.steps), 1e-7)[1] + _longest(taking, np.maximum(setup.log_growth, 0))
+    bottom = min(span.bottom, math.log(amounts.nodes[1]) - min(climb, _FURTHEST))
+    top = max(span.top, math.log(amounts.nodes[-1] + drawn) + min(fall, _FURTHEST))
+    cut_short = span.cut_short or fall > _FURTHEST
+    spacing = min(_COARSER * span.spacing, _WIDEST_SPACING)
+    return replace(
+        span, bottom=float(bottom), top=float(top), cut_short=bool(cut_short), spacing=spacing, amounts=amounts
+    )
 
 
 def _reaches(setup: Setup, model: Model, wait: float) -> tuple[float, float, float]:

@@ -12,7 +12,7 @@ The function is the straight line `level + slope·x`, which it joins for large f
 another straight line. Two more numbers weight the cash at the state's own date, which makes a date one linear map.
 
 The rows of the array are the nodes and then the six of `Row`. It has a column for each value of any second factor,
-or for each of several contracts.
+for each node of a second amount, or for each of several contracts.
 """
 
 from enum import IntEnum

@@ -5,6 +5,9 @@
 
 The weights of the strip are the second derivative of V. `Recursion.states` is the recursion as the paper has it,
 and `first_payoff` reaches the same result sooner.
+
+With a death benefit a state has a column for the living benefits, and then one for each node of the second amount.
+See `amount_jump.py`. A `Payoff` is for a known amount, so the columns end there.
 """
 
 import math
@@ -26,6 +29,8 @@ from engine.models.levy import LevyModel
 from engine.models.local_vol import LocalVol
 from engine.pricing.grids.grid import Grid
 from engine.pricing.grids.state import State
+from engine.pricing.recursion.amount_jump import amount_jump
+from engine.pricing.recursion.death_payoff import DeathClaims, PayoffWithDeaths
 from engine.pricing.recursion.jump_condition import JumpCondition
 from engine.pricing.recursion.optimal_behaviour import with_optimal_actions
 from engine.pricing.recursion.payoff import Payoff, jump_condition_of
@@ -58,9 +63,14 @@ NET = Cover(claims=1, fees=-1)
 
 def transition_for(setup: Setup, grid: Grid) -> Transition:
     """The model's own expectation over one period."""
-    require_recursion(setup.model)
+    require_recursion(setup)
     build = next(build for kind, build in _TRANSITIONS.items() if isinstance(setup.model, kind))
     return build(setup, grid)
+
+
+def amount_columns(setup: Setup, grid: Grid) -> int:
+    """The columns that a second amount adds to a state."""
+    return grid.amounts.count if setup.schedule.death_benefit else 0
 
 
 class Recursion:
@@ -82,6 +92,8 @@ class Recursion:
         self.grid = grid
         self.transition = transition or transition_for(setup, grid)
         self._given_dates = dates
+        self._amount_columns = amount_columns(setup, grid)
+        self.width = self.transition.columns + self._amount_columns  # of one value function. A state may hold several
 
     def states(self, cover: Cover = CLAIMS) -> Iterator[tuple[int, State]]:
         """Each period's number and U just after its end, from the last period to the first."""
@@ -93,24 +105,41 @@ class Recursion:
 
     def last_state(self, cover: Cover) -> State:
         """Nothing is owed after the last date."""
-        return self._weighted(State.zeros(self.grid.size, self.transition.columns), len(self.setup.schedule), cover)
+        return self._weighted(State.zeros(self.grid.size, self.width), len(self.setup.schedule), cover)
 
     def stepped_back(self, after: State, period: int, cover: Cover, date: ContractEvent) -> State:
         """From just after `date`, which ends the period, to just after the date that begins it."""
         checkpoint()
         recurs = date.plain is not None or date in self.setup.schedule.recurring
-        return self._at_start(jump_condition_of(self.grid, date)(after, recurs=recurs), period, cover)
+        jump = jump_condition_of(self.grid, date)
+        if not self._amount_columns:
+            return self._at_start(jump(after, recurs=recurs), period, cover)
+        living, deaths = self._parts(after)
+        owed = State(np.empty_like(after.rows, order="C"))
+        owed_living, owed_deaths = self._parts(owed)
+        owed_living.rows[:] = jump(living, recurs=recurs).rows
+        for block in range(deaths.shape[1]):
+            owed_deaths[:, block] = amount_jump(self.grid, date)(State(deaths[:, block])).rows
+        return self._at_start(owed, period, cover)
+
+    def _parts(self, state: State) -> tuple[State, Floats]:
+        """Views of the living benefits' columns, and of the death claims' by row, value function and amount."""
+        blocks = state.rows.reshape(len(state.rows), -1, self.width)
+        return State(blocks[:, :, 0]), blocks[:, :, 1:]
 
     def _at_start(self, owed: State, period: int, cover: Cover) -> State:
         """U just after the date that begins the period, from what is owed at its end."""
         state = self.discounted(owed, period)
         if cover.fees:
-            state.slope += cover.fees * self.rider_fees(period)
+            earning = self._parts(state)[0] if self._amount_columns else state
+            earning.slope += cover.fees * self.rider_fees(period)
         return self._weighted(state, period, cover)
 
     def _weighted(self, state: State, date: int, cover: Cover) -> State:
         alive = self.setup.schedule.alive[date - 1]
         state.claim_weight, state.income_weight = alive * cover.claims, alive * cover.fees
+        if self._amount_columns:
+            State(self._parts(state)[1]).claim_weight = self.setup.schedule.dying[date - 1] * cover.claims
         return state
 
     def discounted(self, owed: State, period: int, start: float | None = None) -> State:
@@ -138,9 +167,20 @@ class Recursion:
         years = setup.lengths.item(period) if start is None else setup.times.item(period + 1) - start
         return setup.alive.item(period) * setup.schedule.income(years)
 
-    def payoff(self, period: int, after: State) -> Payoff:
-        """What is owed at the end of `period`, given the state just after it."""
-        return Payoff(self.grid, self.dates[period], after, self.setup.schedule.plain)
+    def payoff(self, period: int, after: State, amounts: Floats | None = None) -> Payoff:
+        """What is owed at the end of `period`, given the state just after it.
+
+        `amounts` are death benefits during the period, by default today's. Each value function in the state then gives
+        a column for each of them.
+        """
+        date = self.dates[period]
+        if not self._amount_columns:
+            return Payoff(self.grid, date, after, self.setup.schedule.plain)
+        if amounts is None:
+            amounts = np.array([self.setup.schedule.death_benefit])
+        living, deaths = self._parts(after)
+        living = State(living.rows.repeat(len(amounts), axis=1))
+        return PayoffWithDeaths(self.grid, date, living, False, DeathClaims(self.grid, date, deaths, amounts))
 
     @cached_property
     def dates(self) -> tuple[ContractEvent, ...]:
@@ -219,13 +259,22 @@ def drift(grid: Grid, discount: float, growth: float, basis: float = 0.0) -> Com
     return discount * np.exp(exponent)[:, None]
 
 
-def has_recursion(model: Model) -> bool:
-    return isinstance(model, tuple(_TRANSITIONS))
+def has_recursion(subject: Setup | Model) -> bool:
+    """Whether the recursion values a setup. Given a model alone, the answer is for contracts with no death benefit."""
+    if not isinstance(subject, Setup):
+        return isinstance(subject, tuple(_TRANSITIONS))
+    return has_recursion(subject.model) and not (subject.schedule.death_benefit and subject.has_second_factor)
 
 
-def require_recursion(model: Model) -> None:
+def require_recursion(subject: Setup | Model) -> None:
+    model = subject.model if isinstance(subject, Setup) else subject
     if not has_recursion(model):
         raise NotApplicable(
             f"{model.label} is valued by Monte Carlo only: with random rates no strip of puts replicates "
             "the guarantee. Choose any other model for weights and hedges."
+        )
+    if not has_recursion(subject):
+        raise NotApplicable(
+            f"Under {model.label} a death benefit is valued by Monte Carlo only, which gives no weights, vegas or "
+            "hedges. Choose a Lévy model, such as Black-Scholes or Merton, or leave the death benefit out."
         )

@@ -67,7 +67,7 @@ class JumpCondition:
         kinks = [kink for kink in date.kinks if kink < ceiling]
         last = max(kinks, default=math.exp(grid.span.bottom))
         straight = date.cap <= last
-        positions, shares = _points(grid, kinks, last if straight else math.inf)
+        positions, shares = gauss_points(grid, kinks, last if straight else math.inf)
         self.funds = np.exp(np.minimum(grid.start + grid.step * positions, LARGEST_LOG))
 
         # Two funds below the grid, and two above the last kink, give the state's two straight lines.
@@ -126,7 +126,7 @@ class JumpCondition:
         return state.rows[:, 0]
 
 
-def _points(grid: Grid, kinks: list[float], end: float) -> tuple[Floats, Floats]:
+def gauss_points(grid: Grid, kinks: list[float], end: float) -> tuple[Floats, Floats]:
     """Gauss's points up to the fund `end`, measured in nodes, and their weights."""
     *cuts, top = ((math.log(fund) - grid.start) / grid.step for fund in (*kinks, end))
     whole = np.arange(-ORDER // 2, min(grid.size + ORDER // 2, top))

@@ -51,6 +51,16 @@ class Payoff:
         """How far above `flow` the payoff becomes a straight line. Infinite where the grid never gets there."""
         return self.date.cap - self.flow if self.date.cap < math.exp(self.grid.span.top) else math.inf
 
+    @property
+    def dies_away(self) -> bool:
+        """Whether, short of a step-up at this date, nothing is owed to a very large fund."""
+        return not (self.after.slope.any() or self.after.level.any())
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        """The funds at which the payoff may have a kink, rising."""
+        return self.date.kinks
+
     def kinks(self) -> list[tuple[float, Floats]]:
         """The strikes at which the slope jumps, and by how much in each column."""
         if self.date.plain:

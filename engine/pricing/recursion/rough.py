@@ -9,7 +9,7 @@ from engine.scenario.case import Setup
 
 
 class Tolerances(NamedTuple):
-    """Relative errors of the value. That with a second factor is looser, since each refinement costs far more."""
+    """Relative errors of the value. That with a second factor or amount is looser, as refining costs far more."""
 
     levy: float
     second_factor: float
@@ -23,7 +23,7 @@ FOR_VALUE_PLOTS = Tolerances(1e-5, 1e-3)  # under a pixel
 
 def rough_solution(setup: Setup, funds: Floats, purpose: Tolerances) -> Solution:
     """The claims' value at `funds`, as accurate as `purpose` needs."""
-    tolerance = purpose.second_factor if setup.has_second_factor else purpose.levy
+    tolerance = purpose.second_factor if setup.has_second_factor or setup.schedule.death_benefit else purpose.levy
     return solve(setup, funds, tolerance=tolerance)
 
 

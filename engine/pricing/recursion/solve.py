@@ -8,7 +8,7 @@ import numpy as np
 from engine.base.arrays import Floats
 from engine.contracts.events import ContractEvent
 from engine.pricing.grids.grid import MAX_NODES, Grid, grid_for
-from engine.pricing.recursion.backward import CLAIMS, Cover, Recursion
+from engine.pricing.recursion.backward import CLAIMS, Cover, Recursion, amount_columns, require_recursion
 from engine.pricing.recursion.payoff import Payoff
 from engine.pricing.recursion.value_function import ValueFunction, value_function_of
 from engine.scenario.case import Setup
@@ -19,6 +19,10 @@ _PATIENCE = 1.5e6  # nodes × periods after which an accurate value is not polis
 MOST_WORK = 6e7  # and after which it is reported as it stands
 _RULES_COST = 4  # of a node at a contract event that is more than the paper's
 _OPTIMAL_TOLERANCE = 1e-4  # claims jump where the optimal action changes, and so settle more slowly than the net value
+_DEATH_TOLERANCE = 2e-4  # with a second amount a refinement costs twice as much, and gains less
+_DEATH_ACCURACY = 5e-4  # and a larger estimate earns a warning. The true error is a fifth of it or less
+_MOST_ENTRIES = 50_000  # nodes × amounts. The next grid's jump conditions would take over 20 MB each
+_DEATH_SAFETY = 1.5  # a refinement of its nodes leaves under half of the error, so the change bounds what is left
 _MOST_GAIN = 30  # one refinement is not believed to cut the error by more
 _SMALL = 1e-3  # of the fund. The error of a smaller value is measured against this, or it would never settle
 
@@ -27,6 +31,8 @@ _SMALL = 1e-3  # of the fund. The error of a smaller value is measured against t
 @lru_cache(maxsize=24)
 def solved(setup: Setup, grid: Grid, cover: Cover) -> tuple[Recursion, Payoff, ValueFunction]:
     """The recursion, what is owed at the next date, and today's value for every fund."""
+    if setup.schedule.death_benefit and not cover.claims:
+        setup = setup.without_death_benefit
     recursion = Recursion(setup, grid)
     payoff = recursion.first_payoff(cover)
     value_function = value_function_of(recursion, payoff, fees=cover.fees)
@@ -64,12 +70,18 @@ def solve(setup: Setup, funds: Floats, *, tolerance: float = 0.0) -> Solution:
     if schedule.worst_case:
         tolerance = max(tolerance, _OPTIMAL_TOLERANCE)
     reach = min(0.5 * setup.model.deviation(setup.clock[-1]), 0.5)  # in the log of the fund
+    accuracy = 0.0  # beyond the model's own
+    if schedule.death_benefit:
+        tolerance = max(tolerance, _DEATH_TOLERANCE)
+        accuracy = _DEATH_ACCURACY
+        reach /= 2  # the amount's nodes are closest near today's, so a far fund's error says little about this one's
     near = (np.exp(reach * _NEIGHBOURS) * funds).ravel()
     smallest_scale = _SMALL * np.maximum(funds, _SMALL * setup.annuity + 1e-100)
     # What no refinement shows: rounding and the grid's ends, and a rule's kinks that share one cell.
     of_value, of_annuity = (1e-7, 1e-11) if schedule.plain else (4e-7, 1e-9)
     node_cost = 1 if schedule.plain else _RULES_COST
 
+    require_recursion(setup)
     coarse = grid_for(setup, 0)
     on_coarse = today(setup, coarse)(near).reshape(len(_NEIGHBOURS), -1)
     errors = np.zeros(len(funds))
@@ -83,13 +95,15 @@ def solve(setup: Setup, funds: Floats, *, tolerance: float = 0.0) -> Solution:
 
         scale = np.maximum(values, smallest_scale)
         changes = (np.abs(on_fine - on_coarse) * scale / np.maximum(on_fine, scale)).max(axis=0)
-        grid_errors = np.maximum(transition.safety * changes, errors / _MOST_GAIN)
+        safety = _DEATH_SAFETY if schedule.death_benefit else transition.safety
+        grid_errors = np.maximum(safety * changes, errors / _MOST_GAIN)
         errors = grid_errors + of_value * values + of_annuity * setup.annuity
         relative = float(np.max(errors / scale))
 
-        work = fine.size * len(schedule) * transition.cost * node_cost
-        accurate = relative <= max(transition.accuracy, tolerance) and fine.size > coarse.size
+        work = fine.size * len(schedule) * transition.cost * (node_cost + amount_columns(setup, fine))
+        accurate = relative <= max(transition.accuracy, accuracy, tolerance) and fine.size > coarse.size
         settled = relative <= max(transition.tolerance, tolerance)
-        if settled or (accurate and work > _PATIENCE) or work > MOST_WORK or fine.size >= MAX_NODES:
+        too_large = fine.size >= MAX_NODES or fine.size * amount_columns(setup, fine) > _MOST_ENTRIES
+        if settled or (accurate and work > _PATIENCE) or work > MOST_WORK or too_large:
             return Solution(fine, values, errors, accurate)
         coarse, on_coarse = fine, on_fine

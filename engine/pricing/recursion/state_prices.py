@@ -24,6 +24,7 @@ from engine.models.base import Model
 from engine.models.levy import log_strike_nodes
 from engine.models.put_table import table_puts
 from engine.pricing.grids.state import EXTRA_ROWS, State
+from engine.pricing.recursion.amount_jump import AmountReading, amount_jump, breaks_of
 from engine.pricing.recursion.backward import Recursion, drift
 from engine.pricing.recursion.jump_condition import Reading, general_jump_condition
 
@@ -43,6 +44,22 @@ def state_prices(recursion: Recursion, dates: Sequence[ContractEvent], fund: flo
         yield State(prices.rows.sum(axis=1))
 
 
+def death_claim_prices(recursion: Recursion, fund: float) -> Floats:
+    """For each date, today's price of the claim of one who has died in its period. The same pass, by amount."""
+    setup, grid = recursion.setup, recursion.grid
+    dates = setup.schedule.dates
+    amount = np.array([setup.schedule.death_benefit])
+    forward, returns, chances = _first_period(recursion, breaks_of(grid, dates[0], amount), fund)
+    funds = forward * returns
+    claims = [chances @ np.maximum(amount - funds, 0)]
+    prices = AmountReading(grid, dates[0], funds, amount).transposed(chances[:, None])
+    for period in range(1, len(dates)):
+        checkpoint(period / len(dates))
+        prices = amount_jump(grid, dates[period]).transposed(_through_period(recursion, prices, period))
+        claims.append(prices.claim_weight.sum())
+    return np.array(claims)
+
+
 def _through_period(recursion: Recursion, prices: State, period: int) -> State:
     """The transpose of `Recursion.discounted`. That of a convolution conjugates its Fourier multiplier."""
     setup, grid = recursion.setup, recursion.grid
@@ -55,16 +72,25 @@ def _through_period(recursion: Recursion, prices: State, period: int) -> State:
 
 
 def _after_first_date(recursion: Recursion, date: ContractEvent, fund: float) -> State:
-    """The first period uses the return's own law, because a few days' move can be narrower than a cell of the grid."""
-    setup, grid = recursion.setup, recursion.grid
+    grid = recursion.grid
+    forward, returns, prices = _first_period(recursion, date.kinks, fund)
+    second_factor = recursion.transition.given_return(recursion.setup.lengths.item(0), np.log(returns))
+    payoffs = Reading.of(grid, date, forward * returns).matrix(grid.size + EXTRA_ROWS)
+    return State(payoffs.T @ (prices[:, None] * second_factor))
+
+
+def _first_period(recursion: Recursion, kinks: tuple[float, ...], fund: float) -> tuple[float, Floats, Floats]:
+    """The fund's forward to the first date, returns over that forward, and today's price of each.
+
+    This uses the return's own law, because a few days' move can be narrower than a cell of the grid.
+    """
+    setup = recursion.setup
     discount, growth, _, years = recursion.carry(0)
     model, business_time = setup.fund_law(float(setup.clock[1]), years)
     forward = fund * np.exp(growth)
-    cuts = np.array(date.kinks) / forward if forward else np.empty(0)
+    cuts = np.array(kinks) / forward if forward else np.empty(0)
     returns, chances = _return_law(model, business_time, cuts)
-    second_factor = recursion.transition.given_return(years, np.log(returns))
-    payoffs = Reading.of(grid, date, forward * returns).matrix(grid.size + EXTRA_ROWS)
-    return State(payoffs.T @ (discount * chances[:, None] * second_factor))
+    return forward, returns, discount * chances
 
 
 def _return_law(model: Model, business_time: float, cuts: Floats) -> tuple[Floats, Floats]:

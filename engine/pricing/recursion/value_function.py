@@ -12,6 +12,7 @@ from engine.models.put_table import table_puts
 from engine.pricing.grids.grid import Grid
 from engine.pricing.grids.state import State
 from engine.pricing.recursion.backward import Recursion, drift
+from engine.pricing.recursion.death_payoff import DeathClaims
 from engine.pricing.recursion.payoff import Payoff
 
 _MOST_EXACT = 32  # funds. For more, a table of puts is quicker than an integral for each
@@ -85,7 +86,7 @@ class ValueFunction:
 
 def value_function_of(
     recursion: Recursion,
-    payoff: Payoff,
+    payoff: Payoff | DeathClaims,
     *,
     period: int = 0,
     start: float | None = None,

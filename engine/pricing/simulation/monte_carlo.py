@@ -46,6 +46,7 @@ class SimulatedDate(NamedTuple):
     discount: Floats | float
     entering: Floats | float  # the share of the living that has not lapsed before the date
     leaving: Floats | float  # and after it
+    death: Floats | float = 0.0  # the claim of one who has died in the period
 
 
 def simulated_dates(setup: Setup, funds: Floats, rng: np.random.Generator, paths: int) -> Iterator[SimulatedDate]:
@@ -56,6 +57,8 @@ def simulated_dates(setup: Setup, funds: Floats, rng: np.random.Generator, paths
     size: Floats | float = 1.0
     in_force: Floats | float = 1.0
     beyond_curve: Floats | float = 1.0
+    death_benefit: Floats | float = setup.schedule.death_benefit  # over the guarantee's size too
+    death: Floats | float = 0.0
     for period, date in enumerate(dates_of(setup)):
         checkpoint()
         move = advance(float(setup.clock[period]), float(setup.clock[period + 1]))
@@ -64,7 +67,11 @@ def simulated_dates(setup: Setup, funds: Floats, rng: np.random.Generator, paths
             basis = basis_vol * setup.lengths[period] ** 0.5
             growth = growth * np.exp(basis * rng.standard_normal(paths) - basis**2 / 2)
         beyond_curve = beyond_curve * move.discount
-        step = date.apply(fund * (growth * (np.exp(setup.log_growth[period]) / move.discount)))
+        fund = fund * (growth * (np.exp(setup.log_growth[period]) / move.discount))
+        step = date.apply(fund)
+        if setup.schedule.death_benefit:
+            death = _times(np.maximum(death_benefit - fund, 0), size)
+            death_benefit = step.amount(death_benefit)
         claim = _times(np.asarray(step.claim), size)
         income = step.income * size
         entering = in_force
@@ -73,7 +80,7 @@ def simulated_dates(setup: Setup, funds: Floats, rng: np.random.Generator, paths
         size = size * step.scale
         in_force = in_force * step.staying
         discount = setup.discounts[period + 1] * beyond_curve
-        yield SimulatedDate(_times(fund, size), claim, income, discount, entering, in_force)
+        yield SimulatedDate(_times(fund, size), claim, income, discount, entering, in_force, death)
 
 
 def _times(money: Floats, size: Floats | float) -> Floats:
@@ -82,10 +89,21 @@ def _times(money: Floats, size: Floats | float) -> Floats:
 
 
 def direct(setup: Setup, funds: Floats, rng: np.random.Generator, paths: int) -> Floats:
-    """The discounted claims on each path."""
+    """The discounted claims on each path, of the living and of the dead."""
+    schedule = setup.schedule
     claims = np.zeros((len(funds), paths))
-    for alive, date in zip(setup.schedule.alive, simulated_dates(setup, funds, rng, paths), strict=True):
-        claims += date.claim * (alive * date.discount * date.entering)
+    for period, date in enumerate(simulated_dates(setup, funds, rng, paths)):
+        claims += date.claim * (schedule.alive[period] * date.discount * date.entering)
+        if schedule.death_benefit:
+            claims += date.death * (schedule.dying[period] * date.discount * date.entering)
+    return claims
+
+
+def death_claims(setup: Setup, funds: Floats, rng: np.random.Generator, paths: int) -> Floats:
+    """The part of `direct` that is death claims."""
+    claims = np.zeros((len(funds), paths))
+    for dying, date in zip(setup.schedule.dying, simulated_dates(setup, funds, rng, paths), strict=True):
+        claims += date.death * (dying * date.discount * date.entering)
     return claims
 
 
@@ -117,7 +135,7 @@ def dual(setup: Setup, funds: Floats, rng: np.random.Generator, paths: int) -> F
     if not has_dual(setup):
         raise NotApplicable(
             "The adjoint simulation needs a Lévy model, a fund that follows the index, and a fixed term "
-            "without a ratchet or lapses."
+            "without a ratchet, lapses or a death benefit."
         )
     model = cast(LevyModel, setup.model)
     flows = setup.schedule.flows

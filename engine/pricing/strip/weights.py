@@ -12,7 +12,7 @@ from engine.base.caches import budgeted
 from engine.models.put_table import table_puts
 from engine.pricing.grids.grid import REFINEMENT, Grid, grid_for
 from engine.pricing.grids.state import State
-from engine.pricing.recursion.backward import CLAIMS, Recursion, require_recursion
+from engine.pricing.recursion.backward import CLAIMS, Recursion, amount_columns, require_recursion
 from engine.pricing.recursion.payoff import Payoff
 from engine.pricing.recursion.solve import solved
 from engine.pricing.strip.masses import NEGLIGIBLE, masses_of, strike_range
@@ -91,7 +91,7 @@ class Strip:
         """Strikes, and the density of the weights there. Empty where all is in the point masses."""
         strikes = strike_range(self.payoff)
         density = density_of(self.owed, strikes)[:, 0]
-        stretch = np.searchsorted(self.payoff.date.kinks, strikes * (1 - 1e-9))
+        stretch = np.searchsorted(self.payoff.breaks, strikes * (1 - 1e-9))
         smooth = stretch[2:] == stretch[:-2]  # a difference across a kink would show its point mass as a spike
         return strikes[1:-1][smooth], np.maximum(density[smooth], -np.inf if self.signed else 0)
 
@@ -117,7 +117,7 @@ class Strip:
         top = self.payoff.step_up
         left, masses = masses_of(self.payoff)
         rows = [("put", flow, self.atom)] if self.payoff.convex else [("put", *atom) for atom in self.atoms]
-        if top == math.inf and (self.payoff.after.slope.item() or self.payoff.after.level.item()):
+        if top == math.inf and not self.payoff.dies_away:
             # A later step-up keeps the payoff from dying away, so the puts end where it has become straight.
             top = 1.2 * max((flow, *left[-1:], *(strike for strike, _ in self.atoms)))
         if len(left):
@@ -202,7 +202,7 @@ def density_of(owed: Owed, strikes: Floats) -> Floats:
 
 def detail_grid(setup: Setup, *, first_only: bool = False) -> Grid:
     """A grid that resolves the weights themselves, which are sharper than the value."""
-    require_recursion(setup.model)
+    require_recursion(setup)
     grid = grid_for(setup, 1)
     periods = len(setup.schedule)
     if setup.has_second_factor:
@@ -213,7 +213,7 @@ def detail_grid(setup: Setup, *, first_only: bool = False) -> Grid:
     wanted = setup.fund_model(float(setup.speeds.max())).deviation(shortest) / 6  # six nodes to a deviation
     if first_only:
         wanted *= smoothing
-    finer = min(grid.step / wanted, _MOST_WORK / (grid.size * periods))
+    finer = min(grid.step / wanted, _MOST_WORK / (grid.size * periods * (1 + amount_columns(setup, grid) / 4)))
     return grid_for(setup, 1 + max(math.ceil(math.log(finer, REFINEMENT)), 0))
 
 
@@ -223,10 +223,14 @@ def todays_grid(setup: Setup, fund: float) -> Grid:
     return max(grids, key=lambda grid: grid.level)
 
 
-def _strip(recursion: Recursion, period: int, after: State, fund: float) -> Strip:
+def _strip(recursion: Recursion, period: int, after: State, fund: float, amount: float) -> Strip:
+    """The strip of a period in which the death benefit is `amount`."""
     setup, transition = recursion.setup, recursion.transition
     years = float(setup.times[period + 1])
     alive = max(setup.alive[period], 1e-300)
+    if setup.schedule.death_benefit:
+        payoff = recursion.payoff(period, State(after.rows / alive), np.array([amount]))
+        return Strip(period=period, expiry=years, payoff=payoff, owed=payoff)
     payoff = recursion.payoff(period, after @ (transition.typical(years)[:, None] / alive))
     if period or transition.columns == 1:
         return Strip(period=period, expiry=years, payoff=payoff, owed=payoff)
@@ -244,15 +248,36 @@ def _strip(recursion: Recursion, period: int, after: State, fund: float) -> Stri
 def todays_strip(setup: Setup, fund: float) -> Strip:
     """Today's strip. With a second factor, it is averaged given the index, and so depends on the fund."""
     recursion, payoff, _ = solved(setup, todays_grid(setup, fund), CLAIMS)
-    return _strip(recursion, 0, payoff.after, fund)
+    if setup.schedule.death_benefit:
+        return Strip(period=0, expiry=float(setup.times[1]), payoff=payoff, owed=payoff)
+    return _strip(recursion, 0, payoff.after, fund, 0.0)
 
 
 def all_strips(setup: Setup, fund: float) -> list[Strip]:
-    """The strips from today's to the last. Later ones hold any second factor at its expected level."""
-    return [todays_strip(setup, fund), *_later_strips(setup)]
+    """The strips from today's to the last.
+
+    Later ones hold any second factor at its expected level, and any death benefit where it would be if the fund
+    followed its forward.
+    """
+    return [todays_strip(setup, fund), *_later_strips(setup, _forward_amounts(setup, fund))]
+
+
+def _forward_amounts(setup: Setup, fund: float) -> tuple[float, ...]:
+    """The death benefit in each period, for a contract of today's size, if the fund follows its forward."""
+    if not setup.schedule.death_benefit:
+        return (0.0,) * len(setup.schedule)
+    funds = np.array([fund])
+    amounts = [setup.schedule.death_benefit]
+    for date, growth in zip(setup.schedule.dates[:-1], np.exp(setup.log_growth), strict=False):
+        step = date.apply(funds * growth)
+        funds = step.fund
+        amounts.append(step.amount(amounts[-1]).item())
+    return tuple(amounts)
 
 
 @budgeted
-def _later_strips(setup: Setup) -> list[Strip]:
+def _later_strips(setup: Setup, amounts: tuple[float, ...]) -> list[Strip]:
     recursion = Recursion(setup, detail_grid(setup))
-    return [_strip(recursion, period, after, 0.0) for period, after in recursion.states() if period][::-1]
+    return [_strip(recursion, period, after, 0.0, amounts[period]) for period, after in recursion.states() if period][
+        ::-1
+    ]
