@@ -14,6 +14,9 @@ from engine.models.put_table import table_puts
 from engine.pricing.transitions.heston import variances_given_return
 
 _POWERS = 3  # of the volatility, whose principal components are the moves
+# Standard deviations at which the higher powers level off. The weights on far variances alternate in sign, so plain
+# powers would have no true covariance, and would overstate the risk by a third.
+_SATURATION = 2.5
 _LEAST_EIGENVALUE = 1e-3  # a component with less variance is noise, which scaling to one deviation would magnify
 
 
@@ -40,22 +43,26 @@ class VarianceLoadings:
         self._after = after
         self._variances, weights = variances_given_return(model, after, np.log(index))
         self._later = [model.model_copy(update={"v0": variance}) for variance in self._variances.tolist()]
-        # Standardise the volatility at each index level, and whiten its powers by their principal components.
+        # The first move is the volatility, standardised at each index level.
         vols = np.sqrt(self._variances + model.theta / 10)  # the offset keeps it smooth near a variance of zero
         vols = vols - (weights @ vols)[:, None]
         vols /= np.sqrt(np.maximum(np.vecdot(weights, vols**2), 1e-12))[:, None]
-        powers = vols[:, None, :] ** np.arange(1, _POWERS + 1)[:, None]
-        powers -= np.vecdot(powers, weights[:, None, :])[..., None]
-        eigenvalues, components = np.linalg.eigh((powers * weights[:, None, :]) @ powers.mT)
+        first = vols[:, None, :]
+        weights = weights[:, None, :]
+
+        # The others are the principal components of its higher powers, less what the first explains.
+        powers = np.tanh(first / _SATURATION) ** np.arange(2, _POWERS + 1)[:, None]
+        powers -= np.vecdot(powers, weights)[..., None]
+        powers -= np.vecdot(powers, weights * first)[..., None] * first
+        eigenvalues, components = np.linalg.eigh((powers * weights) @ powers.mT)
         scales = (eigenvalues > _LEAST_EIGENVALUE) / np.sqrt(np.maximum(eigenvalues, _LEAST_EIGENVALUE))
-        self._moves = scales[..., None] * (components.mT @ powers) * weights[:, None, :]
-        self._linear = np.vecdot(self._moves, vols[:, None, :])  # the loadings of the standardised volatility
+        self._moves = np.concatenate([first, scales[..., None] * (components.mT @ powers)], axis=1) * weights
 
     def of_target(self, target: Target) -> Floats:
         """The target's loadings, by index level and move. A book's is taken to be linear in the volatility."""
         if target.by_variance is None:
             deviations = np.sign(self._liability.vega()) * np.sqrt(target.unexplained(self._index))
-            return deviations[:, None] * self._linear
+            return deviations[:, None] * (np.arange(_POWERS) == 0)
         return np.vecdot(self._moves, target.by_variance(self._index, self._variances)[:, None, :])
 
     def of(self, legs: Legs) -> Floats:
