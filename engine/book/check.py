@@ -14,6 +14,7 @@ from engine.pricing.recursion.solve import solve
 # The policies that are checked. The single-contract pricer takes up to half a second for each.
 _SPREAD_SAMPLE = 12
 _DOUBTFUL_SAMPLE = 4
+_DEATH_ACCURACY = 0.01  # of the death claims, on top of the accuracy of the others
 
 
 class SampleCheck(NamedTuple):
@@ -40,8 +41,8 @@ def sample_check(book: Book, request: Request, figures: PolicyFigures) -> Sample
         return SampleCheck(0, 0.0, True)
     checkpoint()
     values = figures.results[RESULTS.index("value")]
-    allowed = accuracy_of(terms)
     scales = error_scale(values, terms.funds)
+    allowed = accuracy_of(terms) + _DEATH_ACCURACY * figures.results[RESULTS.index("death_value")] / scales
     doubts = figures.results[RESULTS.index("error_estimate")] / scales / allowed
 
     # Both choices go by the policies' own figures, so that the order of the rows does not matter.

@@ -60,6 +60,7 @@ def valuable(book: Book, model: Model) -> Book:
         needs = f"needs a Lévy model, not {model.label}"
         remarks.skip(terms.rows[(terms.betas != 1) | (terms.basis_vols > 0)], f"a fund beta or basis risk {needs}")
         remarks.skip(terms.rows[terms.worst_case], f"optimal policyholder behaviour {needs}")
+        remarks.skip(terms.rows[terms.death_benefits > 0], f"in a book, a death benefit {needs}")
         if np.sum(~remarks.skipped) > MOST_WITH_SECOND_FACTOR:
             raise NotApplicable(
                 f"Under {model.label} each policy takes seconds, so a book may have at most "

@@ -35,6 +35,7 @@ def like_rows(policies: Policies, rows: Ints) -> list[Ints]:
     marks.append(policies.column("index_beta", rows) < 0.05)
     marks.append(policies.column("basis_vol", rows) < 0.005)
     marks.append(policies.column("benefit_base", rows) < 1e-6)
+    marks.append(policies.column("utilisation", rows) < 1)
     _, patterns = alike(len(rows), *marks)
     return [rows[members] for members in groups(patterns)]
 

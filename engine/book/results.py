@@ -80,7 +80,7 @@ class BookValue:
         fund = float(funds.sum())
         cash_deltas = funds * self.results["delta"][rows]
         cash_gammas = funds**2 * self.results["gamma"][rows]
-        summed = ("value", "fee_value", "vega", "rho", "error_estimate")
+        summed = ("value", "death_value", "fee_value", "vega", "rho", "error_estimate")
         return {name: float(self.results[name][rows].sum()) for name in summed} | {
             "delta": float(cash_deltas.sum()) / fund if fund else 0.0,
             "gamma": float(cash_gammas.sum()) / fund**2 if fund else 0.0,

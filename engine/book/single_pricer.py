@@ -71,6 +71,7 @@ def add_figures(single: Single, request: Request, ladders: BookLadders) -> dict[
         "value": valuation.value,
         "delta": valuation.delta,
         "gamma": valuation.gamma,
+        "death_value": valuation.death_value,
         "fee_value": fee_value_of(setup, fund, SimulationSettings()),
         "error_estimate": valuation.error_estimate,
         **dict(zip(SENSITIVITIES, of_claims[:, len(_LEVELS_OF_RISK) // 2].tolist(), strict=True)),

@@ -39,6 +39,7 @@ class PolicyTerms:
     fees: Floats  # the rider fee and the fund fee together
     betas: Floats
     basis_vols: Floats
+    death_benefits: Floats  # in units; zero for none
     lives: Ints  # a column for each life: its position in `tables`, or `NO_LIFE`
     ages: Floats  # a column for each life; NaN where it has none
     numbers: Floats  # a column for each of `keys`

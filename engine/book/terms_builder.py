@@ -32,6 +32,7 @@ TableOf = Callable[[Life, int], LifeTable]
 _NOT_IN_DESIGN = (
     *("fund", "periods", "next_withdrawal", "first_period", "income_age", "rider_fee", "fund_fee", "index_beta"),
     *("basis_vol", "withdrawal", "last_withdrawal", "benefit_base", "contribution", "strike", "withdrawal_rates"),
+    *("death_benefit", "death_step_up_due"),
     *("issue_date", "dates_passed", "day_of_month", "step_up_due", "second_life", *SecondLife.model_fields),
 )
 
@@ -73,7 +74,7 @@ class _TermsBuilder:
         self.designs, self.periods, self.waiting, self.dates_passed = np.zeros((4, count), dtype=np.int32)
         self.from_today = np.zeros(count, dtype=bool)
         self.units, self.firsts, self.lasts = np.full((3, count), np.nan)
-        self.rider_fees, self.fund_fees, self.betas, self.basis_vols = np.zeros((4, count))
+        self.rider_fees, self.fund_fees, self.betas, self.basis_vols, self.death_benefits = np.zeros((5, count))
         self.lives = np.full((count, 2), NO_LIFE, dtype=np.int32)
         self.ages = np.full((count, 2), np.nan)
         self.numbers = np.zeros((count, len(self.keys)))
@@ -113,6 +114,7 @@ class _TermsBuilder:
         self.fund_fees[rows] = pattern.numbers("fund_fee")
         self.betas[rows] = pattern.numbers("index_beta")
         self.basis_vols[rows] = pattern.numbers("basis_vol")
+        self.death_benefits[rows] = pattern.numbers("death_benefit", 0.0)
         for column, key in enumerate(self.keys):
             if key != "rollup_rate" or contract.ratchet:  # idle without a ratchet, so it should set no policies apart
                 self.numbers[rows, column] = pattern.numbers(key, 0.0)
@@ -125,19 +127,21 @@ class _TermsBuilder:
         else:
             amounts = self._add_fixed_term(pattern)
             years = self.firsts[rows] + (self.periods[rows] - 1) / contract.per_year
-        if contract.step_up_due:
+        if contract.step_up_due or contract.death_step_up_due:
             self._step_up(pattern)
         checkpoint()
         self._note_short_tables(rows, years)
         self._add_design(contract, rows, amounts)
 
     def _step_up(self, pattern: Pattern) -> None:
-        """Test the step-up that is due on the funds after the index's move, as `standing.stepped_up` does."""
+        """Test the step-ups that are due on the funds after the index's move, as `standing.stepped_up` does."""
         contract, rows = pattern.contract, pattern.rows
         funds = self.policies.funds[rows] * (1 + self.settings.index_move) ** self.betas[rows]
-        if contract.step_up_years:
+        if contract.death_step_up_due and contract.death_step_up:
+            self.death_benefits[rows] = np.maximum(self.death_benefits[rows], funds)
+        if contract.step_up_due and contract.step_up_years:
             self.units[rows] = np.maximum(self.units[rows], funds)
-        elif contract.ratchet:
+        elif contract.step_up_due and contract.ratchet:
             annuities = ratchet_annuity(pattern.numbers("rollup_rate"), contract.per_year, self.periods[rows])
             self.units[rows] = np.maximum(self.units[rows], funds / annuities)
 
@@ -271,6 +275,7 @@ class _TermsBuilder:
             fees=self.rider_fees[rows] + self.fund_fees[rows],
             betas=self.betas[rows],
             basis_vols=self.basis_vols[rows],
+            death_benefits=self.death_benefits[rows] / self.units[rows],
             lives=self.lives[rows],
             ages=self.ages[rows],
             numbers=self.numbers[rows],

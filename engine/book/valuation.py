@@ -21,7 +21,7 @@ from engine.book.in_force import Book, valuable
 from engine.book.ladder import KEY_NAMES
 from engine.book.results import BookValue
 from engine.book.seriatim.measures import RESULTS, PolicyFigures, Request, all_figures, kernel_share
-from engine.book.seriatim.refinement import accuracy_of, error_scale
+from engine.book.seriatim.refinement import DEATH_ACCURACY, accuracy_of, error_scale
 from engine.book.single_pricer import add_figures
 from engine.book.terms import PolicyTerms
 from engine.hedging.instruments.expiries import book_expiries
@@ -46,7 +46,8 @@ def value_book(book: Book, market: Market, model: Model, settings: HedgeSettings
 
     per_unit = dict(zip(RESULTS, figures.results, strict=True))
     forward_only = request.expiry_of(terms.firsts) < 0
-    rough = per_unit["error_estimate"] > accuracy_of(terms) * error_scale(per_unit["value"], terms.funds)
+    allowed = accuracy_of(terms) * error_scale(per_unit["value"], terms.funds)
+    rough = per_unit["error_estimate"] > allowed + DEATH_ACCURACY * per_unit["death_value"]
     text = "approximated: the grid did not reach its usual accuracy; see error_estimate"
     book.remarks.note(terms.rows[rough & figures.left], text, approximated=True)
     book.remarks.note(

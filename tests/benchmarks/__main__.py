@@ -21,6 +21,7 @@ PARTS = {
     "backtest": "desk",
     "book": "books",
     "variance_gamma_book": "books",
+    "death_benefit_book": "books",
     "fixed_term_book": "books",
     "million": "books",
     "explain": "day",

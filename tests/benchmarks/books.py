@@ -17,10 +17,16 @@ from engine.jobs.valuation.value import value
 from tests import cases
 from tests.benchmarks.pricing import plain_monte_carlo
 from tests.benchmarks.timing import Row, peak_megabytes, seconds, shown, within
-from tests.book.in_force import in_force_scenario, unlike_riders
+from tests.book.in_force import in_force_scenario, of_frequency, unlike_riders, with_death_benefits
 from tests.tools import samples
 
-_BOOKS = {"fixed terms": samples.book, "unlike riders": unlike_riders}
+_BOOKS = {
+    "fixed terms": samples.book,
+    "unlike riders": unlike_riders,
+    # Two in five of the rows asked for.
+    "quarterly riders": lambda count: of_frequency(unlike_riders(count, bad_rows=False), "quarterly"),
+    "death benefits": lambda count: of_frequency(with_death_benefits(count), "quarterly"),
+}
 # Policies that the single-contract pricer values again. It takes up to a second for a monthly rider.
 _CHECKED = 100
 # A value below this share of the fund is too small to hedge, so its error is measured against that share instead.
@@ -116,6 +122,29 @@ def variance_gamma_book():
             what, folder, 100_000, "unlike riders", most_valuations=3 * _UNLIKE_RIDERS, model=cases.VARIANCE_GAMMA
         )
         return [timing, *_accuracy(scenario, each="1e-3")]
+
+
+def death_benefit_book():
+    taken = {}
+    with tempfile.TemporaryDirectory() as folder:
+        _in_another_process(value_a_few_policies, "fixed terms")
+        for kind in ("quarterly riders", "death benefits"):
+            scenario = book_scenario(folder, 25_000, kind)
+            started = time.perf_counter()
+            api.book(scenario, with_order=True)
+            taken[kind] = time.perf_counter() - started
+        valued = valued_book(scenario)
+        rows = np.random.default_rng(0).choice(len(valued.policies), _CHECKED, replace=False)
+        contracts = [scenario.with_values(policy_inputs(scenario, valued, row)) for row in rows]
+        exact = np.array([value(contract).valuation.death_value for contract in contracts])
+    errors = np.abs(valued.results["death_value"][rows] - exact)
+    worst = np.max(errors / np.maximum(exact, _SMALLEST_VALUE / 10 * valued.funds[rows] + 1e-9))
+    times = taken["death benefits"] / taken["quarterly riders"]
+    measured = f"{shown(taken['death benefits'])}, {times:.1f} times as long as without"
+    return [
+        Row("Book of 10,000 quarterly riders with death benefits", measured, "≤ 10 times", times <= 10),
+        _error_row(f"The worst of {_CHECKED} of their death values", worst, "1e-2"),
+    ]
 
 
 def fixed_term_book():

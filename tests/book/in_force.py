@@ -277,6 +277,20 @@ def in_force_scenario(policies, model=None):
     )
 
 
+def with_death_benefits(count, seed=19):
+    """The unlike riders, each with a death benefit of 60% to 110% of its base. Half of those step up."""
+    columns = dict(unlike_riders(count, seed, bad_rows=False).columns)
+    rng = np.random.default_rng(seed)
+    benefits = (np.asarray(columns["benefit_base"], dtype=float) * rng.uniform(0.6, 1.1, count)).round(2)
+    return Export(columns | {"death_benefit": benefits, "death_step_up": rng.choice(["yes", "no"], count)})
+
+
+def of_frequency(table, frequency):
+    """The rows of a policy file that have one frequency."""
+    chosen = np.asarray(table.columns["frequency"]) == frequency
+    return Export({name: np.asarray(column)[chosen] for name, column in table.columns.items()})
+
+
 def write_in_force(folder, count, seed=19, model=None):
     """Write `count` unlike riders to `folder` as policies.csv, with scenario.toml beside it. Returns that scenario."""
     folder = Path(folder).resolve()

@@ -10,6 +10,8 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.book.kernel.compiler import entry_point, in_place
+from engine.book.kernel.death_flows import death_flows
+from engine.book.kernel.deaths import death_layout_of
 from engine.book.kernel.events import Jump, step_forward
 from engine.book.kernel.first_period import TODAY, first_period_on, own_grid
 from engine.book.kernel.grid import EMPTY, POINTS, VALUE_WEIGHTS, stencil_at, stencil_weights
@@ -55,6 +57,10 @@ def add_cash_flows(batch: PolicyBatch, number: int, flows: Floats) -> None:
     first = first_period_on(batch, number, TODAY, grid, layout.grid)
     flows[RIDER_FEES, policy.calendar, 0] += policy.size * policy.fund * fee_income(policy, policy.first_years)
     prices = diffuse(first.returns, prices)
+    if policy.death_benefit:
+        deaths = death_flows(batch, number, death_layout_of(batch, number, layout), first.jump.before, prices)
+        for date in range(len(deaths)):
+            flows[CLAIMS_PAID, policy.calendar, date] += policy.size * deaths[date]
     _add_date(first.jump, prices, policy.size * alive[0], flows, policy.calendar, 0)
     prices = step_forward(first.jump, prices)
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.book.kernel.compiler import compiled, in_place
-from engine.book.kernel.events import Jump, empty_jump, set_event, step_back
+from engine.book.kernel.deaths import add_first_date, first_jump_to
+from engine.book.kernel.events import Jump, step_back
 from engine.book.kernel.grid import (
     BEND_WEIGHTS,
     EMPTY,
@@ -20,14 +21,14 @@ from engine.book.kernel.grid import (
     VALUE_WEIGHTS,
     PolicyGrid,
     grid_over,
-    node_funds,
     read,
 )
-from engine.book.kernel.inputs import DELTA, GAMMA, LANES, VALUE, Ladders, Policy, PolicyBatch
-from engine.book.kernel.lanes import load, store, zeros
-from engine.book.kernel.later_periods import SPARE_ROWS, fee_income, first_period_work, most_pieces
+from engine.book.kernel.inputs import DEATHS, DELTA, FINER_FOR_DEATHS, GAMMA, LANES, VALUE, Ladders, Policy, PolicyBatch
+from engine.book.kernel.lanes import load, spread, store, zeros
+from engine.book.kernel.later_periods import SPARE_ROWS, fee_income, first_period_work
 from engine.book.kernel.reach import extremes, tails
-from engine.book.kernel.returns import ReturnLaw, expect, jump_range, returns_for, set_period, widened
+from engine.book.kernel.returns import SHARP, ReturnLaw, expect, jump_range, returns_for, set_period, widened
+from engine.book.kernel.surface import Surface, no_surface
 
 TODAY: Any = np.int64(0)  # the first of the horizons; for a plain 0, Numba would compile its users a second time
 # An empty fund has no log. Its delta and gamma are taken at this share of the grid's lowest fund, where the value is
@@ -35,6 +36,14 @@ TODAY: Any = np.int64(0)  # the first of the horizons; for a plain 0, Numba woul
 _NEARLY_EMPTY = 1e-3
 _EMPTY_IN_LADDERS = 1e-12  # they need no derivative, so there it is nearer
 _LADDER_STEP = 0.7  # of the return's standard deviation, at which a kink that the return smooths is resolved
+
+
+class AfterFirstDate(NamedTuple):
+    """The value just after a policy's next date."""
+
+    grid: PolicyGrid
+    values: Floats  # by row and lane
+    deaths: Surface  # with no columns where there is no death benefit
 
 
 class FirstPeriod(NamedTuple):
@@ -67,26 +76,23 @@ def first_period_on(
 
     fall, rise = tails(policy, batch.law, extremes(clocks, 0, 1)[1], policy.first_years)
     least_mean, greatest_mean = extremes(means, 0, 1)
-    lowest_jump, jumps = jump_range(least_mean - fall, greatest_mean + rise, grid.step)
-    returns = returns_for(policy, batch.law, policy.first_years, grid.step, lowest_jump, jumps)
+    reach = jump_range(least_mean - fall, greatest_mean + rise, grid.step, SHARP)
+    returns = returns_for(policy, batch.law, policy.first_years, reach)
     set_period(returns, clocks[0], means[0], load(discounts, 0))
 
-    before = widened(grid, lowest_jump, jumps)
-    jump = empty_jump(before, later_grid, node_funds(later_grid), most_pieces(batch, number, 1))
-    set_event(jump, batch.events, batch.event_numbers[number, 0])
-    return FirstPeriod(jump, returns, rider_fees)
+    return FirstPeriod(first_jump_to(batch, number, widened(grid, reach), later_grid), returns, rider_fees)
 
 
 @compiled
-def _values_on(
-    batch: PolicyBatch, number: int, horizon: int, grid: PolicyGrid, later_grid: PolicyGrid, after_date: Floats
-) -> Floats:
+def _values_on(batch: PolicyBatch, number: int, horizon: int, grid: PolicyGrid, after: AfterFirstDate) -> Floats:
     """The value at a horizon, by row of `grid` and by lane."""
-    period = first_period_on(batch, number, horizon, grid, later_grid)
+    period = first_period_on(batch, number, horizon, grid, after.grid)
     alive = batch.alive[number, 0]
     income_weights = load(batch.income_weights, 0)
     before_date = zeros(period.jump.before.size + SPARE_ROWS)
-    step_back(period.jump, after_date, alive * load(batch.claim_weights, 0), alive * income_weights, before_date)
+    step_back(period.jump, after.values, alive * load(batch.claim_weights, 0), alive * income_weights, before_date)
+    if after.deaths.columns:
+        add_first_date(batch, number, period.jump.before, after.deaths, before_date)
 
     values = zeros(grid.size + SPARE_ROWS)
     expect(period.returns, before_date, values, grid.size)
@@ -107,11 +113,11 @@ def own_grid(policy: Policy, later_grid: PolicyGrid) -> tuple[PolicyGrid, float]
 
 
 @compiled
-def set_own_value(batch: PolicyBatch, number: int, later_grid: PolicyGrid, after_date: Floats, results: Floats) -> None:
-    """Set today's value, delta and gamma in `results`."""
+def set_own_value(batch: PolicyBatch, number: int, after: AfterFirstDate, results: Floats) -> None:
+    """Set today's value, delta, gamma and death claims in `results`."""
     policy = batch.policies[number]
-    grid, fund = own_grid(policy, later_grid)
-    values = _values_on(batch, number, TODAY, grid, later_grid, after_date)
+    grid, fund = own_grid(policy, after.grid)
+    values = _values_on(batch, number, TODAY, grid, after)
 
     scratch = zeros(1)
     value = read(values, grid, math.log(fund), VALUE_WEIGHTS, scratch)
@@ -122,12 +128,16 @@ def set_own_value(batch: PolicyBatch, number: int, later_grid: PolicyGrid, after
     store(results, DELTA, delta)
     store(results, GAMMA, (by_log_twice - by_log) * (1 / fund**2))
 
+    store(results, DEATHS, spread(0.0))
+    if after.deaths.columns:
+        others = _values_on(batch, number, TODAY, grid, AfterFirstDate(after.grid, after.values, no_surface()))
+        deaths = value - read(others, grid, math.log(fund), VALUE_WEIGHTS, scratch)
+        store(results, DEATHS, deaths if policy.fund else load(values, EMPTY) - load(others, EMPTY))
+
 
 @compiled
-def add_to_ladders(
-    batch: PolicyBatch, number: int, later_grid: PolicyGrid, after_date: Floats, ladders: Ladders
-) -> float:
-    """Add the policy's value at each horizon to its ladder. Returns the work done, as in `Layout`."""
+def add_to_ladders(batch: PolicyBatch, number: int, after: AfterFirstDate, ladders: Ladders) -> float:
+    """Add the policy's value at each horizon to its ladder. Returns the work done, as in `GridLayout`."""
     policy, horizons, log_index = batch.policies[number], batch.horizons, ladders.log_index
     log_fund = math.log(max(policy.fund, _EMPTY_IN_LADDERS))
     scratch = zeros(1)
@@ -138,9 +148,11 @@ def add_to_ladders(
             continue
         gone = horizons.years[horizon, policy.calendar]
         deviation = math.sqrt(policy.volatility**2 * (policy.first_years - gone) + policy.basis_vol**2 * gone)
+        if after.deaths.columns:
+            deviation /= FINER_FOR_DEATHS
         step = min(max(_LADDER_STEP * deviation, ladders.finest_step), policy.step)
         grid = grid_over(log_fund + policy.beta * log_index[0], log_fund + policy.beta * log_index[-1], step)
-        values = _values_on(batch, number, horizon, grid, later_grid, after_date)
+        values = _values_on(batch, number, horizon, grid, after)
 
         sums = ladders.sums[ladder]
         for node in range(len(log_index)):

@@ -14,8 +14,13 @@ LANES = 8
 
 # The quantities that a contract event gives for the fund before it, as in `contracts.rules.Step`.
 FUND, CLAIM, INCOME, CARRIED = range(4)
-# A policy's results in each lane. The error is the change from a coarser grid.
-VALUE, DELTA, GAMMA, ERROR = range(4)
+# What an event does to a second amount b. Its ratio to the fund afterwards is b over a *matching fund*, which is
+# straight in the fund before, or the least ratio if that is more. That is 1 where b steps up to the fund, else 0.
+MATCHING_FUND, MATCHING_SLOPE, LEAST_RATIO = range(3)
+# A policy's results in each lane. Deaths are a part of the value, and the error is the change from a coarser grid.
+VALUE, DELTA, GAMMA, DEATHS, ERROR = range(5)
+# The first period's grids sample a death benefit's kinks plainly. This much finer, they err by about 0.1% of its value.
+FINER_FOR_DEATHS = 2.5
 MOST_GAIN = 6.0  # one refinement is not believed to cut the error by more than this factor
 # The kinds of cash flow. Charges are the income at dates, and rider fees that between them.
 CLAIMS_PAID, CHARGES_TAKEN, RIDER_FEES = range(3)
@@ -35,6 +40,8 @@ POLICY = np.dtype(
         ("convexity", float),  # log E[index^beta] for a unit of the index's business time
         ("volatility", float),  # of the fund, roughly
         ("step", float),  # of the grid in the log of the fund
+        ("death_benefit", float),  # zero for none
+        ("death_step", float),  # of the grid for death claims
         ("first_step", float),  # of the grid for the first period, which may be days long
     ]
 )
@@ -47,6 +54,7 @@ class Events(NamedTuple):
     first_pieces: Ints  # for each event, and then the count of all pieces
     edges: Floats  # the fund at which each piece begins; an event's first is zero
     cubics: Floats  # by piece, quantity and rising power of the fund's distance from the edge
+    second: Floats  # by piece: the matching fund at its edge, that fund's slope, and the least ratio
 
 
 class IndexLaw(NamedTuple):
@@ -107,6 +115,7 @@ class GridCheck(NamedTuple):
 
     coarser: Floats  # by policy, result and lane
     allowed: Floats  # the greatest error, by policy and lane; infinite in a lane that is not checked
+    allowed_in_deaths: Floats  # the same for the death claims alone, by which they may add to that error
 
 
 def _example(dimensions: int, dtype: Any = float) -> Any:
@@ -118,7 +127,7 @@ EXAMPLE_BATCH = PolicyBatch(
     policies=_example(1, POLICY),
     event_numbers=_example(2, np.int64),
     alive=_example(2),
-    events=Events(_example(1, np.int64), _example(1), _example(3)),
+    events=Events(_example(1, np.int64), _example(1), _example(3), _example(2)),
     law=IndexLaw(_example(1, complex), 0.0, _example(1), _example(1), _example(1)),
     periods=Periods(_example(3), _example(3), _example(3)),
     horizons=Horizons(_example(2), _example(3), _example(3), _example(2, np.int64), _example(2, np.int64)),
@@ -126,4 +135,4 @@ EXAMPLE_BATCH = PolicyBatch(
     income_weights=_example(1),
 )
 EXAMPLE_LADDERS = Ladders(_example(1), 0.0, _example(3))
-EXAMPLE_CHECK = GridCheck(_example(3), _example(2))
+EXAMPLE_CHECK = GridCheck(_example(3), _example(2), _example(2))

@@ -12,15 +12,24 @@ from engine.book.kernel.grid import POINTS, PolicyGrid, grid_over, node_funds
 from engine.book.kernel.inputs import LANES, Policy, PolicyBatch
 from engine.book.kernel.lanes import load, store
 from engine.book.kernel.reach import bottom_of, extremes, tails, top_of
-from engine.book.kernel.returns import ROWS_AT_ONCE, ReturnLaw, jump_range, returns_for, set_period, widened
+from engine.book.kernel.returns import (
+    ROWS_AT_ONCE,
+    SHARP,
+    Interpolator,
+    JumpRange,
+    ReturnLaw,
+    jump_range,
+    returns_for,
+    set_period,
+    widened,
+)
 
 SPARE_ROWS = ROWS_AT_ONCE  # of an array of values: that of the empty fund, and those that `returns.expect` may run over
 
 
 class GridLayout(NamedTuple):
     grid: PolicyGrid
-    lowest_jump: int  # in nodes, of a period's return
-    jumps: int
+    reach: JumpRange  # of a period's return
     work: float  # multiplications to value the policy, roughly
 
 
@@ -30,32 +39,40 @@ def first_period_work(batch: PolicyBatch, number: int, step: float, nodes: int) 
     policy = batch.policies[number]
     _, clock = extremes(batch.periods.clocks[policy.calendar], 0, 1)
     fall, rise = tails(policy, batch.law, clock, policy.first_years)
-    _, jumps = jump_range(-fall, rise, step)
+    jumps = jump_range(-fall, rise, step, SHARP).jumps
     return float(nodes + jumps) * (jumps + 12 * POINTS)
+
+
+@in_place
+def layout_between(
+    batch: PolicyBatch, number: int, bottom: float, top: float, step: float, interpolator: Interpolator
+) -> GridLayout:
+    """A grid for a policy over a range of log funds."""
+    policy, periods = batch.policies[number], batch.periods
+    # A fund of 1 gets a node, because every step-up of a rider leaves the fund exactly there.
+    bottom = step * (math.floor(bottom / step - 0.5) + 0.5)
+    grid = grid_over(bottom, max(top, bottom + step), step)
+
+    later = min(1, policy.dates - 1)  # a policy with one date has only its first period to go by
+    least_interest, most_interest = extremes(periods.interest[policy.calendar], later, policy.dates)
+    _, clock = extremes(periods.clocks[policy.calendar], later, policy.dates)
+    fall, rise = tails(policy, batch.law, clock, policy.period_years)
+    fee = policy.fee * policy.period_years
+    reach = jump_range(least_interest - fee - fall, most_interest - fee + rise, step, interpolator)
+
+    work = float(policy.dates) * (grid.size + reach.jumps) * (reach.jumps + POINTS) + reach.jumps**2
+    return GridLayout(grid, reach, work + first_period_work(batch, number, policy.first_step, POINTS))
 
 
 @in_place
 def layout_of(batch: PolicyBatch, number: int) -> GridLayout:
     """The grid of one policy, which depends on no other."""
-    policy, periods = batch.policies[number], batch.periods
-    later = min(1, policy.dates - 1)  # a policy with one date has only its first period to go by
-    least_interest, most_interest = extremes(periods.interest[policy.calendar], later, policy.dates)
-    _, clock = extremes(periods.clocks[policy.calendar], later, policy.dates)
-
-    discounts = periods.discounts[policy.calendar]
-    event_numbers = batch.event_numbers[number]
+    policy, event_numbers = batch.policies[number], batch.event_numbers[number]
+    discounts = batch.periods.discounts[policy.calendar]
+    _, clock = extremes(batch.periods.clocks[policy.calendar], min(1, policy.dates - 1), policy.dates)
     bottom = bottom_of(policy, event_numbers, batch.events, batch.law, discounts, clock)
     top = top_of(policy, event_numbers, batch.events, batch.law, discounts, clock)
-    # A fund of 1 gets a node, because every step-up of a rider leaves the fund exactly there.
-    bottom = policy.step * (math.floor(bottom / policy.step - 0.5) + 0.5)
-    grid = grid_over(bottom, max(top, bottom + policy.step), policy.step)
-
-    fall, rise = tails(policy, batch.law, clock, policy.period_years)
-    fee = policy.fee * policy.period_years
-    lowest_jump, jumps = jump_range(least_interest - fee - fall, most_interest - fee + rise, policy.step)
-
-    work = float(policy.dates) * (grid.size + jumps) * (jumps + POINTS) + jumps**2
-    return GridLayout(grid, lowest_jump, jumps, work + first_period_work(batch, number, policy.first_step, POINTS))
+    return layout_between(batch, number, bottom, top, policy.step, SHARP)
 
 
 @in_place
@@ -79,8 +96,8 @@ class Workspace(NamedTuple):
 @compiled
 def workspace_for(batch: PolicyBatch, number: int, layout: GridLayout) -> Workspace:
     policy, grid = batch.policies[number], layout.grid
-    returns = returns_for(policy, batch.law, policy.period_years, grid.step, layout.lowest_jump, layout.jumps)
-    before = widened(grid, layout.lowest_jump, layout.jumps)
+    returns = returns_for(policy, batch.law, policy.period_years, layout.reach)
+    before = widened(grid, layout.reach)
     pieces = most_pieces(batch, number, policy.dates)
     funds = node_funds(grid)
     jumps = empty_jump(before, grid, funds, pieces), empty_jump(before, grid, funds, pieces)

@@ -28,7 +28,7 @@ from engine.base.progress import checkpoint
 _SOURCES = Path(__file__).parent
 _COMPILED = "compiled"  # a file that marks a cache folder as complete
 _POLL_SECONDS = 0.03  # between chances to cancel
-_STEPS = 115  # functions that Numba compiles, its own among them, roughly; it only scales the progress
+_STEPS = 160  # functions that Numba compiles, its own among them, roughly; it only scales the progress
 
 
 class Kernel(NamedTuple):

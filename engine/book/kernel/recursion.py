@@ -5,16 +5,19 @@
 
 Eight lanes go through it together, each with its own market. So a sensitivity is a plain bump and revaluation on the
 same grid, and the kernel needs no derivative of anything. The first period has its own length and a finer grid, and is
-taken once for the policy's own value and once for each spot ladder: `first_period.py`.
+taken once for the policy's own value and once for each spot ladder: `first_period.py`. Death claims need a second
+state variable, and have a recursion of their own: `deaths.py`.
 """
 
 import numpy as np
 
 from engine.base.arrays import Flags, Floats
 from engine.book.kernel.compiler import borrowed, compiled, entry_point, in_place
+from engine.book.kernel.deaths import death_layout_of, deaths_after_first_date
 from engine.book.kernel.events import step_back
-from engine.book.kernel.first_period import add_to_ladders, set_own_value
+from engine.book.kernel.first_period import AfterFirstDate, add_to_ladders, set_own_value
 from engine.book.kernel.inputs import (
+    DEATHS,
     DELTA,
     ERROR,
     EXAMPLE_BATCH,
@@ -40,10 +43,12 @@ from engine.book.kernel.later_periods import (
     workspace_for,
 )
 from engine.book.kernel.returns import expect
+from engine.book.kernel.surface import no_surface
 
 # In multiplications of eight lanes, of which a core does one or two in a nanosecond.
 _WORK_FOR_A_CALL = 3e7  # after which the kernel returns, so that a job can be cancelled
 _MOST_WORK = 1.5e8  # for one policy; the single-contract pricer is quicker for one that needs more
+_MOST_WORK_ON_DEATHS = 4e8  # that pricer is slower there too; more would delay a cancel
 
 
 @in_place
@@ -72,24 +77,26 @@ def _recursion(batch: PolicyBatch, number: int, work: Workspace, before: Floats,
 def _value_after_first_date(batch: PolicyBatch, number: int, layout: GridLayout) -> Floats:
     """U[0], by row of the grid and by lane."""
     after = zeros(layout.grid.size + SPARE_ROWS)  # nothing is owed after the last date
-    before = zeros(layout.grid.size + layout.jumps + SPARE_ROWS)
+    before = zeros(layout.grid.size + layout.reach.jumps + SPARE_ROWS)
     _recursion(batch, number, workspace_for(batch, number, layout), before, after)
     return after
 
 
 @in_place
-def _agrees(policy: Policy, results: Floats, coarser: Floats, allowed: Floats) -> bool:
+def _agrees(policy: Policy, results: Floats, check: GridCheck, number: int) -> bool:
     """Set the errors in `results`, and say whether every lane's is allowed. One that is not a number is not.
 
     A grid's error is a ripple a few steps long, so two values can agree by chance. Their deltas then differ, or the
     two grids before did.
     """
+    coarser, allowed, allowed_in_deaths = check.coarser[number], check.allowed[number], check.allowed_in_deaths[number]
     agreeing = 0
     for lane in range(LANES):
         at_fund = abs(results[VALUE, lane] - coarser[VALUE, lane])
         nearby = abs(results[DELTA, lane] - coarser[DELTA, lane]) * policy.fund * policy.step / 2
         results[ERROR, lane] = max(at_fund + nearby, coarser[ERROR, lane] / MOST_GAIN)
-        agreeing += results[ERROR, lane] <= allowed[lane]
+        deaths_agree = abs(results[DEATHS, lane] - coarser[DEATHS, lane]) <= allowed_in_deaths[lane]
+        agreeing += deaths_agree and results[ERROR, lane] <= allowed[lane] + allowed_in_deaths[lane]
     return agreeing == LANES
 
 
@@ -103,6 +110,7 @@ def value_policies(
     passes `check` is marked as `accepted` and added to `ladders`.
     """
     batch, ladders = borrowed(batch), borrowed(ladders)
+    no_deaths = no_surface()
     work = 0.0
     for number in range(start, len(batch.policies)):
         if work > _WORK_FOR_A_CALL:
@@ -110,12 +118,18 @@ def value_policies(
         layout = layout_of(batch, number)
         if layout.work > _MOST_WORK:
             continue
-        after_first_date = _value_after_first_date(batch, number, layout)
-        set_own_value(batch, number, layout.grid, after_first_date, results[number])
+        deaths = no_deaths
+        if batch.policies[number].death_benefit:
+            death_layout = death_layout_of(batch, number, layout)
+            if death_layout.work > _MOST_WORK_ON_DEATHS:
+                continue
+            deaths = deaths_after_first_date(batch, number, death_layout)
+            work += death_layout.work
+
+        after = AfterFirstDate(layout.grid, _value_after_first_date(batch, number, layout), deaths)
+        set_own_value(batch, number, after, results[number])
         work += layout.work
-        accepted[number] = _agrees(
-            batch.policies[number], results[number], check.coarser[number], check.allowed[number]
-        )
+        accepted[number] = _agrees(batch.policies[number], results[number], check, number)
         if accepted[number]:
-            work += add_to_ladders(batch, number, layout.grid, after_first_date, ladders)
+            work += add_to_ladders(batch, number, after, ladders)
     return len(batch.policies)

@@ -24,11 +24,18 @@ from engine.book.kernel.lanes import Lanes, load, spread, store, zeros
 
 ROWS_AT_ONCE = 6  # in `expect`. With fewer each sum waits for its last term, and more do not fit in the registers
 
-# K's transform falls from 1 to 0 around the grid's highest frequency, π, over about this width. A softer edge damps
-# the waves that the grid does resolve, and a sharper one makes K, and so the convolution, longer.
-_EDGE = 0.78
-_K_REACH = 9.0  # nodes, beyond which K is below `_NEGLIGIBLE`
-_NEGLIGIBLE = 1e-8  # a weight that is dropped; over a hundred dates that costs under 1e-7 of the fund
+
+class Interpolator(NamedTuple):
+    """The function K. A softer edge damps the waves that the grid does resolve, and a sharper one makes K longer."""
+
+    edge: float  # the width over which its transform falls from 1 to 0, around the grid's highest frequency, π
+    reach: float  # nodes, beyond which it is negligible
+    negligible: float  # a weight that is dropped
+
+
+SHARP = Interpolator(0.78, 9.0, 1e-8)  # over a hundred dates it costs under 1e-7 of the fund
+SOFT = Interpolator(1.0, 5.5, 3e-6)  # two thirds as long, and good to about 0.1% of a value
+
 _SHIFT_REACH = 3  # nodes on each side, of the interpolation that moves the mean
 _SHIFT_WEIGHTS = cardinal_polynomials(np.arange(-_SHIFT_REACH, _SHIFT_REACH + 1))
 _MOST_SHIFT = 0.4  # of a step; the interpolation is least accurate at a half
@@ -42,6 +49,7 @@ class ReturnLaw(NamedTuple):
 
     step: float
     lowest: int  # the lowest jump, in nodes
+    negligible: float
     by_clock: Complex  # by frequency: the log characteristic function for a unit of the index's business time
     fixed: Complex  # by frequency: the transform of K, times the characteristic function of the basis risk
     turns: Complex  # the roots of unity
@@ -55,23 +63,33 @@ class ReturnLaw(NamedTuple):
     scratch: Floats
 
 
+class JumpRange(NamedTuple):
+    """The jumps of a period that can have a weight."""
+
+    step: float
+    lowest: int  # in nodes
+    jumps: int  # how many there are
+    interpolator: Interpolator
+
+
 @in_place
-def jump_range(lowest_return: float, highest_return: float, step: float) -> tuple[int, int]:
-    """The lowest jump that can have a weight, and how many there are, for log returns between two bounds."""
+def jump_range(lowest_return: float, highest_return: float, step: float, interpolator: Interpolator) -> JumpRange:
+    """The jumps for log returns between two bounds."""
     middle = round((lowest_return + highest_return) / (2 * step))
-    reach = math.ceil(math.hypot((highest_return - lowest_return) / (2 * step), _K_REACH))
-    return middle - reach, 2 * reach + 1
+    reach = math.ceil(math.hypot((highest_return - lowest_return) / (2 * step), interpolator.reach))
+    return JumpRange(step, middle - reach, 2 * reach + 1, interpolator)
 
 
 @in_place
-def widened(grid: PolicyGrid, lowest_jump: int, jumps: int) -> PolicyGrid:
+def widened(grid: PolicyGrid, reach: JumpRange) -> PolicyGrid:
     """The grid at a period's end, which holds every node that the nodes of `grid` can jump to."""
-    return PolicyGrid(grid.start + lowest_jump * grid.step, grid.step, grid.size + jumps - 1)
+    return PolicyGrid(grid.start + reach.lowest * grid.step, grid.step, grid.size + reach.jumps - 1)
 
 
 @compiled
-def returns_for(policy: Policy, index: IndexLaw, years: float, step: float, lowest: int, jumps: int) -> ReturnLaw:
+def returns_for(policy: Policy, index: IndexLaw, years: float, reach: JumpRange) -> ReturnLaw:
     """The parts of the law that stay the same in every period. The basis risk runs for `years`."""
+    step, lowest, jumps, interpolator = reach
     by_clock = np.zeros(jumps, np.complex128)
     fixed = np.zeros(jumps, np.complex128)
     turns = np.zeros(jumps, np.complex128)
@@ -83,7 +101,7 @@ def returns_for(policy: Policy, index: IndexLaw, years: float, step: float, lowe
         angle = 2 * math.pi * number / jumps
         u = angle / step
         by_clock[number] = _index_exponent(index, policy.beta * u) - 1j * u * policy.convexity
-        fixed[number] = math.erfc((angle - math.pi) / _EDGE) / (2 * jumps)
+        fixed[number] = math.erfc((angle - math.pi) / interpolator.edge) / (2 * jumps)
         if basis_variance:
             fixed[number] *= cmath.exp(-basis_variance / 2 * u * (u + 1j))
         turns[number] = turn
@@ -93,6 +111,7 @@ def returns_for(policy: Policy, index: IndexLaw, years: float, step: float, lowe
     return ReturnLaw(
         step=step,
         lowest=lowest,
+        negligible=interpolator.negligible,
         by_clock=by_clock,
         fixed=fixed,
         turns=turns,
@@ -214,11 +233,11 @@ def _trim(returns: ReturnLaw) -> None:
     growths, jumps = returns.growths, len(returns.turns)
     chances = returns.chances[_SHIFT_REACH:]
     first, end = 0, jumps
-    while end - first > _FEWEST_JUMPS and _is_negligible(chances, first, 1.0):
+    while end - first > _FEWEST_JUMPS and _is_negligible(returns, first, 1.0):
         store(chances, first, spread(0.0))
         first += 1
     while end - first > _FEWEST_JUMPS and _is_negligible(
-        chances, end - 1, growths[end - 1] / math.exp(returns.means[0])
+        returns, end - 1, growths[end - 1] / math.exp(returns.means[0])
     ):
         store(chances, end - 1, spread(0.0))
         end -= 1
@@ -239,31 +258,38 @@ def _trim(returns: ReturnLaw) -> None:
 
 
 @inlined
-def _is_negligible(chances: Floats, jump: int, importance: float) -> bool:
+def _is_negligible(returns: ReturnLaw, jump: int, importance: float) -> bool:
     """Whether a jump matters in no lane. A rise counts for more, because values can grow with the fund."""
     largest = 0.0
     for lane in range(LANES):
-        largest = max(largest, abs(chances[jump, lane]))
-    return largest * max(importance, 1.0) < _NEGLIGIBLE
+        largest = max(largest, abs(returns.chances[_SHIFT_REACH + jump, lane]))
+    return largest * max(importance, 1.0) < returns.negligible
+
+
+@inlined
+def convolve(returns: ReturnLaw, at_end: Floats, offset: int, stride: int, at_start: Floats, nodes: int) -> None:
+    """Set each node of `at_start` to a weighted sum of rows of `at_end`, from its own plus `offset`, `stride` apart."""
+    weights, first, end = returns.weights, returns.used[0], returns.used[1]
+    for row in range(1, nodes + 1, ROWS_AT_ONCE):
+        sum_0 = sum_1 = sum_2 = sum_3 = sum_4 = sum_5 = spread(0.0)
+        for jump in range(first, end):
+            weight = load(weights, jump)
+            reached = offset + row + jump * stride
+            sum_0 += weight * load(at_end, reached)
+            sum_1 += weight * load(at_end, reached + 1)
+            sum_2 += weight * load(at_end, reached + 2)
+            sum_3 += weight * load(at_end, reached + 3)
+            sum_4 += weight * load(at_end, reached + 4)
+            sum_5 += weight * load(at_end, reached + 5)
+        for number, total in enumerate((sum_0, sum_1, sum_2, sum_3, sum_4, sum_5)):
+            store(at_start, row + number, total)
 
 
 @in_place
 def expect(returns: ReturnLaw, at_end: Floats, at_start: Floats, nodes: int) -> None:
     """Set `at_start` to the discounted expectation. `at_end` is on the `widened` grid. Both need spare rows."""
-    weights, first, end = returns.weights, returns.used[0], returns.used[1]
     store(at_start, EMPTY, load(returns.discounts, 0) * load(at_end, EMPTY))
-    for row in range(1, nodes + 1, ROWS_AT_ONCE):
-        sum_0 = sum_1 = sum_2 = sum_3 = sum_4 = sum_5 = spread(0.0)
-        for jump in range(first, end):
-            weight = load(weights, jump)
-            sum_0 += weight * load(at_end, row + jump)
-            sum_1 += weight * load(at_end, row + jump + 1)
-            sum_2 += weight * load(at_end, row + jump + 2)
-            sum_3 += weight * load(at_end, row + jump + 3)
-            sum_4 += weight * load(at_end, row + jump + 4)
-            sum_5 += weight * load(at_end, row + jump + 5)
-        for offset, total in enumerate((sum_0, sum_1, sum_2, sum_3, sum_4, sum_5)):
-            store(at_start, row + offset, total)
+    convolve(returns, at_end, 0, 1, at_start, nodes)
 
 
 @compiled

@@ -138,6 +138,7 @@ class BatchBuilder:
         policies["rider_fee"] = terms.rider_fees
         policies["beta"] = terms.betas
         policies["basis_vol"] = terms.basis_vols
+        policies["death_benefit"] = terms.death_benefits
         policies["convexity"] = self.model.martingale_exponent(-1j * terms.betas).real
 
         # The index's volatility over each policy's term, in the quietest lane.

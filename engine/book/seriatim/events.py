@@ -12,11 +12,12 @@ import numpy as np
 
 from engine.base.arrays import Floats, Ints
 from engine.base.progress import checkpoint
-from engine.book.kernel.inputs import CARRIED, CLAIM, FUND, INCOME, Events
+from engine.book.kernel.inputs import CARRIED, CLAIM, FUND, INCOME, LEAST_RATIO, MATCHING_FUND, MATCHING_SLOPE, Events
 from engine.book.policies import alike, groups
 from engine.book.terms import PolicyTerms
 from engine.contracts.build import build_schedule
 from engine.contracts.events import ContractEvent
+from engine.contracts.rules import Step
 from engine.contracts.schedule import Schedule
 
 _SAMPLES = np.array([0.1, 0.35, 0.65, 0.9])  # places in a piece, clear of its ends, where an event may jump
@@ -26,11 +27,12 @@ _ROUNDING = 1e-11  # of a quantity's size: a smaller coefficient is zero, or it 
 
 
 @lru_cache(maxsize=4096)
-def _pieces(event: ContractEvent) -> tuple[Floats, Floats]:
-    """The edges and the cubics of one event, as in `Events`."""
+def _pieces(event: ContractEvent) -> tuple[Floats, Floats, Floats]:
+    """The edges, the cubics and the second amount's map of one event, as in `Events`."""
     edges = np.array((0.0, *event.kinks))
     widths = np.append(np.diff(edges), edges[-1] or 1.0)[:, None]
-    step = event.apply(edges[:, None] + widths * _SAMPLES)
+    funds = edges[:, None] + widths * _SAMPLES
+    step = event.apply(funds)
     samples = np.empty((len(edges), 4, len(_SAMPLES)))
     samples[:, FUND] = step.fund
     samples[:, CLAIM] = step.claim
@@ -38,7 +40,21 @@ def _pieces(event: ContractEvent) -> tuple[Floats, Floats]:
     samples[:, CARRIED] = step.carried
     cubics = samples @ _FROM_SAMPLES
     cubics[np.abs(cubics) < _ROUNDING * np.abs(samples).max(axis=2, keepdims=True)] = 0
-    return edges, cubics / (widths**_POWERS)[:, None]
+    return edges, cubics / (widths**_POWERS)[:, None], _second_amount(edges, funds, step)
+
+
+def _second_amount(edges: Floats, funds: Floats, step: Step) -> Floats:
+    """`Events.second`, from an event's `step` at some `funds` in each piece."""
+    kept = np.broadcast_to(step.kept, funds.shape)
+    raised_to = np.broadcast_to(step.raised_to, funds.shape)
+    # A piece that empties the fund has no ratio. It takes the first piece's that does not, which continues into it.
+    pieces = np.maximum(np.arange(len(edges)), np.argmax(step.fund[:, 0] > 0))
+    matching = step.fund[pieces, :2] / kept[pieces, :2]
+    second = np.empty((len(edges), 3))
+    second[:, MATCHING_SLOPE] = (matching[:, 1] - matching[:, 0]) / (funds[pieces, 1] - funds[pieces, 0])
+    second[:, MATCHING_FUND] = matching[:, 0] + second[:, MATCHING_SLOPE] * (edges - funds[pieces, 0])
+    second[:, LEAST_RATIO] = raised_to[pieces, 0] > 0
+    return second
 
 
 class _Numbering:
@@ -62,14 +78,13 @@ class _Numbering:
 def events_of(terms: PolicyTerms) -> tuple[Ints, Events]:
     """The number of the event on each date of each policy, and the events as the kernel takes them."""
     numbers, events = numbered_events(terms, terms.periods)
-    edges, cubics = [], []
+    pieces = []
     for event in events:
         checkpoint()
-        own_edges, own_cubics = _pieces(event)
-        edges.append(own_edges)
-        cubics.append(own_cubics)
+        pieces.append(_pieces(event))
+    edges, cubics, second = zip(*pieces, strict=True)
     first_pieces = np.cumsum([0, *map(len, edges)], dtype=np.int64)
-    return numbers, Events(first_pieces, np.concatenate(edges), np.concatenate(cubics))
+    return numbers, Events(first_pieces, np.concatenate(edges), np.concatenate(cubics), np.concatenate(second))
 
 
 def numbered_events(terms: PolicyTerms, wanted: Ints) -> tuple[Ints, list[ContractEvent]]:

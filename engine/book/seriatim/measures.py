@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.base.arrays import Flags, Floats, Ints
-from engine.book.kernel.inputs import DELTA, ERROR, GAMMA, LANES, VALUE, Ladders, PolicyBatch
+from engine.book.kernel.inputs import DEATHS, DELTA, ERROR, GAMMA, LANES, VALUE, Ladders, PolicyBatch
 from engine.book.ladder import SENSITIVITIES, BookLadders
 from engine.book.seriatim.batches import NO_LADDER, Horizon, MarketLane
 from engine.book.seriatim.refinement import LARGE_BOOK, KernelResults, SpotNodes, Valuer, accuracy_of, on_every_core
@@ -24,7 +24,7 @@ from engine.models.base import Model
 from engine.pricing.recursion.backward import CLAIMS, FEES, NET, Cover
 from engine.scenario.case import Setup
 
-RESULTS = ("value", "delta", "gamma", "fee_value", "error_estimate", *SENSITIVITIES)
+RESULTS = ("value", "delta", "gamma", "fee_value", "error_estimate", "death_value", *SENSITIVITIES)
 
 _BUMP = 1e-6  # of a rate or a volatility. One-sided, it errs by 1e-4 of a sensitivity at most, and rounding by less
 _STRESS_ACCURACY = 1e-3  # a chart of stresses shows no more
@@ -148,7 +148,8 @@ def _batch_figures(request: Request, nodes: SpotNodes, valuer: Valuer) -> tuple[
 
     claims, income, error = _claims_and_income(found)
     own = claims, found.results[:, DELTA, 0], found.results[:, GAMMA, 0], income, error
-    return np.vstack([*own, _sensitivities(found.results[:, VALUE].T)]), grids, ladders.sums
+    deaths = np.maximum(found.results[:, DEATHS, 0], 0)
+    return np.vstack([*own, deaths, _sensitivities(found.results[:, VALUE].T)]), grids, ladders.sums
 
 
 def _take_out(valuer: Valuer, probing: PolicyBatch, ladders: Ladders, which: Flags) -> None:

@@ -13,7 +13,17 @@ import numpy as np
 
 from engine.base.arrays import Flags, Floats, Ints, crowded
 from engine.base.progress import checkpoint, in_parallel, stage
-from engine.book.kernel.inputs import ERROR, LANES, MOST_GAIN, VALUE, GridCheck, Ladders, PolicyBatch
+from engine.book.kernel.inputs import (
+    DEATHS,
+    ERROR,
+    FINER_FOR_DEATHS,
+    LANES,
+    MOST_GAIN,
+    VALUE,
+    GridCheck,
+    Ladders,
+    PolicyBatch,
+)
 from engine.book.kernel.loading import is_compiled, loaded_kernel
 from engine.book.ladder import LOG_INDEX, STEP
 from engine.book.seriatim.batches import BatchBuilder, Horizon, MarketLane, batches_of
@@ -25,16 +35,21 @@ Result = TypeVar("Result")
 
 ACCURACY = 1e-4  # of a policy, in proportion to its `error_scale`
 RIDER_ACCURACY = 1e-3  # of a lifetime rider in a large book, where errors of both signs cancel in the totals
+# Two grids' death claims may differ by this share, and the finer then errs by under 1%. In a small book, by a fifth.
+DEATH_ACCURACY = 0.015
 LARGE_BOOK = 500  # policies; in a smaller one, finer grids and ladders cost under a second
 _SMALLEST_VALUE = 1e-3  # of the fund: a smaller value is held to the accuracy of one this large
+_DEATHS_SHARE = 0.1  # of that, for the death claims, which are about a tenth of the claims
 
 # The coarsest grid's step in the log of the fund, for annual dates at 20% volatility. It and the powers that scale it
 # are fitted so that over nine policies in ten settle on the next grid.
 _STEP = 0.16
 _VOLATILITIES = (0.04, 0.3)  # outside this range the contract's own amounts decide the step
 _FIRST_STEP = 0.7  # of the first period's standard deviation, at which gamma is resolved
+_DEATH_STEP = 1.1  # of the fund's volatility, which smooths a death benefit's step-up over a year
 _REFINEMENT = 1.4  # of the step from one grid to the next, which cuts the error about sevenfold
 _MOST_GRIDS = 9  # the last is 15 times as fine as the first
+_NEARLY_USED_UP = 0.3  # a fund, over the base, that ten years of fees and a fall could empty
 _RESULTS = ERROR + 1
 _SHARE_FOR_COMPILING = 0.7  # of the progress, on a machine's first run
 
@@ -133,6 +148,10 @@ class Valuer:
         first_deviation = policies["volatility"] * np.sqrt(policies["first_years"])
         policies["step"] = finer * steps
         policies["first_step"] = finer * np.minimum(steps, _FIRST_STEP * first_deviation)
+        policies["first_step"][policies["death_benefit"] > 0] /= FINER_FOR_DEATHS
+        # Death claims have two dimensions, so for them a small book's step is cut only by the root.
+        death_finer = finer if self._large_book else finer * 2**0.5
+        policies["death_step"] = death_finer * _DEATH_STEP * np.clip(policies["volatility"], *_VOLATILITIES)
         return batch._replace(policies=policies)
 
     def run(
@@ -146,10 +165,11 @@ class Valuer:
         """Value each policy, or those marked in `which`, once. Without a `check` every valued policy is accepted."""
         count = len(self.terms)
         chosen = np.arange(count) if which is None else np.flatnonzero(which)
-        check = check or GridCheck(np.zeros((count, _RESULTS, LANES)), np.full((count, LANES), np.inf))
+        anything = np.full((count, LANES), np.inf)
+        check = check or GridCheck(np.zeros((count, _RESULTS, LANES)), anything, anything)
         batch = self.with_grids(batch, grids)
         if len(chosen) < count:
-            check = GridCheck(check.coarser[chosen], check.allowed[chosen])
+            check = GridCheck(*(part[chosen] for part in check))
             batch = batch._replace(
                 policies=batch.policies[chosen], event_numbers=batch.event_numbers[chosen], alive=batch.alive[chosen]
             )
@@ -184,8 +204,9 @@ class Valuer:
             if not unsettled.any():
                 break
             allowed = self._allowed_errors(batch, coarser[:, VALUE])
-            allowed[:, checked_lanes:] = np.inf
-            finer = self.run(batch, grid, ladders, unsettled, GridCheck(coarser, allowed))
+            allowed_in_deaths = self._allowed_in_deaths(coarser[:, DEATHS])
+            allowed[:, checked_lanes:] = allowed_in_deaths[:, checked_lanes:] = np.inf
+            finer = self.run(batch, grid, ladders, unsettled, GridCheck(coarser, allowed, allowed_in_deaths))
             settled.results[finer.accepted] = finer.results[finer.accepted]
             settled.accepted[finer.accepted] = True
             grids[finer.accepted] = grid
@@ -198,6 +219,12 @@ class Valuer:
         least_for_income = np.maximum(0.1 * np.abs(values[:, :1]), 0.01 * self.terms.funds[:, None])
         scales = np.where(batch.income_weights != 0, np.maximum(scales, least_for_income), scales)
         return self.accuracy[:, None] * scales
+
+    def _allowed_in_deaths(self, deaths: Floats) -> Floats:
+        """By policy and lane. It is zero for a policy with no death benefit."""
+        accuracy = DEATH_ACCURACY if self._large_book else DEATH_ACCURACY / 5
+        scales = error_scale(deaths, _DEATHS_SHARE * self.terms.funds[:, None])
+        return accuracy * scales * (self.terms.death_benefits[:, None] > 0)
 
     def values(self, lanes: Sequence[MarketLane], horizons: Sequence[Horizon], ladders: Ladders) -> KernelResults:
         """Every lane to the accuracy sought."""
@@ -214,9 +241,11 @@ def on_every_core(
 ) -> Iterator[tuple[Ints, Result]]:
     """Each batch's positions in `terms`, and what `work` makes of it. They come in a fixed order, with progress.
 
-    The kernel needs a Lévy model, and does not choose for an optimal policyholder. Other policies are in no batch.
+    The kernel needs a Lévy model, and does not choose for an optimal policyholder. Nor does it keep a death benefit
+    once fees have emptied the fund before income starts. Such policies are in no batch.
     """
-    chosen = np.flatnonzero(~terms.worst_case)
+    may_outlast_fund = (terms.death_benefits > 0) & (terms.waiting > 0) & (terms.funds < _NEARLY_USED_UP)
+    chosen = np.flatnonzero(~terms.worst_case & ~may_outlast_fund)
     if not len(chosen) or not isinstance(model, LevyModel):
         return
     compiling = 0.0 if is_compiled() else _SHARE_FOR_COMPILING
