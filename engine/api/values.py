@@ -25,6 +25,7 @@ def price(scenario: Scenario, *, monte_carlo: bool = False) -> Result:
         "value": valuation.value,
         "error_estimate": valuation.error_estimate,
         "method": "monte-carlo" if valuation.simulated else "recursion",
+        "death_value": valuation.death_value,
         "fee_value": fees,
         "net_liability": valuation.value - fees,
         "delta": valuation.delta,

@@ -87,7 +87,9 @@ class BacktestRun:
         self.log = log
         count = len(paths)
         self.funds = np.full(count, hedger.fund)  # over `scale`
-        self.scale = np.ones(count)  # the guarantee over today's
+        self.death_benefits = np.full(count, hedger.setup.schedule.death_benefit)  # likewise
+        self.scale = np.ones(count)  # the guarantee over today's, times `_excess`
+        self._excess: Floats | float = 1.0
         self.staying = np.ones(count)  # the share not lapsed
         self.discounts = np.ones(count)  # to the latest date
         self.paid = np.zeros(count)  # by the guarantor so far, less its income where that counts
@@ -124,7 +126,7 @@ class BacktestRun:
 
         left = premiums
         if generator.periods < len(self.hedger.setup.schedule):
-            left = premiums - self._owed(self._tables(generator.periods)[0], factors[:, -1])
+            left = premiums - self._owed(self._tables(generator.periods)[0], self._factors(market)[:, -1])
         accounts: list[_Account | SwapAccount] = [self.delta, *self.swaps.values(), *self.strips.values()]
         for account in accounts:
             account.close()
@@ -157,7 +159,12 @@ class BacktestRun:
         return _Period(tables, market, forwards, factors, CurveWatch(reading, market, forwards, factors, watched))
 
     def _factors(self, market: PeriodPaths) -> Floats:
-        """The second factor of the hedger's model, as the hedger observes it on each path at each time."""
+        """The second factor of the hedger's model, as the hedger observes it on each path at each time.
+
+        A death benefit takes the factor's place, at the amount that the latest date left.
+        """
+        if self.hedger.amounts is not None:
+            return np.broadcast_to(self.death_benefits[:, None], market.index.shape)
         factor = self.hedger.factor
         levels = market.levels[:, None] + np.log(market.index) if factor.follows_index else market.index
         return factor.seen(market.times, levels, market.variances, self.generator.variance_years)
@@ -281,11 +288,27 @@ class BacktestRun:
             self.paid += cover.fees * setup.alive[period] * self.size * self.funds * (market.fund[:, :-1] @ shares)
         opening_funds = self.scale * self.funds
         self.discounts = self.discounts * tables.discounts
-        step = self.hedger.recursion.dates[period].apply(forwards * market.fund[:, -1])
+        funds = forwards * market.fund[:, -1]
+        death_claims = np.maximum(self.death_benefits - funds, 0)
+        self.paid += setup.schedule.dying[period] * self.size * cover.claims * death_claims
+        self.scale = self.scale / self._excess
+        step = self.hedger.recursion.dates[period].apply(funds * self._excess)
         self.paid += setup.alive[period + 1] * self.size * (cover.claims * step.claim + cover.fees * step.income)
         self.funds = step.fund
         self.scale = self.scale * step.scale
         self.staying = self.staying * step.staying
+        if self.hedger.amounts is not None:
+            self._restate(step.amount(self.death_benefits * self._excess), highest=self.hedger.amounts[-1])
         if self.log is not None:
             through = opening_funds[:, None] * market.fund * self._after_fees(market)
             self.log.close(through, self.scale * self.funds)
+
+    def _restate(self, death_benefits: Floats, highest: float) -> None:
+        """Take the death benefits after a date. The hedger sees one above its `highest` as that of a larger contract.
+
+        The withdrawals are then too small to matter to it, and the next date is applied at the contract's true size.
+        """
+        self._excess = np.maximum(death_benefits / highest, 1)
+        self.death_benefits = death_benefits / self._excess
+        self.funds = self.funds / self._excess
+        self.scale = self.scale * self._excess

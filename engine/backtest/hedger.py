@@ -1,7 +1,7 @@
 """What the hedger's model says at any time on any path of a backtest: the value, the delta and the strip to buy.
 
 A path is described by its `forwards`, the fund's forward at the period's end for a contract of today's size, and by
-its `factors`. After a step-up the caller scales the answers.
+its `factors`: the model's second factor, or else the death benefit. After a step-up the caller scales the answers.
 """
 
 import math
@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engine.backtest.death_benefit import DeathBenefit
 from engine.backtest.strip_fits import Outlooks, StripFits, Strips
 from engine.base.arrays import Floats, Ints
 from engine.base.progress import checkpoint
-from engine.hedging.replication.factors import factor_of
-from engine.pricing.grids.grid import Grid, grid_for
+from engine.hedging.replication.factors import Factor, factor_of
+from engine.pricing.grids.grid import Grid, grid_for, grid_over
 from engine.pricing.grids.state import State
 from engine.pricing.recursion.backward import Cover, Recursion
 from engine.pricing.recursion.value_function import ValueFunction, value_function_of
@@ -30,8 +31,10 @@ _TIMES_TABLED_FOR_A_DERIVATIVE = 4  # by a key rate: it comes from later dates, 
 
 
 def hedging_grid(setup: Setup) -> Grid:
-    """A grid that resolves every period. With a second factor, refining is dear and gains nothing past level two."""
+    """A grid that resolves every period. In two dimensions, refining is dear and gains nothing past level two."""
     grid = detail_grid(setup)
+    if setup.schedule.death_benefit:  # the amount's nodes stay at level one, as the hedger's own ladder is no finer
+        return grid_over(grid_for(setup, 1).span, min(grid.level, 2))
     return grid_for(setup, min(grid.level, 2)) if setup.model.has_second_factor else grid
 
 
@@ -44,7 +47,11 @@ class Hedger:
         self.cover = cover
         self.method = method
         self.recursion = Recursion(setup, grid)
-        self.factor = factor_of(setup.model)
+        self.factor: Factor = factor_of(setup.model)
+        self.amounts: Floats | None = None  # the death benefits for which the tables have columns
+        if setup.schedule.death_benefit:
+            self.factor = DeathBenefit(setup.model, setup.schedule.death_benefit, grid.amounts.highest)
+            self.amounts = self.factor.rungs
         self.outlooks = Outlooks(self.factor, self.recursion.transition)
         self.tables = lru_cache(maxsize=None)(self._tables)
 
@@ -99,11 +106,11 @@ class PeriodTables:
         self.discounts = discounts
         self.start, self.end = setup.times[period : period + 2].tolist()
         self._recursion = recursion
-        self._payoff = recursion.payoff(period, after)
-        self._fits = StripFits(hedger.recursion, hedger.outlooks, period, after, hedger.method)
+        self._payoff = recursion.payoff(period, after, hedger.amounts)
+        self._fits = StripFits(hedger.recursion, hedger.outlooks, period, after, hedger.method, hedger.amounts)
         self._fees = 0.0 if is_derivative else hedger.cover.fees
         self._delta_tables: dict[float, _Table] = {}
-        count = _TIMES_TABLED_WITH_A_FACTOR if setup.has_second_factor else _TIMES_TABLED
+        count = _TIMES_TABLED_WITH_A_FACTOR if setup.has_second_factor or hedger.amounts is not None else _TIMES_TABLED
         if is_derivative:
             count = _TIMES_TABLED_FOR_A_DERIVATIVE
         # Times crowd towards the date, where the delta changes fastest.
@@ -142,7 +149,11 @@ class PeriodTables:
         setup = self.hedger.setup
         deviation = setup.model.deviation(float(setup.steps[self.period]))
         near = deviation * _NEAR_A_KINK
-        kinks = (math.log(strike) + near for strike, _ in self._payoff.kinks())
+        if self.hedger.amounts is None:
+            strikes = [strike for strike, _ in self._payoff.kinks()]
+        else:  # the death benefits' own kinks are small, and too many to crowd around
+            strikes = list(self._payoff.date.kinks)
+        kinks = (math.log(strike) + near for strike in strikes)
         logs = np.unique(np.concatenate([np.log(self._recursion.grid.trusted), *kinks]))
         funds = np.exp(logs)
         factors = self.hedger.factor.tabled(self.hedger.recursion.transition)

@@ -10,7 +10,7 @@ from engine.hedging.instruments.swaps import key_rate_weights
 from engine.market.curve import KEY_YEARS, Curve
 from engine.pricing.grids.grid import Grid, grid_over
 from engine.pricing.grids.state import State
-from engine.pricing.recursion.backward import Recursion
+from engine.pricing.recursion.backward import Cover, Recursion
 from engine.pricing.transitions.levy import Transition
 from engine.scenario.case import Setup
 
@@ -32,7 +32,7 @@ class _StackedCurves(Transition):
         super().__init__(inner.setup, inner.grid)
         self._inner = inner
         self._ratios = ratios
-        self.columns = inner.columns * len(ratios)
+        self.columns = inner.columns
 
     def expect(self, spectrum: Complex, start: float, end: float) -> Complex:
         inner = self._inner
@@ -43,8 +43,20 @@ class _StackedCurves(Transition):
         else:
             spectrum = np.hstack([inner.expect(block.copy(), start, end) for block in np.hsplit(spectrum, len(ratios))])
         if np.any(ratios != 1):
-            spectrum *= np.exp(np.outer(1 - 1j * self.grid.frequencies, np.log(ratios))).repeat(inner.columns, axis=1)
+            width = spectrum.shape[1] // len(ratios)
+            spectrum *= np.exp(np.outer(1 - 1j * self.grid.frequencies, np.log(ratios))).repeat(width, axis=1)
         return spectrum
+
+
+class _StackedRecursion(Recursion):
+    """The hedger's recursion with a value function for each curve. `ratios` are those of `_StackedCurves`."""
+
+    def __init__(self, own: Recursion, ratios: Floats) -> None:
+        super().__init__(own.setup, own.grid, transition=_StackedCurves(own.transition, ratios))
+        self._curves = len(ratios)
+
+    def last_state(self, cover: Cover) -> State:
+        return State(np.tile(super().last_state(cover).rows, self._curves))
 
 
 def grid_for_any_curve(setup: Setup) -> Grid:
@@ -98,8 +110,7 @@ class CurveReading:
         logs = self._forward_logs + _BUMP * self._bumps[list(keys)].sum(axis=0)
         ratios = np.ones((len(logs), len(setup.schedule)))
         ratios[:, period + 1 :] = np.exp(np.diff(logs - np.log(setup.discounts[period + 1 :])))
-        transition = _StackedCurves(hedger.recursion.transition, ratios)
-        recursion = Recursion(setup, hedger.recursion.grid, transition=transition)
+        recursion = _StackedRecursion(hedger.recursion, ratios)
         return recursion, next(state for number, state in recursion.states(hedger.cover) if number == period)
 
     def _change(self, key: int) -> Floats:

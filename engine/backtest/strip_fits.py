@@ -60,7 +60,7 @@ class Outlooks:
     def __init__(self, factor: Factor, transition: Transition) -> None:
         self.factor = factor
         self._transition = transition
-        self.of = lru_cache(maxsize=32)(self._of)
+        self.of = lru_cache(maxsize=64)(self._of)
 
     def _of(self, model: Model, node: int, years: float) -> Outlook:
         strikes = ladder_strikes(1.0, model.deviation(years), most=_MOST_STRIKES)
@@ -71,7 +71,7 @@ class Outlooks:
         factor = self.factor
         logs = np.log(points)
         weights = factor.given_return(self._transition, node, years, logs)
-        if self._transition.columns == 1:
+        if weights.shape[1] == 1:
             return Outlook(candidates, weights[None])
         # A larger fund gets to the same end by a smaller return.
         lower = np.maximum(np.searchsorted(logs, logs - _NUDGE) - 1, 0)
@@ -83,9 +83,15 @@ class Outlooks:
 
 
 class StripFits:
-    """The fitted strips of one period. `after` has a block of the recursion's columns for each curve."""
+    """The fitted strips of one period. `after` has a block of the recursion's columns for each curve.
 
-    def __init__(self, recursion: Recursion, outlooks: Outlooks, period: int, after: State, method: str) -> None:
+    `amounts` are the death benefits for which the factor has columns, if the contract has one.
+    """
+
+    def __init__(
+        self, recursion: Recursion, outlooks: Outlooks, period: int, after: State, method: str, amounts: Floats | None
+    ) -> None:
+        self._amounts = amounts
         self._recursion = recursion
         self._outlooks = outlooks
         self._period = period
@@ -103,7 +109,7 @@ class StripFits:
         factor = self._outlooks.factor
         nodes, at_node = np.unique(factor.nearest(factors, factor.stride), return_inverse=True)
         deviations = np.array([factor.ahead(node, self._clock).deviation(self._years) for node in nodes.tolist()])
-        width = _CELL_WIDTH if self._recursion.transition.columns == 1 else _CELL_WIDTH_WITH_A_FACTOR
+        width = _CELL_WIDTH if self._recursion.width == 1 else _CELL_WIDTH_WITH_A_FACTOR
         widths = (width * np.minimum(max(self._beta, _LEAST_BETA) * deviations, _MOST_DEVIATION))[at_node]
         # Below the grid what is owed is a straight line in the fund, so the strip only shrinks with it.
         least = math.exp(self._recursion.grid.span.bottom)
@@ -142,6 +148,8 @@ class StripFits:
         outlook = self._outlooks.of(self._outlooks.factor.ahead(node, self._clock), node, self._years)
         candidates = outlook.candidates
         by_fund, kinks = self._by_fund(block)
+        if self._amounts is not None and not setup.schedule.mixed:
+            kinks = [*kinks, self._outlooks.factor.at(node)]
         funds = centre * setup.fund_growth(candidates.points, self._years)
         owed, *changes = np.vecdot(outlook.weights, by_fund(funds))
         target = Target(lambda index: np.interp(index, candidates.points, owed), tuple(kink / centre for kink in kinks))
@@ -164,10 +172,8 @@ class StripFits:
             recursion = self._recursion
             period = self._period
             setup = recursion.setup
-            columns = recursion.transition.columns
-            payoff = recursion.payoff(
-                period, State(self._after.rows[:, block * columns : (block + 1) * columns].copy())
-            )
+            after = State(self._after.rows[:, block * recursion.width : (block + 1) * recursion.width].copy())
+            payoff = recursion.payoff(period, after, self._amounts)
             owed: Callable[[Floats], Floats] = payoff
             if setup.schedule.basis_vol:
                 end = float(setup.times[period + 1])

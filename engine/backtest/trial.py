@@ -82,7 +82,7 @@ class Trial:
         done = 0
         most = _BATCH_DAYS / (TRADING_DAYS * float(generator.setup.lengths.max()))
         if generator.has_curves:
-            most = min(most, _CURVE_COLUMNS / self._hedger.recursion.transition.columns)
+            most = min(most, _CURVE_COLUMNS / self._hedger.recursion.width)
         while done < generator.paths:
             wanted = max(3 * done if done < 4 * _FIRST_BATCH else done, _FIRST_BATCH)
             size = max(int(min(wanted, most)), 1)
@@ -207,6 +207,9 @@ class Trial:
         if schedule.alive[-1] < 1 or schedule.lapses.rates:
             text = "Deaths and lapses take their expected share, so their own risk is not counted."
             yield remark("expected_decrements", text)
+        if schedule.death_benefit:
+            text = "Each path has its own death benefit, whose claims are among those that are paid and hedged."
+            yield remark("death_claims", text)
         if schedule.worst_case:
             text = "The policyholder takes the action that is optimal on the hedger's model and the scenario's curve."
             yield remark("optimal_behaviour", text)

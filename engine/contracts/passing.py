@@ -16,12 +16,14 @@ from engine.contracts.build import Income
 from engine.contracts.dates import DAYS_A_YEAR, dates_skipped, usual_day
 from engine.contracts.events import ContractEvent
 from engine.contracts.lives import Life, age_on, cohort_of
-from engine.contracts.rules import Lapse, Rule, StepUp
+from engine.contracts.rules import DeathStepUp, Lapse, Rule, StepUp
 from engine.contracts.schedule import Schedule
 from engine.contracts.standing import day_of_month, later_date, stepped_up, years_to_next
 from engine.contracts.terms import Contract
 
 LEAST_WAIT = 1e-4  # years, about an hour: a first period must stay above zero
+# Each key that marks a step-up as still to be tested, and the rule that it stands for.
+DUE_KEYS: dict[str, type] = {"step_up_due": StepUp, "death_step_up_due": DeathStepUp}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +35,7 @@ class Passed:
 
     changes: dict[str, Any] | None  # by the contract's key; None once its last date has gone
     dates: tuple[date, ...]
-    step_ups: tuple[date, ...]  # those that were tested on the way. The last date's is left as `step_up_due`
+    step_ups: tuple[date, ...]  # those that were tested on the way. The last date's are left to `DUE_KEYS`
     claims: float
     income: float  # fees on the fund and on the base
 
@@ -41,8 +43,8 @@ class Passed:
 def passed(contract: Contract, schedule: Schedule, today: date, day: date, move: float = 1.0) -> Passed:
     """Roll the contract forward from `today`, on which `schedule` starts, to the close of `day`.
 
-    The index is multiplied by `move` before any date. The last date's step-up is not made but marked as due, so that it
-    is tested on the fund that the later day comes to state.
+    The index is multiplied by `move` before any date. The last date's step-ups are not made but marked as due, so that
+    they are tested on the fund that the later day comes to state.
     """
     start = stepped_up(contract) if day > today else contract
     days = (later_date(start, today, number) for number in range(len(schedule)))
@@ -50,29 +52,33 @@ def passed(contract: Contract, schedule: Schedule, today: date, day: date, move:
     gone = len(dates)
 
     fund = start.fund * move**start.index_beta  # over `scale`
+    death_benefit = start.death_benefit or 0.0  # likewise
     scale = 1.0  # the guarantee's size over today's
     claims = income = 0.0
     since = today
     step_ups = []
-    step_up_due = start.step_up_due
+    marks = {key: getattr(start, key) for key in DUE_KEYS}
     for number, due in enumerate(dates):
         rules = for_one_who_stays(schedule.dates[number])
-        step_up_due = any(isinstance(rule, StepUp) for rule in rules)
+        marks = step_ups_among(rules)
         if number == gone - 1:
-            rules = tuple(rule for rule in rules if not isinstance(rule, StepUp))
-        elif step_up_due:
+            rules = without_step_ups(rules)
+        elif any(marks.values()):
             step_ups.append(due)
         step = ContractEvent(rules).apply(np.array([fund]))
         claims += scale * float(np.sum(step.claim))
         income += scale * (fund * schedule.income((due - since).days / DAYS_A_YEAR) + float(np.sum(step.income)))
         fund = step.fund.item()
+        death_benefit = step.amount(death_benefit).item()
         scale *= float(np.sum(step.scale))
         since = due
     if not any(flow > 0 and alive for flow, alive in zip(schedule.flows[gone:], schedule.alive[gone:], strict=True)):
         return Passed(changes=None, dates=dates, step_ups=tuple(step_ups), claims=claims, income=income)
 
     income += scale * fund * schedule.income((day - since).days / DAYS_A_YEAR)
-    terms: dict[str, Any] = {"fund": fund * scale, "step_up_due": step_up_due}
+    terms: dict[str, Any] = {"fund": fund * scale} | marks
+    if start.death_benefit:
+        terms |= _death_terms(death_benefit * scale)
     if day > today:
         terms |= _amounts_left(start, gone, scale)
         terms |= _lives_later(start, today, day)
@@ -88,6 +94,22 @@ def for_one_who_stays(due: ContractEvent) -> tuple[Rule, ...]:
     """The rules of the scheduled action, without lapses."""
     action = due.choice.actions[0] if due.choice else due
     return tuple(rule for rule in action.rules if not isinstance(rule, Lapse))
+
+
+def step_ups_among(rules: tuple[Rule, ...]) -> dict[str, bool]:
+    """For each of `DUE_KEYS`, whether a date's rules have its step-up."""
+    return {key: any(isinstance(rule, kind) for rule in rules) for key, kind in DUE_KEYS.items()}
+
+
+def without_step_ups(rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
+    return tuple(rule for rule in rules if not isinstance(rule, tuple(DUE_KEYS.values())))
+
+
+def _death_terms(amount: float) -> dict[str, Any]:
+    """The death benefit's terms. The withdrawal that empties the fund ends it, and its step-up with it."""
+    if amount > 0:
+        return {"death_benefit": amount}
+    return {"death_benefit": 0.0, "death_step_up": False, "death_step_up_due": False}
 
 
 def _amounts_left(contract: Contract, gone: int, scale: float) -> dict[str, Any]:
@@ -134,7 +156,7 @@ def _next_date(contract: Contract, schedule: Schedule, today: date, day: date, g
 def has_policy_years(contract: Contract) -> bool:
     """Whether any of the contract's terms goes by its anniversaries or its policy year."""
     has_anniversaries = contract.bonus_rate or contract.step_up_years or contract.first_anniversary
-    return bool(has_anniversaries or contract.lapse_rates or contract.surrender_charges)
+    return bool(has_anniversaries or contract.death_step_up or contract.lapse_rates or contract.surrender_charges)
 
 
 def _policy_years(contract: Contract, schedule: Schedule, gone: int) -> dict[str, Any]:

@@ -60,7 +60,20 @@ def ratchet_annuity(rollup_rate: ArrayLike, per_year: ArrayLike, periods: ArrayL
 
 
 def stepped_up(contract: Contract) -> Contract:
-    """The contract once a step-up that is due has been tested on its fund as stated."""
+    """The contract once the step-ups that are due have been tested on its fund as stated."""
+    return _death_benefit_stepped_up(_withdrawals_stepped_up(contract))
+
+
+def _death_benefit_stepped_up(contract: Contract) -> Contract:
+    if not contract.death_step_up_due:
+        return contract
+    tested = contract.model_copy(update={"death_step_up_due": False})
+    if not (contract.death_step_up and contract.death_benefit):
+        return tested
+    return tested.model_copy(update={"death_benefit": max(contract.death_benefit, contract.fund)})
+
+
+def _withdrawals_stepped_up(contract: Contract) -> Contract:
     if not contract.step_up_due:
         return contract
     tested = contract.model_copy(update={"step_up_due": False})

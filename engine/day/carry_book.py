@@ -49,7 +49,7 @@ def _note_funds(forward: Forward, carried: Carried, *, dates_passed: bool) -> No
             forward.note_assumed(f"Withdrawals, fees and claims were taken from the funds at {level}.")
     if carried.step_ups_due:
         forward.note_carried(
-            f"book.policies: {carried.step_ups_due:,} have a step_up_due, which is tested on the new day's funds, "
+            f"book.policies: {carried.step_ups_due:,} have a step-up due, which is tested on the new day's funds, "
             "after book.index_move."
         )
     if carried.step_ups_made:

@@ -6,7 +6,7 @@ from typing import Any
 
 from engine.base.errors import NotApplicable
 from engine.base.notes import Note, remark, warning
-from engine.contracts.passing import Passed, passed
+from engine.contracts.passing import DUE_KEYS, Passed, passed
 from engine.contracts.standing import stepped_up, years_to_next
 from engine.contracts.terms import Contract
 from engine.day.guarantee import SAME_DATE, Guarantee, GuaranteeValue, Paid, Side, valued_alone, with_periods
@@ -89,7 +89,7 @@ class ContractGuarantee(Guarantee[Scenario]):
         stated = self.after.scenario.contract
         day = self.after.market.today
         # A step-up waits for the later day's own fund only if it falls on that day, or if that day still has it due.
-        if day not in since.dates and not (stated and stated.step_up_due):
+        if day not in since.dates and not (stated and any(getattr(stated, key) for key in DUE_KEYS)):
             expected = stepped_up(expected)
         if since.dates and stated and stated.issue_date == expected.issue_date:
             gap = abs(years_to_next(expected, day) - years_to_next(stated, day))

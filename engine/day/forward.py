@@ -7,7 +7,7 @@ from typing import Any
 from engine.base.formats import amount
 from engine.base.notes import remark, warning
 from engine.contracts.lives import SecondLife
-from engine.contracts.passing import Passed, passed
+from engine.contracts.passing import DUE_KEYS, Passed, passed
 from engine.contracts.terms import Contract
 from engine.day.contract import dates_text
 from engine.day.guarantee import with_periods
@@ -54,7 +54,7 @@ def carry_contract(forward: Forward, scenario: Scenario, contract: Contract, tod
     forward.values.update({f"contract.{key}": value for key, value in since.changes.items()})
     forward.values["model"] = with_periods(scenario.model, len(schedule) - len(since.dates), gone=len(since.dates))
     for key, value in since.changes.items():
-        if key != "step_up_due":
+        if key not in DUE_KEYS:
             _note_change(forward, f"contract.{key}", getattr(contract, key), value)
     _note_assumptions(forward, contract, since)
     _note_fund(forward, contract, since)
@@ -68,14 +68,25 @@ def _note_fund(forward: Forward, contract: Contract, since: Passed) -> None:
     else:
         forward.note_to_update("contract.fund: it has not moved with the index, nor paid its running fees.")
     size = "contract.withdrawal" if contract.ratchet else "contract.benefit_base"
+    level = "the new day's index level" if known else "the earlier day's index level"
+    changes = since.changes or {}
     if since.step_ups:
-        level = "the new day's index level" if known else "the earlier day's index level"
-        forward.note_to_update(f"{size}: the step-up on its {dates_text(since.step_ups)} was tested at {level}.")
-    if since.dates and (since.changes or {}).get("step_up_due", contract.step_up_due):
-        forward.note_carried(
-            f"contract.step_up_due: the step-up of {since.dates[-1]} is tested on the fund that the new day states. "
-            f"Turn it off if you give {size} yourself."
+        rising = [size] if contract.ratchet or contract.step_up_years else []
+        if contract.death_step_up:
+            rising.append("contract.death_benefit")
+        forward.note_to_update(
+            f"{' and '.join(rising)}: the step-up on its {dates_text(since.step_ups)} was tested at {level}."
         )
+    if not since.dates:
+        return
+    if contract.death_benefit:
+        forward.note_assumed(f"Any withdrawal cut the death benefit in proportion to the fund at {level}.")
+    for key, raised in (("step_up_due", size), ("death_step_up_due", "contract.death_benefit")):
+        if changes.get(key, getattr(contract, key)):
+            forward.note_carried(
+                f"contract.{key}: the step-up of {since.dates[-1]} is tested on the fund that the new day states. "
+                f"Turn it off if you give {raised} yourself."
+            )
 
 
 def _note_change(forward: Forward, key: str, old: Any, value: Any) -> None:
@@ -110,6 +121,8 @@ def _note_assumptions(forward: Forward, contract: Contract, since: Passed) -> No
         return
     if contract.behaviour == "worst-case":
         forward.note_assumed("The policyholder withdrew as scheduled, whatever the optimal action was.")
+    if contract.utilisation < 1:
+        forward.note_assumed(f"While the fund lasted, {100 * contract.utilisation:g}% of any allowance was drawn.")
     if contract.next_withdrawal:
         forward.note_assumed("The next date is on the same day of its month as the last.")
 

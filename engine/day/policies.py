@@ -17,11 +17,10 @@ from engine.book.policies import Policies, SkipCause, groups
 from engine.book.seriatim.events import numbered_events
 from engine.contracts.dates import DAYS_A_YEAR, days_until, months_after
 from engine.contracts.events import ContractEvent
-from engine.contracts.passing import for_one_who_stays
-from engine.contracts.rules import StepUp
+from engine.contracts.passing import DUE_KEYS, for_one_who_stays, step_ups_among, without_step_ups
 from engine.contracts.schedule import fund_years
 from engine.day.guarantee import Paid
-from engine.day.restating import Restater
+from engine.day.restating import Passage, Restater
 
 
 class Carried(NamedTuple):
@@ -47,10 +46,11 @@ class _Accounts:
     def __init__(self, book: Book, move: float) -> None:
         self._terms = terms = book.terms
         self.funds = terms.funds * move**terms.betas  # over `scales`
+        self.death_benefits = terms.death_benefits.copy()  # likewise
         self.scales = np.ones(len(terms))  # the guarantee's size over today's
         self.claims = np.zeros(len(terms))
         self.income = np.zeros(len(terms))
-        self.step_up_due = np.zeros(len(terms), dtype=bool)
+        self.marks = {key: np.zeros(len(terms), dtype=bool) for key in DUE_KEYS}
         self.step_up_made = np.zeros(len(terms), dtype=bool)
         self._days_charged = np.zeros(len(terms))
 
@@ -63,18 +63,20 @@ class _Accounts:
         self._days_charged[policies] = days
 
     def apply(self, policies: Ints, event: ContractEvent, *, is_last: bool) -> None:
-        """Pass one date. The step-up of the last date before the later day is only marked as due."""
+        """Pass one date. The step-ups of the last date before the later day are only marked as due."""
         rules = for_one_who_stays(event)
-        steps_up = any(isinstance(rule, StepUp) for rule in rules)
+        step_ups = step_ups_among(rules)
         if is_last:
-            rules = tuple(rule for rule in rules if not isinstance(rule, StepUp))
-            self.step_up_due[policies] = steps_up
+            rules = without_step_ups(rules)
+            for key, is_due in step_ups.items():
+                self.marks[key][policies] = is_due
         else:
-            self.step_up_made[policies] |= steps_up
+            self.step_up_made[policies] |= any(step_ups.values())
         step = ContractEvent(rules).apply(self.funds[policies])
         self.claims[policies] += self.scales[policies] * step.claim
         self.income[policies] += self.scales[policies] * step.income
         self.funds[policies] = step.fund
+        self.death_benefits[policies] = step.amount(self.death_benefits[policies])
         self.scales[policies] *= step.scale
 
 
@@ -171,7 +173,9 @@ class BookCarry:
 
         accounts = self._accounts(move)
         moved.funds[self.due] = (accounts.funds * accounts.scales * terms.units)[self._gone > 0]
-        restater = Restater(book, moved, self.day, self._gone, accounts.scales, accounts.step_up_due)
+        death_benefits = accounts.death_benefits * accounts.scales * terms.units
+        accounts.marks["death_step_up_due"] &= death_benefits > 0
+        restater = Restater(book, moved, self.day, Passage(self._gone, accounts.scales, death_benefits, accounts.marks))
         going_on = np.zeros(len(moved), dtype=bool)
         going_on[terms.rows] = ~self._ended
         for pattern in book.patterns:
@@ -186,6 +190,6 @@ class BookCarry:
             policies=replace(restater.policies, remarks=remarks),
             paid=Paid(float(accounts.claims @ terms.sizes), float(accounts.income @ terms.sizes)),
             ended=int(self._ended.sum()),
-            step_ups_due=int(np.sum(accounts.step_up_due & ~self._ended)),
+            step_ups_due=int(np.sum(np.any(list(accounts.marks.values()), axis=0) & ~self._ended)),
             step_ups_made=int(accounts.step_up_made.sum()),
         )

@@ -7,7 +7,7 @@ far along them it is: by its issue date, or else by `dates_passed`.
 import math
 from dataclasses import replace
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,15 +23,19 @@ from engine.contracts.passing import LEAST_WAIT, has_policy_years
 _BLANK = object()  # to take a key out of a form
 
 
+class Passage(NamedTuple):
+    """What the dates between two days did. Each array has an entry for each policy."""
+
+    gone: Ints  # dates
+    scales: Floats  # the guarantee's growth
+    death_benefits: Floats  # afterwards, in money
+    marks: dict[str, Flags]  # the last date's step-ups, by each of `DUE_KEYS`
+
+
 class Restater:
-    """Writes the terms of `day` into a copy of `policies`, which are the book's with their later funds.
+    """Writes the terms of `day` into a copy of `policies`, which are the book's with their later funds."""
 
-    `gone`, `scales` and `step_up_due` are by policy: the dates passed, the guarantee's growth and the last date's mark.
-    """
-
-    def __init__(
-        self, book: Book, policies: Policies, day: date, gone: Ints, scales: Floats, step_up_due: Flags
-    ) -> None:
+    def __init__(self, book: Book, policies: Policies, day: date, passage: Passage) -> None:
         self.policies = replace(
             policies,
             numbers={key: values.astype(float) for key, values in policies.numbers.items()},
@@ -42,16 +46,16 @@ class Restater:
         )
         self._terms = book.terms
         self._day = day
-        self._gone = gone
-        self._scales = scales
-        self._step_up_due = step_up_due
+        self._passage = passage
         self._form_numbers = {frozenset(form.items()): number for number, form in enumerate(policies.forms)}
 
     def restate(self, pattern: Pattern) -> None:
         """Write the later cells of some like rows, none of which has ended."""
         policies = np.searchsorted(self._terms.rows, pattern.rows)
-        gone = self._gone[policies]
+        gone = self._passage.gone[policies]
         self._amounts(pattern, policies, gone)
+        self._death_benefits(pattern, policies, gone)
+        self._step_ups_due(pattern, policies)
         self._lives(pattern)
         firsts = self._next_dates(pattern, gone)
         self._policy_years(pattern, gone)
@@ -68,16 +72,30 @@ class Restater:
             self._write("periods", rows[gone > 0], left[gone > 0])
         if contract.kind != "contribution-put":
             key = "benefit_base" if contract.kind == "lifetime" else "withdrawal"
-            amounts = self._terms.units[policies] * self._scales[policies]
+            amounts = self._terms.units[policies] * self._passage.scales[policies]
             lasts = pattern.numbers("last_withdrawal")
             amounts = np.where((left == 1) & ~np.isnan(lasts), lasts, amounts)
             changed = amounts != pattern.numbers(key)
             self._write(key, rows[changed], amounts[changed])
-        due = self._step_up_due[policies]
-        if contract.step_up_due:
-            self._choose("step_up_due", rows[~due], None)
-        else:
-            self._choose("step_up_due", rows[due], True)
+
+    def _death_benefits(self, pattern: Pattern, policies: Ints, gone: Ints) -> None:
+        """The withdrawal that empties a fund ends its death benefit, and the step-up with it."""
+        contract, rows = pattern.contract, pattern.rows
+        if not contract.death_benefit:
+            return
+        amounts = self._passage.death_benefits[policies]
+        changed = (gone > 0) | contract.death_step_up_due
+        self._write("death_benefit", rows[changed], amounts[changed])
+        if contract.death_step_up:
+            self._choose("death_step_up", rows[amounts == 0], None)
+
+    def _step_ups_due(self, pattern: Pattern, policies: Ints) -> None:
+        for key, marks in self._passage.marks.items():
+            due = marks[policies]
+            if getattr(pattern.contract, key):
+                self._choose(key, pattern.rows[~due], None)
+            else:
+                self._choose(key, pattern.rows[due], True)
 
     def _lives(self, pattern: Pattern) -> None:
         """A life's age, and its cohort where that matters. A birth date needs neither."""

@@ -17,7 +17,8 @@ _LIFE = "sex mortality improvement table_year birth_year"
 _FOLDS = {
     "Mortality": f"{_LIFE} survival",
     "Second life": " ".join(f"second_life.{name}" for name in ("age", "birth_date", *_LIFE.split())),
-    "Income": "income_age withdrawal_rates",
+    "Income": "income_age withdrawal_rates utilisation",
+    "Death benefit": "death_benefit death_step_up death_step_up_due",
     "Base growth": "bonus_rate bonus_years step_up_years first_step_up first_anniversary",
     "Lapses": "behaviour lapse_rates lapse_curve surrender_charges",
     "Fund beta": "index_beta basis_vol",
@@ -75,6 +76,10 @@ class ContractEditor(Form):
                 return contract.next_withdrawal is not None
             case "step_up_due":
                 return contract.ratchet or contract.step_up_years is not None
+            case "death_step_up":
+                return bool(contract.death_benefit) or contract.death_step_up
+            case "death_step_up_due":
+                return contract.death_step_up
             case "withdrawal" | "periods":
                 return contract.withdrawals is None
             case "withdrawal_rate":
@@ -83,7 +88,7 @@ class ContractEditor(Form):
                 return contract.ratchet
             case "improvement" | "table_year" | "second_life":
                 return contract.mortality is not None
-            case "lapse_rates" | "lapse_curve":
+            case "lapse_rates" | "lapse_curve" | "utilisation":
                 return contract.behaviour == "scheduled"
         return True
 

@@ -45,6 +45,7 @@ _POLICY_COLUMNS = (
     "fund",
     "count",
     "value",
+    "death_value",
     "fee_value",
     "delta",
     "gamma",
@@ -89,7 +90,8 @@ def policies(scenario: Scenario, _: int) -> Page:
     book = valued_book(scenario)
     page = _summary(scenario, book)
     counted = bool(np.any(book.policies.counts != 1))
-    names = tuple(name for name in _POLICY_COLUMNS if counted or name != "count")
+    in_use = {"count": counted, "death_value": book.totals["death_value"] > 0}
+    names = tuple(name for name in _POLICY_COLUMNS if in_use.get(name, True))
     units = "Delta and gamma are per unit of fund, and vega and rho per 1.00."
     notes = [f"Double-click a policy to open it as a contract. {units}"]
     if counted:

@@ -198,7 +198,7 @@ class Headline(QWidget):
             )
 
     def _unit(self, name: str) -> str:
-        """The line under a figure. The first figure's is its error and its share of the fund."""
+        """The line under a figure. The first figure's is its error, and its parts or its share of the fund."""
         usual = self._tiles[name].unit
         if self._found is None:
             return usual
@@ -206,6 +206,8 @@ class Headline(QWidget):
             return self._found.details.get(name, usual)
         value, error, fund = (self.figures[each] or 0 for each in (name, "error", "Fund"))
         text = f"± {amount(error, 2)}"
-        if abs(value) < 100 * fund:  # the share of a fund that is all but empty means nothing
+        if name in self._found.details:
+            text += f",  {self._found.details[name]}"
+        elif abs(value) < 100 * fund:  # the share of a fund that is all but empty means nothing
             text += f",  {value / fund:.2%} of the fund"
         return text

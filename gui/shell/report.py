@@ -66,6 +66,8 @@ def gather_report(scenario: Scenario, shown: dict[str, Page], subject: Subject =
     tiles = tiles_for(scenario, subject).items()
     rows = [(tile.caption or name, tile.text(found.numbers[name]), tile.tip) for name, tile in tiles]
     rows.insert(1, ("Error", amount(found.numbers["error"] or 0, 2), "The estimated numerical error of the value."))
+    if deaths := found.numbers["Death claims"]:
+        rows.insert(2, ("Death claims", amount(deaths, 5), "The part of the value that is paid on death."))
     said = [note for file in files for note in file.notes]
     remarks = [f"The {subject.name} is valued on {found.today}.", *found.remarks.values()]
     return Report(

@@ -2,6 +2,7 @@
 
 import random
 import time
+from datetime import date
 from pathlib import Path
 from unittest import mock
 
@@ -29,6 +30,15 @@ TEXTS = {
     "income_age": ["", "60", "70", "-1"],
     "table_year": ["2012", "12"],
     "paths": ["200", "1,000", "0"],
+    "issue_date": ["", "2020-03-12", "2024-08-31", "2099-01-01"],
+    "birth_date": ["", "1955-09-20", "1940-02-29", "2099-01-01"],
+    "dates_passed": ["", "0", "5", "-1"],
+    "day_of_month": ["", "30", "32"],
+    "term_move": ["0", "5", "8%", "-1"],
+    "term_power": ["0.3", "0.5", "9"],
+    "term_correlation": ["-0.75", "0", "2"],
+    "utilisation": ["100", "90", "50%", "0"],
+    "death_benefit": ["", "0", "100m", "130m", "-5"],
     "index_beta": ["1", "0.7", "9"],
     "money": ["100m", "80m", "-5"],
     "percent": ["", "0", "0.5", "1,2%", "4.5%", "20", "900"],
@@ -42,6 +52,21 @@ PASTES = {
     "zero_rates": ["1\t2%\n10\t3.5%", "5\t2%\n1\t3%"],
     "other": ["2%\n2%\n15%\n6%", "4%\t3%", "much"],
 }
+# Sets of inputs that are too deep in the folds for random edits to reach together.
+FOLDED = [
+    {"contract.issue_date": date(2020, 3, 12)},
+    {"contract.birth_date": date(1945, 9, 20)},
+    {"contract.utilisation": 0.9},
+    {"contract.mortality": cases.SAMPLE_TABLE, "contract.death_benefit": 1e8},
+    {"contract.mortality": cases.SAMPLE_TABLE, "contract.death_benefit": 9e7, "contract.death_step_up": True},
+    {"contract.death_benefit": None},
+    {"hedge.conventions": "usd", "hedge.rates": True},
+    {"hedge.conventions": "plain"},
+    {"hedge.vega": True, "hedge.term_move": 0.08},
+    {"hedge.term_move": 0.0},
+    {"backtest.top_up_days": 5, "backtest.swap_days": 5},
+    {"stress.volatility": "by-term"},
+]
 _EXAMPLES = sorted(path for path in EXAMPLES.glob("*.toml") if not path.name.startswith("paper"))
 
 
@@ -70,6 +95,7 @@ class Wanderer:
             self.give_up: 6,
             self.choose_model: 4,
             self.choose_kind: 3,
+            self.set_a_folded_term: 4,
             self.open_example: 2,
             self.use_pane: 3,
             self.import_a_file: 1,
@@ -165,6 +191,10 @@ class Wanderer:
 
     def choose_kind(self):
         self.driver.choose("contract.kind", self.rng.choice(["withdrawal", "lifetime", "contribution-put"]))
+
+    def set_a_folded_term(self):
+        for path, value in self.rng.choice(FOLDED).items():
+            self.window.document.edit(path, value)
 
     def open_example(self):
         self.window.files.open(self.rng.choice(_EXAMPLES))

@@ -15,8 +15,8 @@ _AMOUNTS: dict[str, dict[str, Any]] = {
 }
 _FIRST = ("value", "delta", "gamma", "vega", "fee_value", "error_estimate")
 COUNT_NOTE = (
-    "In the policies table, value, fee_value, vega, rho, error_estimate and total_fund include count, and fund is one "
-    "policy's. Delta and gamma are per unit of total_fund."
+    "In the policies table, value, death_value, fee_value, vega, rho, error_estimate and total_fund include count, and "
+    "fund is one policy's. Delta and gamma are per unit of total_fund."
 )
 
 
@@ -28,6 +28,7 @@ def policies_export(book: BookValue) -> Export:
         | {name: book.results[name] for name in _FIRST}
         | {"fund": book.funds, "count": policies.counts, "expiry": book.policy_expiries, "line": policies.lines}
         | {"note": book.remarks.notes, "rho": book.results["rho"], "total_fund": book.funds * policies.counts}
+        | {"death_value": book.results["death_value"]}
     )
 
 
@@ -47,6 +48,8 @@ def policies_template(today: date, products: Products | None = None) -> Export:
             "sex": "female",
         }
         own |= {"fund": 100_000, **_AMOUNTS[terms.get("kind", "withdrawal")]}
+        if terms.get("death_step_up"):
+            own["death_benefit"] = 100_000
         rows.append({"product": code} | {key: cell for key, cell in own.items() if key not in terms})
 
     shared = {"issue_date": issued, "frequency": "quarterly", "fund_fee": 0.01, "count": 1}
@@ -54,11 +57,12 @@ def policies_template(today: date, products: Products | None = None) -> Export:
     life = shared | {"kind": "lifetime", "fund": 115_000, **_AMOUNTS["lifetime"], "withdrawal_rate": 0.05}
     life |= {"base_fee": 0.0125, "step_up_years": 1}
     deferred = {"income_age": 66, "bonus_rate": 0.06, "bonus_years": 10, "index_beta": 0.7, "basis_vol": 0.03}
+    benefits = {"utilisation": 0.9, "death_benefit": 120_000, "death_step_up": "yes"}
     spouse = {"second_life.birth_date": born(61), "second_life.sex": "female"}
     rows += [
         term | {"birth_date": born(60), "sex": "male"},
         term | {"birth_date": born(64), "sex": "female", "ratchet": "yes", "rollup_rate": 0.02},
-        life | {"birth_date": born(70), "sex": "female"},
+        life | {"birth_date": born(70), "sex": "female"} | benefits,
         life | {"birth_date": born(63), "sex": "male"} | deferred | spouse,
     ]
     names = [

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from engine.base.notes import Note, warning
 from engine.book.policies import SECOND
 from engine.contracts.lives import SecondLife
 from engine.contracts.terms import Contract
 from engine.files.policies.gan_valdez import GAN_VALDEZ_COLUMNS
+from engine.files.tabular.cells import sampled
 from engine.files.tabular.headings import Layout
 from engine.files.tabular.sheet import Sheet
 
@@ -24,6 +27,9 @@ _OWN_COLUMNS = (
         "fund": "fund value, account value, av",
         "withdrawal": "withdrawal amount, guaranteed withdrawal",
         "benefit_base": "income base, withdrawal base",
+        "utilisation": "utilization, utilisation rate, utilization rate",
+        "death_benefit": "guaranteed death benefit, death benefit base, gmdb base, gmdb amount",
+        "death_step_up": "gmdb step up",
         "periods": "periods left, remaining periods, withdrawals left",
         "frequency": "withdrawal frequency, freq",
         "issue_date": "policy issue date, contract issue date, issued",
@@ -49,7 +55,7 @@ POLICIES = Layout(
     _OWN_COLUMNS | GAN_VALDEZ_COLUMNS,
     enough=4,
     exact_text=True,
-    money=("fund", "withdrawal", "benefit_base"),
+    money=("fund", "withdrawal", "benefit_base", "death_benefit"),
 )
 # Each date that a policy keeps for life, and the columns which show that a file states its terms as of today instead.
 _AS_OF_TODAY = {
@@ -65,6 +71,7 @@ def set_aside(sheet: Sheet, *, has_products: bool) -> Iterator[Note]:
     A file that states its terms as of today may list a product, an issue date or a date of birth beside them. Taking
     such a date would count the file's lists from issue. So it must be headed by its very key, or named in the hints.
     """
+    yield from _set_aside_descriptions(sheet)
     if has_products:
         if "product" not in sheet:
             yield warning("no_product_column", "It has no product column, so the book's products are not used.")
@@ -79,6 +86,16 @@ def set_aside(sheet: Sheet, *, has_products: bool) -> Iterator[Note]:
             yield warning(
                 "date_unused", f"Its terms are as of today, so '{heading}' is not used. To use it, head it {key}."
             )
+
+
+def _set_aside_descriptions(sheet: Sheet) -> Iterator[Note]:
+    """Forget a column that names each policy's death benefit, as in GMDB or ROP, and gives no amounts."""
+    if "death_benefit" not in sheet:
+        return
+    cells = sheet.texts("death_benefit")
+    if np.isnan(sheet.numbers("death_benefit")).all() and any(text[:1].isalpha() for text in sampled(cells, 200)):
+        heading = sheet.headings[sheet.found.pop("death_benefit")[0]]
+        yield warning("no_death_amounts", f"'{heading}' holds words and no amounts, so it gives no death benefit.")
 
 
 def unused_columns(sheet: Sheet) -> list[Note]:

@@ -28,10 +28,12 @@ GAN_VALDEZ_COLUMNS = dict.fromkeys(
 )
 _DATES = ("issueDate", "matDate", "birthDate", "currentDate")
 _APPROXIMATED = {
-    "WBRU": "the benefit base is held at today's level, without its roll-up",
-    "WBSU": "the benefit base is held at today's level, without its step-up",
-    "DBWB": "only the withdrawal benefit is valued, at today's base, without the death benefit",
+    "WBRU": "WBRU is read as WBRP: the benefit base is held at today's level, without its roll-up",
+    "WBSU": "WBSU is read as WBRP: the benefit base is held at today's level, without its step-up",
+    "DBWB": "DBWB's benefit base is held at today's level, without its step-up",
 }
+_DEATH_BENEFIT = "its death benefit is gmwbBalance, which withdrawals cut in proportion and not dollar for dollar"
+_NO_DEATHS = "its death benefit is left out, as the book has no mortality table"
 _ROUNDING = 1e-6  # of a withdrawal; a smaller remainder is the file's rounding
 _PRODUCT_TYPE = re.compile(r"(AB|DB|IB|MB|WB)(RP|RU|SU)|DB(AB|IB|MB|WB)")
 
@@ -83,10 +85,11 @@ def _anniversaries_by(issued: Dates, day: Dates) -> np.ndarray:
     return years - (_anniversary(issued, years) > day)
 
 
-def read_gan_valdez(cells: PolicyCells, file_name: str) -> Policies:
+def read_gan_valdez(cells: PolicyCells, file_name: str, *, has_mortality: bool) -> Policies:
     """The policies in Gan and Valdez's layout.
 
     Each withdraws its benefit base times its rate on every anniversary, until its balance is used up or it matures.
+    DBWB also guarantees that balance on death. Its `gbAmt` only sizes the withdrawals, which do not reduce it.
     """
     sheet = cells.sheet
     remarks = cells.remarks
@@ -146,7 +149,11 @@ def read_gan_valdez(cells: PolicyCells, file_name: str) -> Policies:
     )
     remarks.skip((born > as_of) | (policies.numbers["age"] > 130), "birthDate must give an age from 0 to 130")
     for kind, reason in _APPROXIMATED.items():
-        remarks.note(kinds == kind, f"approximated: {kind} is read as WBRP: {reason}", approximated=True)
+        remarks.note(kinds == kind, f"approximated: {reason}", approximated=True)
+    pays_on_death = kinds == "DBWB"
+    remarks.note(pays_on_death, _DEATH_BENEFIT if has_mortality else _NO_DEATHS)
+    if has_mortality:
+        policies.numbers["death_benefit"] = np.where(pays_on_death, balances, np.nan)
     early = (to_use_up > periods) & (at_maturity > past) & (_anniversary(issued, at_maturity) != matures)
     remarks.note(early, "approximated: what is left at matDate is paid on the anniversary before it", approximated=True)
     return policies

@@ -41,7 +41,7 @@ _OTHER_WORDS: dict[str, dict[str, object]] = {
 _FLAGS = dict.fromkeys(("true", "yes", "y", "t", "1", "x", "wahr", "ja", "vrai", "oui"), True) | dict.fromkeys(
     ("false", "no", "n", "f", "0", "falsch", "nein", "faux", "non")
 )
-_HIGHEST = {"basis_vol": 1.0}  # of the rates that may pass `HIGHEST_RATE`
+_HIGHEST = {"basis_vol": 1.0, "utilisation": 1.0}  # of the rates that may pass `HIGHEST_RATE`
 _IDS_AT_ONCE = 20_000  # between checkpoints, so that Cancel is prompt
 
 
@@ -175,7 +175,7 @@ def _terms(cells: PolicyCells, schemas: dict[str, dict[str, Any]], folder: Path)
                 unused |= rows
         if schemas[key]["type"] == "number" or key in OWN_COUNTS:
             values = _number(cells, key, info, schemas[key], unused)
-            values[unused & (values == 0)] = np.nan
+            values[unused & ((values == 0) | (values == info.default))] = np.nan
             ignored = unused & ~np.isnan(values) & kinds_unstated
             values[ignored] = np.nan
             numbers[key] = values
@@ -218,17 +218,18 @@ def _dates(cells: PolicyCells, schemas: dict[str, dict[str, Any]]) -> dict[str, 
     return dates
 
 
-def read_policies(path: Path, hints: Hints, products: Products | None = None) -> Policies:
+def read_policies(path: Path, hints: Hints, products: Products | None = None, has_mortality: bool = False) -> Policies:
     """The policies of an in-force file, in our own layout or in Gan and Valdez's.
 
-    A row need not state what its product, among `products`, does.
+    A row need not state what its product, among `products`, does. `has_mortality` says whether the book has a mortality
+    table, without which Gan and Valdez's death benefits are left out.
     """
     sheet = open_sheet(path, POLICIES, hints)
     remarks = RowNotes(len(sheet))
     remarks.skip(sheet.overflowing, "the row has more cells than headings")
     cells = PolicyCells(sheet, remarks, products)
     if is_gan_valdez(sheet):
-        return read_gan_valdez(cells, path.name)
+        return read_gan_valdez(cells, path.name, has_mortality=has_mortality)
     aside = list(set_aside(sheet, has_products=bool(products)))
     if "product" in sheet:
         sheet.require("policy_id", "fund")

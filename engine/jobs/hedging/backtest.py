@@ -76,7 +76,7 @@ def _with_inputs(notes: tuple[str, ...], case: Case) -> tuple[str, ...]:
 def _trial_of(case: Case, legs: tuple[int, ...]) -> Trial:
     scenario = case.scenario
     settings = scenario.backtest.changed(path=1)  # the choice of a path to show runs nothing again
-    require_recursion(case.setup.model)
+    require_recursion(case.setup)
     index_file = source_of(scenario, "backtest.history")
     is_fixed = settings.fixed_vol is not None
     vol_file = None if is_fixed else source_of(scenario, "backtest.vol_history")

@@ -23,7 +23,9 @@ _EXCLUSIVE = (
 _OUTDATED_BY: dict[str, dict[str, Any]] = {
     "age": {"birth_year": None},
     "next_withdrawal": {"day_of_month": None},
-    **{key: {"step_up_due": False} for key in ("kind", "benefit_base", "withdrawal", "withdrawals")},
+    "death_benefit": {"death_step_up_due": False},
+    "kind": {"step_up_due": False, "death_step_up_due": False},
+    **{key: {"step_up_due": False} for key in ("benefit_base", "withdrawal", "withdrawals")},
 }
 _OF_THE_CHAIN = (
     "hedge.expiry",
@@ -118,6 +120,8 @@ def _in_contract(contract: Contract, name: str, value: Any) -> dict[str, Any]:
         return dict.fromkeys(_AMOUNTS) | (level if value is None else {})
     if name == "withdrawal_rates" and value is None and contract.withdrawal_rates:
         return {"withdrawal_rate": contract.withdrawal_rates[0][1]}
+    if name == "death_benefit" and not value:
+        return {"death_step_up": False}
     if name == "frequency" and contract.dates_passed and value in PERIODS_A_YEAR:  # the policy year stays
         return {"dates_passed": contract.dates_passed * PERIODS_A_YEAR[value] // contract.per_year}
     return _life(contract) if name == "mortality" and value is not None else {}

@@ -13,7 +13,7 @@ from engine.jobs.hedging.stress import Stress, stressed_book
 from engine.jobs.subjects.interface import Subject
 from engine.jobs.valuation.book import book_liability, book_order, book_totals, valued_book
 from engine.jobs.valuation.book_views import book_cash_flows
-from engine.jobs.valuation.figures import POINT, HeadlineFigures, fee_figures
+from engine.jobs.valuation.figures import POINT, HeadlineFigures, death_details, fee_figures
 from engine.resolve.book import policies_of
 from engine.resolve.market import market_of
 from engine.scenario.scenario import Scenario
@@ -39,6 +39,7 @@ class BookSubject(Subject):
             numbers={
                 "Value": totals.value,
                 "error": totals.error_estimate,
+                "Death claims": totals.death_value,
                 "Fund": totals.fund,
                 "Policies": totals.policies,
                 "Delta": totals.delta,
@@ -48,7 +49,7 @@ class BookSubject(Subject):
                 **fee_figures(totals.value, totals.fee_value),
             },
             remarks={"Value": " ".join(totals.warnings)},
-            details={"Policies": f"{totals.left_out:,} left out"},
+            details={"Policies": f"{totals.left_out:,} left out"} | death_details(totals.death_value),
             today=totals.today,
             notes=totals.notes,
         )

@@ -8,7 +8,7 @@ from engine.hedging.liability.interface import Liability
 from engine.hedging.replication.target import COVERS
 from engine.jobs.hedging.hedge import Ordered, contract_liability, contract_order
 from engine.jobs.subjects.interface import Subject
-from engine.jobs.valuation.figures import POINT, HeadlineFigures, fee_figures
+from engine.jobs.valuation.figures import POINT, HeadlineFigures, death_details, fee_figures
 from engine.jobs.valuation.value import Stopwatch, fair_fee, fee_value, total_vega, value
 from engine.pricing.greeks.summary import greeks_of
 from engine.pricing.valuation import value_of
@@ -41,6 +41,7 @@ class ContractSubject(Subject):
         priced = value(scenario)
         claims = priced.valuation
         numbers: dict[str, float | None] = {"Value": claims.value, "error": claims.error_estimate, "Fund": priced.fund}
+        numbers["Death claims"] = claims.death_value
         hedged = claims
         if scenario.hedge.target == "net":
             numbers |= fee_figures(claims.value, fee_value(scenario))
@@ -48,6 +49,7 @@ class ContractSubject(Subject):
         return HeadlineFigures(
             numbers=numbers | {"Delta": hedged.delta, "Gamma": hedged.gamma * priced.fund * POINT},
             remarks={"Value": claims.warning},
+            details=death_details(claims.death_value),
             seconds=stopwatch.seconds(hedged),
             today=priced.today,
             notes=(*priced.notes, *priced.reach),

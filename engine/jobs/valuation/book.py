@@ -63,6 +63,7 @@ class BookTotals:
     fund: float
     value: float
     error_estimate: float
+    death_value: float | None  # the part of `value`; None after a move of the index, as it has no ladder of its own
     fee_value: float
     delta: float
     gamma: float
@@ -150,6 +151,7 @@ def book_totals(scenario: Scenario) -> BookTotals:
         fund=fund,
         value=max(value, 0.0),
         error_estimate=error,
+        death_value=totals["death_value"] if factor == 1 else None,
         fee_value=totals["fee_value"] + float(change(ladders.income)[0]),
         delta=delta / fund if fund else 0.0,
         gamma=gamma / fund**2 if fund else 0.0,

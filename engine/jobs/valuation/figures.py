@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from datetime import date
 
+from engine.base.formats import amount
+
 POINT = 0.01  # of volatility or of rates, and 1% of the fund
 
 
@@ -28,6 +30,11 @@ class HeadlineFigures:
             remarks=self.remarks | later.remarks,
             details=self.details | later.details,
         )
+
+
+def death_details(death_value: float | None) -> dict[str, str]:
+    """The line under the value, where some of it is death claims."""
+    return {"Value": f"{amount(death_value, 4)} on death"} if death_value else {}
 
 
 def fee_figures(claims: float, fees: float) -> dict[str, float]:

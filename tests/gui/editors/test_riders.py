@@ -142,3 +142,19 @@ def test_a_birth_date_and_an_issue_date_replace_what_they_settle(driver, window,
     assert in_sight(editor) & {"age", "first_period", "issue_date", "birth_date"} == {"issue_date", "birth_date"}
     driver.type("contract.birth_date", "")
     assert "age" in in_sight(editor)
+
+
+def test_utilisation_and_the_death_benefit_are_folded_and_say_what_is_wrong(driver, window):
+    driver.type("contract.death_benefit", "100m")
+    assert "mortality" in window.document.cause_at("contract.death_benefit")
+    driver.load(cases.lifetime(frequency="annual"))
+    driver.type("contract.utilisation", "120")
+    assert window.document.cause_at("contract.utilisation")
+    driver.type("contract.utilisation", "90")
+    driver.type("contract.death_benefit", "100")
+    driver.field("contract.death_step_up").box.click()
+    driver.settle()
+    assert 0 < window.headline.figures["Death claims"] < window.headline.figures["Value"]
+    assert window.headline.slots["Value"].unit.text().endswith("on death")
+    driver.type("contract.death_benefit", "")
+    assert not window.document.scenario.contract.death_step_up
