@@ -138,3 +138,57 @@ RIDERS = {
     ),
     "optimal behaviour: fair fee": _row(_WORST, black_scholes(0.15), 0.04, fair_fee=0.00700306),
 }
+
+_ON_IAM = _LIFE | {"mortality": IAM_MALE}
+_FIXED_TERM = {"fund": 80.0, "withdrawal": 1.75, "periods": 48, "frequency": "quarterly", "mortality": IAM_MALE}
+BENEFITS = {
+    "utilisation: 90%": _row(
+        _ON_IAM | {"utilisation": 0.9, "step_up_years": 1, "rider_fee": 0.01},
+        black_scholes(0.15),
+        0.04,
+        value=6.467066,
+        fee_value=10.65769,
+        value_error=9e-6,
+    ),
+    "utilisation: 60%, nearly empty": _row(
+        _LIFE
+        | {"fund": 6.0, "frequency": "quarterly", "age": 78.5, "mortality": IAM_FEMALE}
+        | {"utilisation": 0.6, "base_fee": 0.012},
+        black_scholes(0.2),
+        0.03,
+        value=42.83215,
+        fee_value=1.777868,
+        value_error=3e-6,
+    ),
+    "death: return of premium": _row(
+        _ON_IAM | {"death_benefit": 100.0, "rider_fee": 0.006},
+        black_scholes(0.15),
+        0.04,
+        value=5.9232,
+        fee_value=7.058566,
+        value_error=3e-4,
+        death_value=0.5774,
+    ),
+    "death: stepping up, deferred, lapsing": _row(
+        _LIFE
+        | {"fund": 92.0, "age": 62, "mortality": IAM_FEMALE, "death_benefit": 104.0, "death_step_up": True}
+        | {"income_age": 70, "bonus_rate": 0.05, "step_up_years": 1, "base_fee": 0.012, "fund_fee": 0.015}
+        | {"lapse_rates": [0.01, 0.02, 0.02, 0.03, 0.03, 0.04, 0.2, 0.08, 0.05]}
+        | {"surrender_charges": [0.07, 0.06, 0.05, 0.04, 0.03, 0.02]},
+        black_scholes(0.18),
+        {"zero_rates": [[1, 0.015], [5, 0.025], [10, 0.03], [30, 0.035]]},
+        value=23.1369,
+        fee_value=15.4048,
+        value_error=4e-4,
+        death_value=2.1445,
+    ),
+    "death: a fixed term": _row(
+        _FIXED_TERM | {"age": 74.2, "death_benefit": 95.0},
+        black_scholes(0.22),
+        0.02,
+        value=9.5921,
+        fee_value=0.0,
+        value_error=6e-4,
+        death_value=2.0341,
+    ),
+}

@@ -127,6 +127,9 @@ def riders():
     terms = {"age": 65, "withdrawal_rate": 0.05, "step_up_years": 1, "base_fee": 0.01, "fund_fee": 0.01}
     terms |= {"surrender_charges": [0.04, 0.03, 0.02]}
     annual, quarterly = (cases.lifetime(**terms | cases.LAPSES, frequency=each) for each in ("annual", "quarterly"))
+    dying = terms | cases.LAPSES | {"frequency": "quarterly", "death_benefit": 100.0}
+    with_deaths = cases.lifetime(**dying)
+    stepping_up = cases.lifetime(**dying, death_step_up=True)
     worst = cases.lifetime(**terms, behaviour="worst-case", bonus_rate=0.05)
     funds = itertools.count(90.0, 0.01)
 
@@ -138,7 +141,9 @@ def riders():
     return [
         within("Lifetime rider with step-ups and lapses, annual dates", _cold(solution_at, annual), 0.025),
         within("The same with quarterly dates", _cold(solution_at, quarterly), 0.1),
-        within("Its fair fee, annual dates", _cold(fair_fee, annual), 0.3),
+        within("The quarterly rider with a death benefit", _cold(solution_at, with_deaths), 0.3),
+        within("And with a death benefit that steps up", _cold(solution_at, stepping_up), 0.3),
+        within("The rider's fair fee, annual dates", _cold(fair_fee, annual), 0.3),
         within("Its fair fee, quarterly dates", _cold(fair_fee, quarterly), 0.3),
         within("Optimal policyholder behaviour", _cold(solution_at, worst), 0.1),
         within("A new fund level for the quarterly rider", moved, 1e-3),

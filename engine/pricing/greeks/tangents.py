@@ -113,8 +113,9 @@ def tangents(setup: Setup, grid: Grid, cover: Cover, parameter: Parameter) -> Ta
     """
     transition = TangentTransition(setup, grid, parameter)
     recursion = Recursion(setup, grid, transition=transition)
+    first_period = recursion if setup.has_second_factor else Recursion(setup, grid)
     return Tangents(
-        value_function=value_function_of(recursion, recursion.stepwise_payoff(cover), fees=cover.fees),
+        value_function=value_function_of(first_period, recursion.stepwise_payoff(cover), fees=cover.fees),
         factor=transition.typical(0.0),
         directions=transition.directions,
         direction_count=transition.direction_count,

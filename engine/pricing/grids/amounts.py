@@ -19,6 +19,8 @@ from engine.base.arrays import Floats, Ints
 
 _SPACING = 0.085  # at level 0, in the measure of `_stretched`. It leaves about 1e-3 of the death claims' value
 _REFINEMENT = 1.33  # from one level to the next: enough that the change bounds the error that is left
+_USUAL_VOLATILITY = 0.15  # a calmer fund leaves sharper bends, so its nodes are closer in proportion
+_LEAST_VOLATILITY = 0.04  # below which they get no closer, to bound the memory
 _BEND = 2.0  # of the typical amount: where the root gives way to the log. At half or twice it, errors are alike
 _SPARE = 3  # nodes above the highest amount, because a spline is least accurate in its last cells
 _DEGREE = 5  # of the spline. A cubic has several times the error on the same nodes
@@ -40,7 +42,7 @@ _B_SPLINES = _b_splines()
 
 
 def _stretched(ratios: Floats | float) -> Floats:
-    """The measure in which nodes are evenly spaced: twice the root of a small ratio, and less than a large one's log."""
+    """The measure in which nodes are evenly spaced: twice a small ratio's root, and less than a large one's log."""
     return 2 * np.arcsinh(np.arcsinh(np.sqrt(ratios)))
 
 
@@ -53,10 +55,11 @@ class Amounts:
     count: int
 
     @classmethod
-    def up_to(cls, highest: float, typical: float, level: float) -> Self:
-        """The nodes at a level of refinement, for an amount that starts near `typical`."""
+    def up_to(cls, highest: float, typical: float, level: float, volatility: float) -> Self:
+        """The nodes at a level of refinement, for an amount that starts near `typical`, on a fund of `volatility`."""
         scale = _BEND * typical
-        cells = math.ceil(_stretched(highest / scale) / _SPACING * _REFINEMENT**level)
+        spacing = _SPACING * min(max(volatility, _LEAST_VOLATILITY) / _USUAL_VOLATILITY, 1)
+        cells = math.ceil(_stretched(highest / scale) / spacing * _REFINEMENT**level)
         return cls(highest, scale, max(cells, 2 * _DEGREE) + 1 + _SPARE)  # so that the spline's two ends stay apart
 
     @property

@@ -19,6 +19,7 @@ _WIDEST = 4.0  # of one period's log return under a second factor, beyond which 
 _SMALLEST_KINK = 1e-8  # of the guaranteed amount: a kink at a smaller fund is not worth resolving
 _SMALLEST_AMOUNT = 0.01  # of the guaranteed amount: a smaller death benefit does not get nodes as fine as itself
 _AMOUNT_REACH = 2.1  # in the log: how far above today's sizes the nodes of an amount that can rise go, at level 0
+_HIGH_VOLATILITY = 0.25  # above it a large fund can still run out, so they go further in proportion
 _MORE_REACH = 0.4  # at each later level, so that refinement shows what they leave out
 _COARSER = 1.6  # the fund's spacing with a second amount, whose own nodes still leave the larger error
 _FEW_ALIVE = 0.01  # later deaths are too few to set the grid's top
@@ -35,6 +36,7 @@ class Span:
     cut_short: bool  # the function has not died away by `top`
     spacing: float  # at level 0
     amounts: Amounts | None = None  # the nodes of a second amount, where the contract has one
+    amounts_top: float = math.inf  # above it, what depends on that amount is a straight line in the fund
 
 
 def _longest(ends: Flags, amounts: Floats) -> float:
@@ -76,31 +78,37 @@ def with_amounts(span: Span, setup: Setup, level: float) -> Span:
     """The span with nodes for the death benefit at a level of refinement, and widened to hold a kink at each."""
     schedule = setup.schedule
     model = setup.fund_model(float(setup.speeds.min()))
-    typical = max(schedule.death_benefit, _SMALLEST_AMOUNT * schedule.guaranteed)
+    deviation = model.deviation(setup.clock[-1])
+    volatility = deviation / math.sqrt(setup.times[-1])
     raising = np.array([date.raises for date in schedule.dates])
-    drawn = 0.0  # between two step-ups
+
+    typical = max(schedule.death_benefit, _SMALLEST_AMOUNT * schedule.guaranteed)
+    highest = typical
     if raising.any():
-        drawn = _longest(raising, setup.flows)
-        reach = (_AMOUNT_REACH + _MORE_REACH * level) * min(model.deviation(setup.clock[-1]), 1)
-        likely = max(typical, schedule.guaranteed) * math.exp(reach)
+        reach = (_AMOUNT_REACH + _MORE_REACH * level) * min(deviation, max(volatility / _HIGH_VOLATILITY, 1))
+        likely = max(typical, schedule.guaranteed) * math.exp(min(reach, _FURTHEST))
         highest = max(typical, min(likely, _caps(setup)[raising].max()))
-        # Only a fall before the next step-up can bring a large fund down to the amount.
+    amounts = Amounts.up_to(float(highest), typical, level, float(volatility))
+
+    if raising.any():  # only a fall before the next step-up can bring a large fund down to the amount or to a kink
         fall = model.tails(_longest(raising, setup.steps), 1e-7)[0]
         fall += _longest(raising, np.maximum(-setup.log_growth, 0))
+        top = max(math.log(amounts.nodes[-1]), _highest_kink(setup, raising)) + min(fall, _FURTHEST)
     else:
-        highest = typical
         periods = int(np.sum(setup.alive[:-1] >= _FEW_ALIVE))
         fall = model.tails(setup.clock[periods], 1e-4)[0] + max(-setup.log_growth[:periods].cumsum().min(), 0)
-    amounts = Amounts.up_to(float(highest), typical, level)
+        top = max(math.log(amounts.nodes[-1]) + min(fall, _FURTHEST), span.top)
 
     taking = np.array([date.taken > 0 for date in schedule.dates])
     climb = model.tails(_longest(taking, setup.steps), 1e-7)[1] + _longest(taking, np.maximum(setup.log_growth, 0))
-    bottom = min(span.bottom, math.log(amounts.nodes[1]) - min(climb, _FURTHEST))
-    top = max(span.top, math.log(amounts.nodes[-1] + drawn) + min(fall, _FURTHEST))
-    cut_short = span.cut_short or fall > _FURTHEST
-    spacing = min(_COARSER * span.spacing, _WIDEST_SPACING)
     return replace(
-        span, bottom=float(bottom), top=float(top), cut_short=bool(cut_short), spacing=spacing, amounts=amounts
+        span,
+        bottom=float(min(span.bottom, math.log(amounts.nodes[1]) - min(climb, _FURTHEST))),
+        top=float(max(span.top, top)),
+        cut_short=bool(span.cut_short or fall > _FURTHEST),
+        spacing=min(_COARSER * span.spacing, _WIDEST_SPACING),
+        amounts=amounts,
+        amounts_top=float(top),
     )
 
 

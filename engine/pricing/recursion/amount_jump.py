@@ -31,14 +31,30 @@ _SAME = 1e-6  # kinks this close, in proportion, are one
 
 @budgeted
 def _within_the_nodes(grid: Grid, date: ContractEvent) -> ContractEvent:
-    """The event, made to leave no amount above the highest node.
+    """The event, made to leave no amount above the highest.
 
-    Up there the withdrawals are small beside the fund and the amount, so the value is in proportion to the two
-    together. That is what a step-up assumes.
+    Up there the fund will not run out, so the value of a fund x whose amount has been raised to x is a straight line
+    in x. A step-up scales the value at the highest amount, which is right but for that line's `_intercept`.
     """
     if not date.raises or date.cap <= grid.amounts.highest:
         return date
     return ContractEvent((*date.rules, StepUp(grid.amounts.highest)))
+
+
+@budgeted
+def _intercept(grid: Grid) -> Floats:
+    """Weights on a state's entries that give U(0, 0) on the line through U(x, x) at the highest amount and at half."""
+    funds = grid.amounts.highest * np.array([0.5, 1.0])
+    by_fund = _fund_reading(grid, funds, 1.0).toarray()
+    return by_fund.T @ (np.array([[2], [-1]]) * grid.amounts.weights(funds))
+
+
+def _fund_reading(grid: Grid, funds: Floats, carried: Floats | float) -> csr_array:
+    """The matrix from a state to `carried` times its value at each fund."""
+    rows, weights = grid.rows(funds)
+    line_rows = np.broadcast_to([grid.row(Row.LEVEL), grid.row(Row.SLOPE)], (len(funds), 2))
+    weights = np.column_stack([weights, np.ones(len(funds)), funds]) * np.reshape(carried, (-1, 1))
+    return sparse_rows(np.hstack([rows, line_rows]), weights, grid.size + EXTRA_ROWS)
 
 
 def breaks_of(grid: Grid, date: ContractEvent, amounts: Floats) -> tuple[float, ...]:
@@ -59,13 +75,14 @@ class AmountReading:
     """What goes on after an event, from each of some funds and amounts before it, as a linear map of the state."""
 
     def __init__(self, grid: Grid, date: ContractEvent, funds: Floats, amounts: Floats) -> None:
-        step = _within_the_nodes(grid, date).apply(funds)
+        within = _within_the_nodes(grid, date)
+        step = within.apply(funds)
         self._to_spline = grid.amounts.to_spline
-
-        rows, weights = grid.rows(step.fund)
-        line_rows = np.broadcast_to([grid.row(Row.LEVEL), grid.row(Row.SLOPE)], (len(funds), 2))
-        weights = np.column_stack([weights, np.ones(len(funds)), step.fund]) * np.reshape(step.carried, (-1, 1))
-        self._by_fund = sparse_rows(np.hstack([rows, line_rows]), weights, grid.size + EXTRA_ROWS)
+        self._by_fund = _fund_reading(grid, step.fund, step.carried)
+        # How often the intercept has been counted too many at each fund, and its weights.
+        self._excess: tuple[Floats, Floats] | None = None
+        if within != date:
+            self._excess = np.asarray(step.carried - date.apply(funds).carried), _intercept(grid)
 
         after = np.broadcast_to(step.amount(amounts[:, None]), (len(amounts), len(funds))).T
         entries, weights = grid.amounts.stencil(after.ravel())
@@ -76,21 +93,30 @@ class AmountReading:
     def __call__(self, after: State) -> Floats:
         """The values, with a row for each fund and a column for each amount."""
         splines = self._by_fund @ (after.rows @ self._to_spline)
-        return (self._by_amount @ splines.ravel()).reshape(len(splines), -1)
+        values = (self._by_amount @ splines.ravel()).reshape(len(splines), -1)
+        if self._excess is not None:
+            times, intercept = self._excess
+            values -= times[:, None] * np.vdot(intercept, after.rows)
+        return values
 
     def transposed(self, prices: Floats) -> State:
         """From a price for each fund and amount, to the price of each entry of the state."""
         splines = (self._by_amount.T @ prices.ravel()).reshape(len(prices), -1)
-        return State(self._by_fund.T @ splines @ self._to_spline.T)
+        after = State(self._by_fund.T @ splines @ self._to_spline.T)
+        if self._excess is not None:
+            times, intercept = self._excess
+            after.rows -= np.sum(times @ prices) * intercept
+        return after
 
 
 class Averaging:
-    """From a function's values at `funds` to its state. It may have `kinks`, and must be straight beyond the grid."""
+    """From a function's values at `funds` to its state. It may have `kinks`, and must be straight for large funds."""
 
     def __init__(self, grid: Grid, kinks: tuple[float, ...]) -> None:
         width = grid.size + EXTRA_ROWS
         small, large = math.exp(grid.span.bottom), math.exp(grid.span.top)
-        positions, shares = gauss_points(grid, [*(kink for kink in kinks if kink < large), large], large)
+        end = min(large, math.exp(grid.span.amounts_top))
+        positions, shares = gauss_points(grid, [*(kink for kink in kinks if kink < end), end], end)
         inside = np.exp(np.minimum(grid.start + grid.step * positions, LARGEST_LOG))
         self.funds = np.concatenate([inside, [0, small, 2 * large, 4 * large]])
 
