@@ -66,6 +66,10 @@ class BookSettings(Inputs):
             raise InputError("needs ages that rise", key="withdrawal_rates")
         return self
 
+    @property
+    def has_mortality(self) -> bool:
+        return bool(self.mortality.male or self.mortality.female)
+
     def applied(self, contract: dict[str, Any]) -> dict[str, Any]:
         """A policy as a contract: its own keys, then its product's, then the assumptions that apply to it.
 

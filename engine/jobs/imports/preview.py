@@ -87,7 +87,7 @@ def _history(scenario: Scenario, source: Source) -> Understood:
 
 
 def _policies(scenario: Scenario, source: Source) -> Understood:
-    read = source.read(read_policies, scenario.book.products)
+    read = source.read(read_policies, scenario.book.products, scenario.book.has_mortality)
     skipped = int(read.remarks.skipped.sum())
     amounts = ("withdrawal", "benefit_base", "contribution")
     table = {
