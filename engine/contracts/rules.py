@@ -18,6 +18,13 @@ import numpy as np
 from engine.base.arrays import Floats
 
 
+def _product(first: Floats | float, second: Floats | float) -> Floats | float:
+    """The product. Most rules leave most factors at 1, and then no array is copied."""
+    if isinstance(second, float) and second == 1:
+        return first
+    return second if isinstance(first, float) and first == 1 else first * second
+
+
 class Step(NamedTuple):
     """For one policy that is in force, with an entry for each fund or one number for all."""
 
@@ -32,7 +39,7 @@ class Step(NamedTuple):
     @property
     def carried(self) -> Floats | float:
         """How many contracts of today's size go on."""
-        return self.scale * self.staying
+        return _product(self.scale, self.staying)
 
     def amount(self, before: Floats | float) -> Floats:
         """The second amount afterwards, over `scale`."""
@@ -43,11 +50,11 @@ class Step(NamedTuple):
         never_raised = isinstance(self.raised_to, float) and not self.raised_to
         return Step(
             fund=later.fund,
-            claim=self.claim + carried * later.claim,
-            income=self.income + carried * later.income,
-            scale=self.scale * later.scale,
-            staying=self.staying * later.staying,
-            kept=self.kept * later.kept,
+            claim=self.claim + _product(carried, later.claim),
+            income=self.income + _product(carried, later.income),
+            scale=_product(self.scale, later.scale),
+            staying=_product(self.staying, later.staying),
+            kept=_product(self.kept, later.kept),
             raised_to=later.raised_to if never_raised else later.amount(self.raised_to),
         )
 

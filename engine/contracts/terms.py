@@ -179,7 +179,7 @@ class Contract(Inputs):
     )
     death_step_up: Flag = field("Death step-up", "On each anniversary the death benefit rises to a higher fund.", False)
     death_step_up_due: Flag = field(
-        "Death step-up due",
+        "DB step-up due",
         "The last anniversary's step-up of the death benefit is still to be tested, on the fund as stated. "
         "Next day sets it.",
         False,

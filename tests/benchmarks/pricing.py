@@ -141,10 +141,10 @@ def riders():
     return [
         within("Lifetime rider with step-ups and lapses, annual dates", _cold(solution_at, annual), 0.025),
         within("The same with quarterly dates", _cold(solution_at, quarterly), 0.1),
-        within("The quarterly rider with a death benefit", _cold(solution_at, with_deaths), 0.3),
-        within("And with a death benefit that steps up", _cold(solution_at, stepping_up), 0.3),
-        within("The rider's fair fee, annual dates", _cold(fair_fee, annual), 0.3),
+        within("Its fair fee, annual dates", _cold(fair_fee, annual), 0.3),
         within("Its fair fee, quarterly dates", _cold(fair_fee, quarterly), 0.3),
         within("Optimal policyholder behaviour", _cold(solution_at, worst), 0.1),
         within("A new fund level for the quarterly rider", moved, 1e-3),
+        within("The quarterly rider with a death benefit", _cold(solution_at, with_deaths), 0.3),
+        within("And with a death benefit that steps up", _cold(solution_at, stepping_up), 0.3),
     ]

@@ -77,6 +77,7 @@ class AmountReading:
     def __init__(self, grid: Grid, date: ContractEvent, funds: Floats, amounts: Floats) -> None:
         within = _within_the_nodes(grid, date)
         step = within.apply(funds)
+        self._shape = len(funds), len(amounts)
         self._to_spline = grid.amounts.to_spline
         self._by_fund = _fund_reading(grid, step.fund, step.carried)
         # How often the intercept has been counted too many at each fund, and its weights.
@@ -93,7 +94,7 @@ class AmountReading:
     def __call__(self, after: State) -> Floats:
         """The values, with a row for each fund and a column for each amount."""
         splines = self._by_fund @ (after.rows @ self._to_spline)
-        values = (self._by_amount @ splines.ravel()).reshape(len(splines), -1)
+        values = (self._by_amount @ splines.ravel()).reshape(self._shape)
         if self._excess is not None:
             times, intercept = self._excess
             values -= times[:, None] * np.vdot(intercept, after.rows)

@@ -140,9 +140,11 @@ def test_every_measure_counts_the_death_claims(terms):
     *_, simulated = simulated_cash_flows(setup, fund, scenario.simulation)
     assert flows.claims[:4] == pytest.approx(simulated.claims[:4], abs=4 * simulated.claims_errors[:4].max())
 
-    first, second, *_ = all_strips(setup, fund)
+    first, second, *_, last = all_strips(setup, fund)
     holding = first.holding(200)
     assert holding.prices(setup, fund) @ holding.weights == pytest.approx(found.value, rel=3e-4)
+    assert last.owed(np.empty(0)).shape == (0, 1)
+    assert np.isfinite(last.curve[1]).all()
     funds = np.linspace(40, 130, 10)
     assert second.holding(200).payoffs(funds).sum(axis=1) == pytest.approx(second.owed(funds)[:, 0], rel=5e-3)
 
