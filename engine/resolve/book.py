@@ -13,6 +13,7 @@ from engine.book.in_force import Book
 from engine.book.policies import SECOND, Policies
 from engine.book.terms_builder import terms_of
 from engine.contracts.lives import Life
+from engine.contracts.passing import DUE_KEYS
 from engine.contracts.schedule import Schedule
 from engine.files.mortality.reader import read_improvement, read_life_table
 from engine.files.policies.reader import read_policies
@@ -28,7 +29,7 @@ from engine.scenario.products import Products
 from engine.scenario.scenario import Scenario
 
 _LIFE_FILES = ("mortality", "improvement")
-_WATCHED_KEYS = ("step_up_due", "table_year", *_LIFE_FILES, *(SECOND + key for key in _LIFE_FILES))
+_WATCHED_KEYS = (*DUE_KEYS, "table_year", *_LIFE_FILES, *(SECOND + key for key in _LIFE_FILES))
 
 
 def policies_of(scenario: Scenario) -> Policies:
@@ -36,13 +37,13 @@ def policies_of(scenario: Scenario) -> Policies:
     source = source_of(scenario, "book.policies")
     if source is None:
         raise NotApplicable("No book is loaded. Import a policy file, or try the sample book.")
-    return _policies(source, scenario.book.products)
+    return _policies(source, scenario.book.products, scenario.book.has_mortality)
 
 
 @lru_cache(maxsize=2)
-def _policies(source: Source, products: Products | None) -> Policies:
+def _policies(source: Source, products: Products | None, has_mortality: bool) -> Policies:
     """Kept apart from other readings, which could push it out: a book is known to later caches by its identity."""
-    return source.read(read_policies, products)
+    return source.read(read_policies, products, has_mortality)
 
 
 @lru_cache(maxsize=2)
@@ -82,7 +83,8 @@ def book_from(scenario: Scenario, policies: Policies, today: date, index_move: f
         return bool(_stated_by_rows(policies)[key]) or any(getattr(product, key) for product in products)
 
     # With no step-up due, one book serves for every move, and so is valued once.
-    settings = scenario.book.model_copy(update={"index_move": index_move if anyone_states("step_up_due") else 0.0})
+    any_due = any(map(anyone_states, DUE_KEYS))
+    settings = scenario.book.model_copy(update={"index_move": index_move if any_due else 0.0})
     dated = settings.table_year is not None or anyone_states("table_year")
     if (settings.improvement.male or settings.improvement.female) and not dated:
         raise InputError("is required with an improvement scale", key="book.table_year")

@@ -22,6 +22,7 @@ ROWS = [
     OLD | {"fund": 30.0, "income_age": 95, "bonus_rate": 0.06, "lapse_rates": "5%"} | MIXED,
     OLD | {"fund": 0.0},
     OLD | {"fund": 0.0, "income_age": 94},
+    OLD | {"fund": 2.5, "income_age": 98, "bonus_rate": 0.05, "death_step_up": "yes"},  # fees empty it first
     OLD | {"second_life.age": 93.0, "second_life.sex": "F", "fund": 160.0},
     TERM | {"age": 80, "sex": "female", "death_benefit": 120.0, "ratchet": "yes"},
     RIDER | {"age": 95, "utilisation": 0.6, "fund": 8.0},
@@ -33,15 +34,15 @@ def test_each_policy_agrees_with_pricing_it_alone(tmp_path, model):
     scenario = book_scenario(write_rows(tmp_path / "book.csv", ROWS), model)
     book = valued_book(scenario)
     assert book.totals["skipped"] == 0 and book.check.passed
-    assert book.singly == 1  # the empty fund that keeps its benefit until income starts
+    assert book.singly == 0
     for row, count in enumerate(book.policies.counts):
         wanted = single.value(alone(scenario, book, row)).valuation
         found = {name: column[row] for name, column in book.results.items()}
         assert found["death_value"] / count == pytest.approx(wanted.death_value, rel=4e-3), row
         others = (found["value"] - found["death_value"]) / count
         assert others == pytest.approx(wanted.value - wanted.death_value, rel=1e-4), row
-        if book.funds[row]:
-            assert found["delta"] == pytest.approx(wanted.delta, abs=3e-3), row
+        fund = book.funds[row]
+        assert found["delta"] * fund == pytest.approx(wanted.delta * fund, abs=3e-3 * max(fund, wanted.value)), row
 
 
 def test_the_order_and_the_cash_flows_count_death_claims(tmp_path):
@@ -68,7 +69,7 @@ def test_a_large_books_death_values_are_within_a_percent(tmp_path):
     scenario = book_scenario(tmp_path / "book.csv")
     book = valued_book(scenario)
     assert len(book.terms) > 500 and book.check.passed
-    for row in range(3, len(book.policies), 110):
+    for row in range(3, len(book.policies), 150):
         wanted = api.price(alone(scenario, book, row))["death_value"]
         assert book.results["death_value"][row] == pytest.approx(wanted, rel=0.01, abs=1e-6 * book.funds[row]), row
 

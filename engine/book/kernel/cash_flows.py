@@ -48,9 +48,10 @@ def add_cash_flows(batch: PolicyBatch, number: int, flows: Floats) -> None:
     grid, fund = own_grid(policy, layout.grid)
     first_row, within = stencil_at(grid, math.log(fund))
     weights = zeros(1)
-    store(weights, 0, stencil_weights(VALUE_WEIGHTS, within) * (policy.fund / fund))
+    share = 1.0 if policy.death_benefit else policy.fund / fund  # a death benefit needs a fund to have a ratio to
+    store(weights, 0, stencil_weights(VALUE_WEIGHTS, within) * share)
     prices: Floats = np.zeros(grid.size + 1)
-    prices[EMPTY] = 1 - policy.fund / fund
+    prices[EMPTY] = 1 - share
     for point in range(POINTS):
         prices[first_row + point] = weights[0, point]
 
@@ -73,6 +74,6 @@ def add_cash_flows(batch: PolicyBatch, number: int, flows: Floats) -> None:
         prepare_period(batch, number, date, work)
         prices = diffuse(work.returns, prices)
 
-        jump = work.jumps[prepare_event(batch, number, date, work)]
+        jump = work.jumps[prepare_event(batch.events, batch.event_numbers[number, date], work)]
         _add_date(jump, prices, policy.size * alive[date], flows, policy.calendar, date)
         prices = step_forward(jump, prices)

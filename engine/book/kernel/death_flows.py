@@ -10,7 +10,6 @@ from engine.book.kernel.compiler import compiled
 from engine.book.kernel.deaths import (
     DeathLayout,
     Sweep,
-    first_jump_to,
     first_stencil,
     place_after,
     raise_kink,
@@ -20,7 +19,7 @@ from engine.book.kernel.deaths import (
 from engine.book.kernel.events import Jump, step_forward
 from engine.book.kernel.grid import POINTS, PolicyGrid
 from engine.book.kernel.inputs import PolicyBatch
-from engine.book.kernel.later_periods import prepare_event, prepare_period
+from engine.book.kernel.later_periods import first_jump_to, prepare_event, prepare_period
 from engine.book.kernel.surface import RATIO_POINTS, empty_surface, ratio_stencil
 
 
@@ -71,7 +70,7 @@ def death_flows(batch: PolicyBatch, number: int, layout: DeathLayout, grid: Poli
     alive, benefit = batch.alive[number], batch.policies[number].death_benefit
     flows = np.zeros(layout.dates)
     surface = empty_surface(layout.later.grid, layout.columns, layout.at_par)
-    jump = first_jump_to(batch, number, grid, surface.grid)
+    jump = first_jump_to(batch, number, batch.death_events, grid, surface.grid)
     for row in range(len(first)):
         flows[0] += first[row] * (1 - alive[0]) * max(benefit - jump.funds_before[row], 0.0)
 
@@ -89,13 +88,13 @@ def death_flows(batch: PolicyBatch, number: int, layout: DeathLayout, grid: Poli
         prepare_period(batch, number, date, sweep.work)
         prices = _diffuse(sweep, prices)
 
-        jump = sweep.work.jumps[prepare_event(batch, number, date, sweep.work)]
+        jump = sweep.work.jumps[prepare_event(batch.death_events, batch.event_numbers[number, date], sweep.work)]
         claim = 0.0
         for column in range(len(prices)):
             for row in range(1, prices.shape[1]):
                 claim += prices[column, row] * sweep.payoffs[column] * jump.funds_before[row]
         flows[date] = (alive[date - 1] - alive[date]) * claim
 
-        set_ratio_moves(sweep, batch.events, jump)
+        set_ratio_moves(sweep, batch.death_events, jump)
         prices = _step_forward(sweep, jump, prices)
     return flows

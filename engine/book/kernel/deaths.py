@@ -14,15 +14,15 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.book.kernel.compiler import compiled, in_place, inlined
-from engine.book.kernel.events import Jump, empty_jump, set_event, step_back
-from engine.book.kernel.grid import POINTS, PolicyGrid, node_funds, weighted_sum
+from engine.book.kernel.events import Jump, step_back
+from engine.book.kernel.grid import POINTS, PolicyGrid, weighted_sum
 from engine.book.kernel.inputs import FUND, Events, PolicyBatch
 from engine.book.kernel.lanes import Lanes, load, spread, store
 from engine.book.kernel.later_periods import (
     GridLayout,
     Workspace,
+    first_jump_to,
     layout_between,
-    most_pieces,
     prepare_event,
     prepare_period,
     workspace_for,
@@ -91,7 +91,7 @@ def _periods_between_raises(batch: PolicyBatch, number: int, dates: int) -> floa
     for date in range(dates):
         periods += 1
         most = max(most, periods)
-        _, least_ratio = ratio_after(batch.events, batch.event_numbers[number, date], 1e9)
+        _, least_ratio = ratio_after(batch.death_events, batch.event_numbers[number, date], 1e9)
         if least_ratio > 0:
             periods = 0
     return float(most)
@@ -101,8 +101,8 @@ def _periods_between_raises(batch: PolicyBatch, number: int, dates: int) -> floa
 def _is_capped(batch: PolicyBatch, number: int, dates: int) -> bool:
     """Whether a step-up keeps the fund below the top of the grid for the other claims."""
     for date in range(1, dates):
-        last_piece = batch.events.first_pieces[batch.event_numbers[number, date] + 1] - 1
-        if batch.events.cubics[last_piece, FUND, 1] == 0:
+        last_piece = batch.death_events.first_pieces[batch.event_numbers[number, date] + 1] - 1
+        if batch.death_events.cubics[last_piece, FUND, 1] == 0:
             return True
     return False
 
@@ -222,10 +222,10 @@ def _recursion(batch: PolicyBatch, number: int, layout: DeathLayout, sweep: Swee
     alive, work, before = batch.alive[number], sweep.work, sweep.before
     event = -1
     for date in range(layout.dates - 1, 0, -1):
-        jump = work.jumps[prepare_event(batch, number, date, work)]
+        jump = work.jumps[prepare_event(batch.death_events, batch.event_numbers[number, date], work)]
         if jump.event[0] != event:
             event = jump.event[0]
-            set_ratio_moves(sweep, batch.events, jump)
+            set_ratio_moves(sweep, batch.death_events, jump)
         _step_back(sweep, jump, after, (alive[date - 1] - alive[date]) * load(batch.claim_weights, 0))
 
         prepare_period(batch, number, date, work)
@@ -242,20 +242,12 @@ def deaths_after_first_date(batch: PolicyBatch, number: int, layout: DeathLayout
     return after
 
 
-@compiled
-def first_jump_to(batch: PolicyBatch, number: int, before: PolicyGrid, after: PolicyGrid) -> Jump:
-    """The next date's event between two grids."""
-    jump = empty_jump(before, after, node_funds(after), most_pieces(batch, number, 1))
-    set_event(jump, batch.events, batch.event_numbers[number, 0])
-    return jump
-
-
 @inlined
 def first_stencil(
     batch: PolicyBatch, number: int, after: Surface, fund: float
 ) -> tuple[int, tuple[float, float, float, float]]:
     """The columns that today's benefit goes to at the next date, for a fund before it, as in `ratio_stencil`."""
-    growth, least_ratio = ratio_after(batch.events, batch.event_numbers[number, 0], fund)
+    growth, least_ratio = ratio_after(batch.death_events, batch.event_numbers[number, 0], fund)
     ratio = max(batch.policies[number].death_benefit / fund * growth, least_ratio)
     return ratio_stencil(after, after.at_par + math.log(ratio) / after.grid.step, ratio)
 
@@ -263,7 +255,7 @@ def first_stencil(
 @compiled
 def add_first_date(batch: PolicyBatch, number: int, grid: PolicyGrid, after: Surface, before: Floats) -> None:
     """Add the death claims just before the next date to `before`, which is on `grid` and has today's benefit."""
-    jump = first_jump_to(batch, number, grid, after.grid)
+    jump = first_jump_to(batch, number, batch.death_events, grid, after.grid)
     benefit, funds = batch.policies[number].death_benefit, jump.funds_before
     deaths = (1 - batch.alive[number, 0]) * load(batch.claim_weights, 0)
     for row in range(len(funds)):

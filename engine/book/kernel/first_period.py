@@ -11,7 +11,7 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.book.kernel.compiler import compiled, in_place
-from engine.book.kernel.deaths import add_first_date, first_jump_to
+from engine.book.kernel.deaths import add_first_date
 from engine.book.kernel.events import Jump, step_back
 from engine.book.kernel.grid import (
     BEND_WEIGHTS,
@@ -25,7 +25,7 @@ from engine.book.kernel.grid import (
 )
 from engine.book.kernel.inputs import DEATHS, DELTA, FINER_FOR_DEATHS, GAMMA, LANES, VALUE, Ladders, Policy, PolicyBatch
 from engine.book.kernel.lanes import load, spread, store, zeros
-from engine.book.kernel.later_periods import SPARE_ROWS, fee_income, first_period_work
+from engine.book.kernel.later_periods import SPARE_ROWS, fee_income, first_jump_to, first_period_work
 from engine.book.kernel.reach import extremes, tails
 from engine.book.kernel.returns import SHARP, ReturnLaw, expect, jump_range, returns_for, set_period, widened
 from engine.book.kernel.surface import Surface, no_surface
@@ -80,7 +80,8 @@ def first_period_on(
     returns = returns_for(policy, batch.law, policy.first_years, reach)
     set_period(returns, clocks[0], means[0], load(discounts, 0))
 
-    return FirstPeriod(first_jump_to(batch, number, widened(grid, reach), later_grid), returns, rider_fees)
+    jump = first_jump_to(batch, number, batch.events, widened(grid, reach), later_grid)
+    return FirstPeriod(jump, returns, rider_fees)
 
 
 @compiled
@@ -124,15 +125,16 @@ def set_own_value(batch: PolicyBatch, number: int, after: AfterFirstDate, result
     by_log = read(values, grid, math.log(fund), SLOPE_WEIGHTS, scratch) * (1 / grid.step)
     by_log_twice = read(values, grid, math.log(fund), BEND_WEIGHTS, scratch) * (1 / grid.step**2)
     delta = by_log * (1 / fund)
-    store(results, VALUE, value + delta * (policy.fund - fund) if policy.fund else load(values, EMPTY))
     store(results, DELTA, delta)
     store(results, GAMMA, (by_log_twice - by_log) * (1 / fund**2))
 
-    store(results, DEATHS, spread(0.0))
+    # Death claims are those of the nearly empty fund where today's is empty, since they need its ratio to the benefit.
+    others, deaths = values, spread(0.0)
     if after.deaths.columns:
         others = _values_on(batch, number, TODAY, grid, AfterFirstDate(after.grid, after.values, no_surface()))
         deaths = value - read(others, grid, math.log(fund), VALUE_WEIGHTS, scratch)
-        store(results, DEATHS, deaths if policy.fund else load(values, EMPTY) - load(others, EMPTY))
+    store(results, DEATHS, deaths)
+    store(results, VALUE, value + delta * (policy.fund - fund) if policy.fund else load(others, EMPTY) + deaths)
 
 
 @compiled

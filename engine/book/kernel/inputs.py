@@ -21,6 +21,7 @@ MATCHING_FUND, MATCHING_SLOPE, LEAST_RATIO = range(3)
 VALUE, DELTA, GAMMA, DEATHS, ERROR = range(5)
 # The first period's grids sample a death benefit's kinks plainly. This much finer, they err by about 0.1% of its value.
 FINER_FOR_DEATHS = 2.5
+LEFT_BY_FEES = 0.3  # of a fund, at least, in `death_events`. That changes only funds of about one fee
 MOST_GAIN = 6.0  # one refinement is not believed to cut the error by more than this factor
 # The kinds of cash flow. Charges are the income at dates, and rider fees that between them.
 CLAIMS_PAID, CHARGES_TAKEN, RIDER_FEES = range(3)
@@ -95,6 +96,7 @@ class PolicyBatch(NamedTuple):
     event_numbers: Ints  # by policy and date: its place in `events`
     alive: Floats  # by policy and date, as seen from today
     events: Events
+    death_events: Events  # the same, but fees never quite empty the fund, so that a death benefit keeps a ratio to it
     law: IndexLaw
     periods: Periods
     horizons: Horizons
@@ -128,6 +130,7 @@ EXAMPLE_BATCH = PolicyBatch(
     event_numbers=_example(2, np.int64),
     alive=_example(2),
     events=Events(_example(1, np.int64), _example(1), _example(3), _example(2)),
+    death_events=Events(_example(1, np.int64), _example(1), _example(3), _example(2)),
     law=IndexLaw(_example(1, complex), 0.0, _example(1), _example(1), _example(1)),
     periods=Periods(_example(3), _example(3), _example(3)),
     horizons=Horizons(_example(2), _example(3), _example(3), _example(2, np.int64), _example(2, np.int64)),

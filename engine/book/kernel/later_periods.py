@@ -9,7 +9,7 @@ from engine.base.arrays import Floats, Ints
 from engine.book.kernel.compiler import compiled, in_place, inlined
 from engine.book.kernel.events import Jump, empty_jump, set_event
 from engine.book.kernel.grid import POINTS, PolicyGrid, grid_over, node_funds
-from engine.book.kernel.inputs import LANES, Policy, PolicyBatch
+from engine.book.kernel.inputs import LANES, Events, Policy, PolicyBatch
 from engine.book.kernel.lanes import load, store
 from engine.book.kernel.reach import bottom_of, extremes, tails, top_of
 from engine.book.kernel.returns import (
@@ -85,6 +85,14 @@ def most_pieces(batch: PolicyBatch, number: int, dates: int) -> int:
     return most
 
 
+@compiled
+def first_jump_to(batch: PolicyBatch, number: int, events: Events, before: PolicyGrid, after: PolicyGrid) -> Jump:
+    """The next date's event between two grids."""
+    jump = empty_jump(before, after, node_funds(after), most_pieces(batch, number, 1))
+    set_event(jump, events, batch.event_numbers[number, 0])
+    return jump
+
+
 class Workspace(NamedTuple):
     funds: Floats  # by row of the grid
     returns: ReturnLaw
@@ -105,13 +113,12 @@ def workspace_for(batch: PolicyBatch, number: int, layout: GridLayout) -> Worksp
 
 
 @inlined
-def prepare_event(batch: PolicyBatch, number: int, date: int, work: Workspace) -> int:
-    """Have one of the two jumps hold a date's event, and return which."""
-    event = batch.event_numbers[number, date]
+def prepare_event(events: Events, event: int, work: Workspace) -> int:
+    """Have one of the two jumps hold an event, and return which."""
     if work.jumps[work.latest[0]].event[0] != event:
         work.latest[0] = 1 - work.latest[0]
         if work.jumps[work.latest[0]].event[0] != event:
-            set_event(work.jumps[work.latest[0]], batch.events, event)
+            set_event(work.jumps[work.latest[0]], events, event)
     return work.latest[0]
 
 

@@ -61,7 +61,7 @@ def _recursion(batch: PolicyBatch, number: int, work: Workspace, before: Floats,
     funds = work.funds
 
     for date in range(policy.dates - 1, 0, -1):
-        jump = work.jumps[prepare_event(batch, number, date, work)]
+        jump = work.jumps[prepare_event(batch.events, batch.event_numbers[number, date], work)]
         step_back(jump, after, alive[date] * claim_weights, alive[date] * income_weights, before)
 
         prepare_period(batch, number, date, work)

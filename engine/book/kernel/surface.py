@@ -18,13 +18,11 @@ import numpy as np
 from engine.base.arrays import Floats
 from engine.book.kernel.compiler import compiled, in_place, inlined
 from engine.book.kernel.grid import PolicyGrid
-from engine.book.kernel.inputs import LANES, LEAST_RATIO, MATCHING_FUND, MATCHING_SLOPE, Events
+from engine.book.kernel.inputs import LANES, LEAST_RATIO, LEFT_BY_FEES, MATCHING_FUND, MATCHING_SLOPE, Events
 from engine.book.kernel.lanes import zeros
 from engine.book.kernel.later_periods import SPARE_ROWS
 
 RATIO_POINTS = 4  # of the interpolation across columns
-# A fee that takes nearly all of the fund sends the ratio to infinity, on a fund too small to count. This bounds that.
-_LEAST_LEFT_BY_FEES = 0.3
 
 
 class Surface(NamedTuple):
@@ -78,7 +76,7 @@ def ratio_after(events: Events, event: int, fund: float) -> tuple[float, float]:
         piece += 1
     second = events.second[piece]
     matching = second[MATCHING_FUND] + second[MATCHING_SLOPE] * (fund - events.edges[piece])
-    return fund / max(matching, _LEAST_LEFT_BY_FEES * fund), second[LEAST_RATIO]
+    return fund / max(matching, LEFT_BY_FEES * fund), second[LEAST_RATIO]
 
 
 @inlined

@@ -11,7 +11,7 @@ from engine.base.arrays import Flags, Floats, Ints
 from engine.base.caches import budgeted
 from engine.book.kernel.inputs import FUND, LANES, POLICY, Horizons, IndexLaw, Periods, PolicyBatch
 from engine.book.policies import alike, groups
-from engine.book.seriatim.events import events_of
+from engine.book.seriatim.events import numbered_events, tabulated
 from engine.book.terms import PolicyTerms
 from engine.market.curve import Curve
 from engine.models.levy import LevyModel
@@ -88,7 +88,9 @@ class BatchBuilder:
         self.per_year = int(terms.per_year[0])
         examples, self.calendars = alike(len(terms), terms.firsts)
         self.firsts = terms.firsts[examples]  # of each calendar
-        self._event_numbers, self._events = events_of(terms)
+        self._event_numbers, events = numbered_events(terms, terms.periods)
+        self._events = tabulated(events)
+        self._death_events = tabulated(events, for_deaths=True) if terms.death_benefits.any() else self._events
         self._alive = terms.alive(self.per_year)
 
     @cached_property
@@ -118,6 +120,7 @@ class BatchBuilder:
             event_numbers=self._event_numbers,
             alive=self._alive,
             events=self._events,
+            death_events=self._death_events,
             law=index_law(self.model),
             periods=periods,
             horizons=self._horizons(lanes, horizons, periods),

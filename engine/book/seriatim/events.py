@@ -12,7 +12,17 @@ import numpy as np
 
 from engine.base.arrays import Floats, Ints
 from engine.base.progress import checkpoint
-from engine.book.kernel.inputs import CARRIED, CLAIM, FUND, INCOME, LEAST_RATIO, MATCHING_FUND, MATCHING_SLOPE, Events
+from engine.book.kernel.inputs import (
+    CARRIED,
+    CLAIM,
+    FUND,
+    INCOME,
+    LEAST_RATIO,
+    LEFT_BY_FEES,
+    MATCHING_FUND,
+    MATCHING_SLOPE,
+    Events,
+)
 from engine.book.policies import alike, groups
 from engine.book.terms import PolicyTerms
 from engine.contracts.build import build_schedule
@@ -27,12 +37,16 @@ _ROUNDING = 1e-11  # of a quantity's size: a smaller coefficient is zero, or it 
 
 
 @lru_cache(maxsize=4096)
-def _pieces(event: ContractEvent) -> tuple[Floats, Floats, Floats]:
-    """The edges, the cubics and the second amount's map of one event, as in `Events`."""
+def _pieces(event: ContractEvent, for_deaths: bool) -> tuple[Floats, Floats, Floats]:
+    """The edges, the cubics and the second amount's map of one event, as in `PolicyBatch.events` or `death_events`."""
     edges = np.array((0.0, *event.kinks))
+    fees = 0.0  # that can empty the fund and leave a death benefit standing
+    if for_deaths and event.kinks and np.any(event.apply(np.zeros(1)).kept):
+        fees = event.taken
+        edges = np.union1d([0.0, fees / (1 - LEFT_BY_FEES)], edges[edges > fees / (1 - LEFT_BY_FEES)])
     widths = np.append(np.diff(edges), edges[-1] or 1.0)[:, None]
     funds = edges[:, None] + widths * _SAMPLES
-    step = event.apply(funds)
+    step = event.apply(np.maximum(funds, fees + LEFT_BY_FEES * funds))
     samples = np.empty((len(edges), 4, len(_SAMPLES)))
     samples[:, FUND] = step.fund
     samples[:, CLAIM] = step.claim
@@ -75,16 +89,15 @@ class _Numbering:
         return list(self._numbers)
 
 
-def events_of(terms: PolicyTerms) -> tuple[Ints, Events]:
-    """The number of the event on each date of each policy, and the events as the kernel takes them."""
-    numbers, events = numbered_events(terms, terms.periods)
+def tabulated(events: list[ContractEvent], *, for_deaths: bool = False) -> Events:
+    """Some events as the kernel takes them."""
     pieces = []
     for event in events:
         checkpoint()
-        pieces.append(_pieces(event))
+        pieces.append(_pieces(event, for_deaths))
     edges, cubics, second = zip(*pieces, strict=True)
     first_pieces = np.cumsum([0, *map(len, edges)], dtype=np.int64)
-    return numbers, Events(first_pieces, np.concatenate(edges), np.concatenate(cubics), np.concatenate(second))
+    return Events(first_pieces, np.concatenate(edges), np.concatenate(cubics), np.concatenate(second))
 
 
 def numbered_events(terms: PolicyTerms, wanted: Ints) -> tuple[Ints, list[ContractEvent]]:
@@ -93,8 +106,8 @@ def numbered_events(terms: PolicyTerms, wanted: Ints) -> tuple[Ints, list[Contra
     An event depends on the date's number from issue, and not on how many have passed. So like policies of any age share
     one schedule, which starts with the youngest's next date, and each reads it from its own place.
     """
-    has_lapses = np.array([bool(each.lapse_rates) for each in terms.contracts])[terms.designs]
-    passed = np.where(terms.lifetime | has_lapses, terms.dates_passed, 0)
+    by_policy_year = np.array([bool(each.lapse_rates) or each.death_step_up for each in terms.contracts])
+    passed = np.where(terms.lifetime | by_policy_year[terms.designs], terms.dates_passed, 0)
     # A lifetime rider's dates do not depend on how many follow. A fixed term's do.
     last_dates = np.where(terms.lifetime, 0, passed + terms.periods)
     own_starts = np.where(terms.from_today, 1 + passed, 0)

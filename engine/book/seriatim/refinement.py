@@ -49,7 +49,6 @@ _FIRST_STEP = 0.7  # of the first period's standard deviation, at which gamma is
 _DEATH_STEP = 1.1  # of the fund's volatility, which smooths a death benefit's step-up over a year
 _REFINEMENT = 1.4  # of the step from one grid to the next, which cuts the error about sevenfold
 _MOST_GRIDS = 9  # the last is 15 times as fine as the first
-_NEARLY_USED_UP = 0.3  # a fund, over the base, that ten years of fees and a fall could empty
 _RESULTS = ERROR + 1
 _SHARE_FOR_COMPILING = 0.7  # of the progress, on a machine's first run
 
@@ -241,11 +240,9 @@ def on_every_core(
 ) -> Iterator[tuple[Ints, Result]]:
     """Each batch's positions in `terms`, and what `work` makes of it. They come in a fixed order, with progress.
 
-    The kernel needs a Lévy model, and does not choose for an optimal policyholder. Nor does it keep a death benefit
-    once fees have emptied the fund before income starts. Such policies are in no batch.
+    The kernel needs a Lévy model, and does not choose for an optimal policyholder. Other policies are in no batch.
     """
-    may_outlast_fund = (terms.death_benefits > 0) & (terms.waiting > 0) & (terms.funds < _NEARLY_USED_UP)
-    chosen = np.flatnonzero(~terms.worst_case & ~may_outlast_fund)
+    chosen = np.flatnonzero(~terms.worst_case)
     if not len(chosen) or not isinstance(model, LevyModel):
         return
     compiling = 0.0 if is_compiled() else _SHARE_FOR_COMPILING
