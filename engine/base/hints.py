@@ -42,7 +42,9 @@ class UnitHints(Hints):
 
 class LifeHints(UnitHints):
     column: str | None = field("Table", "The heading, or #number, of the table to use, where there are several.", None)
-    year: Count | None = field("Year", "The calendar year to use, where there are several.", None)
+    year: Count | None = field(
+        "Year", "The one calendar year to use, of several. Without it, an improvement scale is used whole.", None
+    )
 
 
 class ChainHints(UnitHints):

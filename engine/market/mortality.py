@@ -14,15 +14,42 @@ _INSTANT = 1e-9  # years; rounding must not carry a life past the end of the tab
 
 @dataclass(frozen=True)
 class Improvement:
-    """The yearly fall in the death rate, by age."""
+    """The yearly fall in the death rate: s(a) by age, or s(a, y) by age and calendar year.
+
+    The rate s(a, y) takes the death rate at age a from the year y − 1 to the year y. Outside the scale's ages and
+    years, its nearest rate holds.
+    """
 
     first_age: int
-    rates: tuple[float, ...]
+    rates: tuple[float, ...]  # by age, for the last year and all later ones
     notes: tuple[Note, ...] = field(default=(), compare=False)
+    first_year: int | None = None  # None for a scale by age alone
+    earlier_rates: tuple[tuple[float, ...], ...] = ()  # by age, for each year from the first up to the last but one
 
-    def at(self, ages: Floats | Ints) -> Floats:
-        """The improvement rate at each age. Outside the scale, its nearest rate holds."""
-        return np.array(self.rates)[np.clip(np.floor(ages).astype(int) - self.first_age, 0, len(self.rates) - 1)]
+    def factors(self, ages: Ints, table_year: int, years: Ints) -> Floats:
+        """Π (1 − s(a, y)) over table_year < y ≤ Y, for each age a and its year Y.
+
+        For a year before the table's, the improvement between the two is taken back out.
+        """
+        at = np.clip(ages - self.first_age, 0, len(self.rates) - 1)
+        kept = 1 - np.array([*self.earlier_rates, self.rates])[:, at]  # (the scale's years, ages)
+        # Each row of the scale serves the years after one bound, up to the next. The first and last are open-ended.
+        last_years = (self.first_year or 0) + np.arange(len(self.earlier_rates))
+        after = np.append(-np.inf, last_years)[:, None]
+        until = np.append(last_years, np.inf)[:, None]
+        years_served = np.clip(years, after, until) - np.clip(table_year, after, until)
+        return np.prod(kept**years_served, axis=0)
+
+    def notes_from(self, table_year: int) -> tuple[Note, ...]:
+        """The scale's notes, with a warning if it starts too late for a table of `table_year`."""
+        if self.first_year is None or self.first_year <= table_year + 1:
+            return self.notes
+        starts_late = warning(
+            "scale_starts_late",
+            f"The improvement scale starts in {self.first_year}, but the mortality table is of {table_year}. "
+            f"The rates of {self.first_year} were used for the years between.",
+        )
+        return (*self.notes, starts_late)
 
 
 @dataclass(frozen=True)
@@ -45,8 +72,9 @@ class LifeTable:
     def improved(self, scale: Improvement, *, table_year: int, birth_year: int) -> "LifeTable":
         """The generational table of those born in `birth_year`, projected from `table_year` by an improvement scale."""
         ages = self.first_age + np.arange(len(self.death_rates))
-        rates = np.array(self.death_rates) * (1 - scale.at(ages)) ** (birth_year + ages - table_year)
-        return replace(self, death_rates=tuple(np.minimum(rates, 1).tolist()), notes=(*self.notes, *scale.notes))
+        rates = np.array(self.death_rates) * scale.factors(ages, table_year, birth_year + ages)
+        notes = (*self.notes, *scale.notes_from(table_year))
+        return replace(self, death_rates=tuple(np.minimum(rates, 1).tolist()), notes=notes)
 
     def cut_short(self, age: Floats | float, years: Floats | float) -> np.ndarray:
         """Whether the table ends within `years`, with lives of `age` still in it. The two broadcast."""

@@ -54,7 +54,7 @@ QUESTIONS = [
     (LIVES, "unit", "age,qx\n60,5\n61,6"),
     (LIVES, "unit", "age,qx\n60,500\n61,600"),
     ("contract.improvement", "unit", "age,rate\n60,1.5\n61,1.4"),
-    ("contract.improvement", "year", "age,2025,2026\n60,0.01,0.012\n61,0.01,0.013"),
+    ("contract.improvement", "year", "age,2025,2030\n60,0.01,0.012\n61,0.01,0.013"),
     (CHAIN, "type", "expiry,strike,bid,ask\n" + CALLS.format("2026-03-20,")),
     (CHAIN, "expiry_unit", "type,expiry,strike,bid,ask\n" + CALLS.format("C,2,")),
     (CHAIN, "day_first", "type,expiry,strike,bid,ask\n" + CALLS.format("C,04/03/2026,")),

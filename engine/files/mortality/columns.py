@@ -29,10 +29,22 @@ from engine.files.mortality.words import (
 from engine.files.tabular.cells import UNITS, ask_unit, distinct, is_figure, left_out, listed, mapped
 from engine.files.tabular.columns import pick_column, preferred
 from engine.files.tabular.dates import words
-from engine.files.tabular.headings import Layout
+from engine.files.tabular.headings import Layout, Rows
 from engine.files.tabular.numbers import loose_number
 from engine.files.tabular.series import beside, one_series
 from engine.files.tabular.sheet import Sheet
+
+
+def _row_of_years(rows: Rows) -> int | None:
+    """The heading row of a table with years across, where the corner is empty or reads like Age/Year."""
+    for at, (corner, *others) in enumerate(rows):
+        if words(corner) == "age":
+            break
+        years = [text.rstrip("+") for text in others if text]
+        if words(corner) in ("", "age year") and len(years) > 1 and all(map(_YEAR.fullmatch, years)):
+            return at
+    return None
+
 
 LIFE_TABLE = Layout(
     "a mortality table",
@@ -48,6 +60,7 @@ LIFE_TABLE = Layout(
     },
     paired=("age", "male", "female", "rate", "survivors"),
     any_name=True,
+    heading_row=_row_of_years,
 )
 _MEASURES = {
     "improvement": r"improv|\bscale\b|trend|reduction|\b(g2|aa|bb)\b",
@@ -67,7 +80,8 @@ _TITLED = {
 }
 _BEST_FIRST = ("deaths", "", "survival", "survivors", "force")
 _AGE = re.compile(
-    r"(?:age |y)?(\d{1,3}(?:[.,]\d+)?)(?: ?(?:[-–]|to) ?\d{1,3})?(?: ?(?:\+|years?|ans?|jahre?|(?:and|or|&) \w+))*"
+    r"(?:age |y|<= ?|≤ ?)?(\d{1,3}(?:[.,]\d+)?)(?: ?(?:[-–]|to) ?\d{1,3})?"
+    r"(?: ?(?:\+|years?|ans?|jahre?|(?:and|or|&) \w+))*"
 )
 _YEAR = re.compile(r"(?<!\d)(?:1[89]|2[01])\d\d(?!\d)")
 _FASTEST_AS_FRACTION = 0.1  # scales stay below 10% a year, so a larger number may be a percentage
@@ -75,7 +89,7 @@ _FEWEST_AGES = 10  # a shorter run of whole numbers may as well be durations or 
 
 
 def _age(text: str) -> float:
-    """The first age in the likes of 65, 65–66 or 110 and over, or NaN."""
+    """The first age in the likes of 65, 65–66, ≤ 20 or 110 and over, or NaN."""
     found = _AGE.fullmatch(text.lower())
     return loose_number(found[1]) if found else math.nan
 
@@ -263,9 +277,10 @@ def _ages_across(sheet: Sheet, hints: LifeHints, sex: str | None, improvement: b
 
 def _counts_ages(sheet: Sheet) -> bool:
     """Whether the first column holds ages, which unlike rows' numbers start above 1, or span a life."""
-    ages = sheet.numbers(0)
+    ages = mapped(sheet.texts(0), _age, float)
     heading = words(sheet.headings[0])
-    fewest = 2 if sheet.found and not heading else _FEWEST_AGES
+    has_headings = bool(sheet.found) or all(_YEAR.search(text) for text in sheet.headings[1:])
+    fewest = 2 if has_headings and not heading else _FEWEST_AGES
     if len(ages) < fewest or re.search(r"dur|year|term|row|^(id|no|t|n)$", heading):
         return False
     is_named = bool(sheet.headings[0]) and len(ages) > 90 and sheet.width < 4

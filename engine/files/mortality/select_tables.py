@@ -6,7 +6,8 @@ from engine.files.tabular.dates import words
 from engine.files.tabular.sheet import Sheet
 
 _AT_ISSUE = re.compile(r"issue|entry|select|\[x\]", re.IGNORECASE)
-_ULTIMATE = re.compile(r"\bult(imate)?\b|(dur\w*\W*|^)\d+ ?(\+|and over)$|(?<!\[)q\W?x ?\+ ?\d+\W?$", re.IGNORECASE)
+# A duration has few digits: 2036+ heads the last year of an improvement scale.
+_ULTIMATE = re.compile(r"\bult(imate)?\b|(dur\w*\W*|^)\d{1,3} ?(\+|and over)$|(?<!\[)q\W?x ?\+ ?\d+\W?$", re.IGNORECASE)
 
 
 def is_ultimate(label: str) -> bool:

@@ -3,10 +3,12 @@
 import math
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from xml.etree import ElementTree
 
 import numpy as np
 
+from engine.base.arrays import Floats
 from engine.base.errors import Ambiguous, InputError
 from engine.base.hints import LifeHints
 from engine.base.notes import Note, warning
@@ -38,10 +40,14 @@ class _SubTable:
     scaling: float = 0.0  # a power of ten
     cells: list[tuple[str, str, str]] = field(default_factory=list)  # the place on each axis, and the rate
 
-    def along(self, axis: str) -> list[float]:
+    @cached_property
+    def numbers(self) -> Floats:
+        """The cells as numbers, a row for each. NaN stands for text."""
+        return np.array([[_number(text) for text in cell] for cell in self.cells]).reshape(-1, 3)
+
+    def along(self, axis: str) -> Floats:
         """Each cell's place on an axis, such as its age."""
-        at = min(self.axes.index(axis), 1)
-        return [_number(cell[at]) for cell in self.cells]
+        return self.numbers[:, min(self.axes.index(axis), 1)]
 
     @property
     def is_select(self) -> bool:
@@ -190,8 +196,10 @@ def published_rates(published: Published, hints: LifeHints, sex: str | None, *, 
         notes.append(warning("sex_not_stated", f"It names no sex, and was used for a {sex} life."))
     if not improvement:
         notes += age_basis(texts)
-    ages = np.array(part.along("age"))
-    rates = np.array([_number(cell[2]) for cell in part.cells])
+    ages = part.along("age")
+    rates = part.numbers[:, 2]
+    # A true scale may be negative at a few ages or in a few years, but not at nine in ten of all its rates.
+    is_negated = improvement and len(rates) and np.mean(rates < 0) > 0.9 * np.mean(rates != 0)
     if part.by_year:
         # Some files name their axes in the wrong order.
         ages, years = np.sort(np.nan_to_num([ages, part.along("year")], nan=-1), axis=0)
@@ -201,8 +209,7 @@ def published_rates(published: Published, hints: LifeHints, sex: str | None, *, 
         rates = rates[rows]
         if not improvement and re.search("generation|cohort", words(name)):
             notes.append(warning("cohort_table", "Its years are years of birth."))
-    # A true scale may be negative at a few ages, but not at nine in ten.
-    if improvement and len(rates) and np.mean(rates < 0) > 0.9 * np.mean(rates != 0):
+    if is_negated:
         rates = -rates
         notes.append(
             warning(
