@@ -9,9 +9,9 @@ from engine.market.curve import Curve
 from engine.models import parse_model
 from engine.pricing.studies import rate_vol_rows
 from engine.scenario.studies import SimulationSettings
-from tests import cases, references
+from tests import cases, published_fees, references
 from tests.quantlib import heston_puts
-from tests.rider_references import RIDERS
+from tests.rider_references import BENEFITS, RIDERS
 from tests.tools.docs import fill, markdown_table
 
 
@@ -55,6 +55,27 @@ def riders():
         title = _capital(name) if key == "value" else f"{_capital(name)}, net of income"
         rows.append((title, *figures, fees))
     return ("Case", "Reference", "Product", "Estimate", "Income's error"), rows
+
+
+def benefits():
+    rows = []
+    for name, (table, expected) in BENEFITS.items():
+        result = api.price(api.Scenario.parse(table))
+        claims = f"{expected['value']} ± {expected['value_error']:.0e}", f"{result['value']:.6f}"
+        deaths = (f"{each['death_value']:.4f}" if "death_value" in expected else "" for each in (expected, result))
+        rows.append((_capital(name), *claims, f"{result['error_estimate']:.0e}", *deaths))
+    return ("Case", "Reference", "Product", "Estimate", "Death claims: reference", "Product"), rows
+
+
+def published():
+    rows = []
+    for name, row in (published_fees.AGREEING | published_fees.DISAGREEING).items():
+        with_death_benefit = ("", "", "")
+        if row.published_with_death_benefit:
+            fee = f"{row.fair_fee(published_fees.PREMIUM):.1f}"
+            with_death_benefit = (row.published_with_death_benefit, fee, row.simulated_with_death_benefit)
+        rows.append((name, row.published, f"{row.fair_fee():.1f}", *with_death_benefit))
+    return ("Terms", "Published", "Product", "With the death benefit: published", "Product", "Simulated"), rows
 
 
 def two_periods():
@@ -117,6 +138,6 @@ def real():
 if __name__ == "__main__":
     tables = [values, fees, two_periods, simulated, vanillas]
     if cases.DATA.is_dir():
-        tables += [riders, real]
+        tables += [published, riders, benefits, real]
     for table in tables:
         fill("validation.md", table.__name__.replace("_", "-"), markdown_table(*table()))
