@@ -24,7 +24,7 @@ _FIELDS: dict[str, tuple[str, str, dict[str, Any]]] = {
         {"ge": 1770, "le": 2300},
     ),
     "sex": ("Sex", "Picks the mortality table's column.", {}),
-    "improvement": ("Improvement", "A file of the yearly fall in the death rate, by age.", {"unit": "file"}),
+    "improvement": ("Improvement", "The yearly fall in the death rate, by age or by age and year.", {"unit": "file"}),
     "table_year": ("Table year", "The year of the mortality table, from which it improves.", {"ge": 1900, "le": 2300}),
 }
 

@@ -77,7 +77,8 @@ def _improvement(scenario: Scenario, source: Source) -> Understood:
     scale = source.read(read_improvement, _sex(scenario, source))
     ages = scale.first_age + np.arange(len(scale.rates))
     found = f"Ages {ages[0]} to {ages[-1]}. Outside them, the nearest rate holds."
-    return Export({"Age": ages, "Yearly fall": [f"{rate:.3%}" for rate in scale.rates]}), [found, *scale.notes]
+    title = f"Yearly fall from {scale.first_year + len(scale.earlier_rates)}" if scale.first_year else "Yearly fall"
+    return Export({"Age": ages, title: [f"{rate:.3%}" for rate in scale.rates]}), [found, *scale.notes]
 
 
 def _history(scenario: Scenario, source: Source) -> Understood:
