@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, PlainSerializer
 
-from engine.base.inputs import Count, Flag, Inputs, Number, field
+from engine.base.inputs import Count, Day, Flag, Inputs, Number, field
 
 
 def _pairs(value: object) -> object:
@@ -26,12 +26,18 @@ class Hints(Inputs):
     """What any table may leave open."""
 
     columns: Columns = field("Columns", "The heading, or #number, of the column for each meaning.", ())
+    heading_row: Count | None = field("Heading row", "The line of the headings, or 0 if there are none.", None, ge=0)
     day_first: Flag | None = field("Day first", "Whether 01/02/2024 is the first of February.", None)
     decimal: Literal[".", ","] | None = field("Decimal mark", "Whether 1,234 is near one or a thousand.", None)
     separator: Separator | None = field("Separator", "What stands between the cells of a text file.", None)
     series: str | None = field("Series", "The name in the rows to use, where the rows hold several series.", None)
     sheet: str | None = field("Sheet", "The workbook's sheet to read.", None)
     encoding: str | None = field("Encoding", "The file's code page, such as cp1252.", None)
+
+
+class PositionHints(Hints):
+    expiry: Day | None = field("Expiry", "For a file that lists one expiry without saying.", None)
+    multiplier: Number | None = field("Multiplier", "Of the options, for a file that does not say.", None, gt=0)
 
 
 class UnitHints(Hints):
@@ -49,6 +55,7 @@ class LifeHints(UnitHints):
 
 class ChainHints(UnitHints):
     type: Literal["call", "put"] | None = field("Type", "For a file that lists one type without saying.", None)
+    expiry: Day | None = field("Expiry", "For a file that lists one expiry without saying.", None)
     strike_scale: Number | None = field("Strike scale", "Strikes are divided by this.", None, gt=0)
     expiry_unit: Literal["days", "years"] | None = field("Expiry unit", "For expiries given as numbers.", None)
 

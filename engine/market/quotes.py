@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from engine.market.black import black_out_of_the_money, implied_vols
 from engine.market.chain import Chain
 from engine.market.curve import Curve
 from engine.market.roots import alike, settlement_day
+from engine.market.stale_quotes import out_of_line
 
 DAYS_A_YEAR = 365
 
@@ -72,6 +74,7 @@ class Quotes:
     series: tuple[OptionSeries, ...]  # by expiry, and the standard root before the others
     listed: bool  # False for a volatility grid, which nobody can trade
     dropped: dict[str, int]  # by reason
+    stale: tuple[str, ...] = ()  # the options that were dropped as out of line with their neighbours
 
     @property
     def kept(self) -> int:
@@ -136,6 +139,7 @@ def clean_quotes(chain: Chain, *, today: date, curve: Curve, spot: float | None,
         usable &= ~bad
 
     found = []
+    stale: list[str] = []
     for expiry in np.unique(chain.expiries[usable]):
         same_day = usable & (chain.expiries == expiry)
         for root in sorted(set(chain.roots[same_day].tolist()), key=lambda name: (len(name), name)):
@@ -145,8 +149,20 @@ def clean_quotes(chain: Chain, *, today: date, curve: Curve, spot: float | None,
             carried = None if spot is None else spot * np.exp(-dividend_yield * years) / discount
             series = _series(chain, rows, dropped, years=years, discount=discount, carried=carried)
             if series is not None:
-                found.append(series)
-    return Quotes(series=tuple(found), listed=not chain.is_grid, dropped=dict(+dropped))
+                found.append(_without_stale(series, stale))
+    dropped["out of line with its neighbours"] = len(stale)
+    return Quotes(series=tuple(found), listed=not chain.is_grid, dropped=dict(+dropped), stale=tuple(stale))
+
+
+def _without_stale(series: OptionSeries, stale: list[str]) -> OptionSeries:
+    """The series less the quotes that are out of line with their neighbours in strike. They are named in `stale`."""
+    rows = out_of_line(series.strikes, series.is_call, series.bids, series.asks, series.forward, lambda: series.vols[1])
+    for row in rows:
+        kind = "call" if series.is_call[row] else "put"
+        stale.append(f"{series.root} {series.expiry} {series.strikes[row]:g} {kind}".lstrip())
+    by_quote = ("symbols", "strikes", "is_call", "bids", "asks", "open_interest")
+    kept: dict[str, Any] = {name: np.delete(getattr(series, name), rows) for name in by_quote}
+    return replace(series, **kept) if rows else series
 
 
 def _without_repeats(chain: Chain, rows: Ints, dropped: Counter[str]) -> Ints:

@@ -1,5 +1,6 @@
 """The common option roots, as their exchanges specify them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -44,6 +45,12 @@ ROOTS = {
 def root_named(name: str) -> Root:
     """A root that is not in the table is taken for a full-size European index of its own."""
     return ROOTS.get(name) or Root(name)
+
+
+def index_among(name: str, names: Iterable[str]) -> str:
+    """A root's index. An unknown root that extends another of `names`, as a weekly's does, is on that one's."""
+    stem = min((other for other in names if other and name.startswith(other)), key=len, default=name)
+    return root_named(name if name in ROOTS else stem).index
 
 
 def alike(first: str, second: str) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from datetime import date, timedelta
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -11,6 +12,7 @@ _ROOT = r"(?:O:|OPRA:|['.$^+-]{1,2})?(?P<root>[A-Z][A-Z0-9./]{0,5}?)"
 _NAME = f"(?P<month>{'|'.join(MONTHS)})"
 _TYPE = r"(?P<type>C|P|CALL|PUT)"
 _STRIKE = r"\$?(?P<strike>\d{1,3}(?:,\d{3})+(?:\.\d*)?|\d{1,7}(?:\.\d*)?)"
+_LOT = r"(?P<multiplier>\d{1,4})"
 _EITHER_ORDER = (rf"{_TYPE} ?{_STRIKE}", rf"{_STRIKE}[ -]?{_TYPE}")
 _YMD = r"(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)"
 _DATES = (
@@ -38,6 +40,10 @@ _SPELLINGS = (
         for day in _DATES
         for option in _EITHER_ORDER
     ),
+    # Interactive Brokers' description, which ends in the OCC symbol: SPX MAR2026 3600 P [SPXW  260320P03600000 100]
+    rf"[^\[]*\[{_ROOT} *{_YMD}(?P<type>[CP])(?P<thousandths>\d{{8}})(?: {_LOT})?\]",
+    # thinkorswim, where a word in brackets marks the weekly root: SPX 100 (Weeklys) 20 MAR 26 3600 PUT
+    rf"{_ROOT} {_LOT} (?P<weekly>\((?:WEEKLYS|QUARTERLYS|EOM)\) )?{_DATES[2]}(?: \[AM\])? {_STRIKE} {_TYPE}",
     # The type first, as on statements: PUT SPX 03/20/26 3600
     *(rf"(?P<type>CALL|PUT) {_ROOT} {day} {_STRIKE}" for day in _DATES),
 )
@@ -72,12 +78,26 @@ def parse_symbol(text: str) -> OptionSymbol | None:
         return None
     if (occ := _OCC.fullmatch(text)) and (expiry := _day(occ[2])):  # nearly every row of a large chain
         return OptionSymbol(occ[1], expiry, occ[3] == "C", int(occ[4]) / 1000)
+    return next(filter(None, map(_symbol, _readings(text))), None)
+
+
+def multiplier_in(text: str) -> float | None:
+    """The multiplier in a broker's description of an option, where it gives one."""
+    return next((float(parts["multiplier"]) for parts in _readings(text) if parts.get("multiplier")), None)
+
+
+def spelled_for_an_order(text: str, symbol: OptionSymbol | None) -> str:
+    """A file's own spelling of `symbol`, but for a description or a web site's code, which no broker takes."""
+    if symbol is None:
+        return text
+    is_description = text[-1] in ")]" or "|" in text or (text[-1].isalpha() and multiplier_in(text))
+    return symbol.canonical if symbol.root and is_description else text.upper()
+
+
+def _readings(text: str) -> Iterator[dict[str, str]]:
+    """The text's parts, in each spelling that it fits."""
     text = " ".join(text.upper().split())
-    for pattern in _patterns():
-        found = pattern.fullmatch(text)
-        if found and (symbol := _symbol(found.groupdict())):
-            return symbol
-    return None
+    return (found.groupdict() for pattern in _patterns() if (found := pattern.fullmatch(text)))
 
 
 @cache

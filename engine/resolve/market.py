@@ -12,6 +12,7 @@ from engine.base.formats import counted
 from engine.base.notes import Note, routine, warning
 from engine.files.chains.reader import read_chain
 from engine.files.curves.reader import read_curve
+from engine.files.tabular.cells import listed
 from engine.market.curve import Curve
 from engine.market.quotes import Quotes, clean_quotes
 from engine.market.roots import root_named
@@ -123,6 +124,11 @@ def _dropped(quotes: Quotes, name: str) -> list[Note]:
     if dropped:
         note = routine if dropped.keys() <= _ROUTINE_DROPS else warning
         notes.append(note("left_out", f"{name}: Left out: {counted(dropped)}."))
+    if quotes.stale:
+        text = (
+            f"Out of line with their neighbours in strike, so neither fitted nor traded: {listed(list(quotes.stale))}."
+        )
+        notes.append(warning("stale_quotes", f"{name}: {text}"))
     lost = sum(count for reason, count in dropped.items() if reason != "expired")
     share = lost / (lost + quotes.kept)
     if share > _LARGE_SHARE:

@@ -1,6 +1,6 @@
 """Settings of the P&L attribution: the earlier day, and what was held since."""
 
-from engine.base.hints import Hints
+from engine.base.hints import PositionHints
 from engine.base.inputs import Inputs, Number, field
 
 
@@ -12,7 +12,7 @@ class ExplainSettings(Inputs):
         None,
         unit="file",
     )
-    position_hints: Hints = Hints()
+    position_hints: PositionHints = PositionHints()
     settlement: Number | None = field(
         "Settled at",
         "The index level at which whatever expired between the two days settled. By default today's spot.",

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from engine.base.hints import Hints
+from engine.base.hints import PositionHints
 from engine.base.inputs import Count, Day, Flag, Inputs, Number, field
 from engine.base.limits import MAX_BUCKETS, MAX_LEGS
 
@@ -65,4 +65,4 @@ class HedgeSettings(Inputs):
         None,
         unit="file",
     )
-    position_hints: Hints = Hints()
+    position_hints: PositionHints = PositionHints()

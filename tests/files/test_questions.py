@@ -107,7 +107,7 @@ def test_every_answer_that_a_message_offers_reads_the_file(key, hint, contents, 
 
 
 def test_every_hint_that_can_be_asked_is_followed():
-    never_asked = {"separator", "strike_scale", "day_count"}
+    never_asked = {"separator", "strike_scale", "day_count", "heading_row", "expiry"}
     hints = {name for kind in (ChainHints, CurveHints, LifeHints) for name in kind.model_fields}
     assert {hint for _, hint, _ in QUESTIONS} == hints - never_asked
 

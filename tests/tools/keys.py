@@ -2,7 +2,7 @@
 
 import json
 
-from engine.base.hints import ChainHints, CurveHints, Hints, LifeHints, UnitHints
+from engine.base.hints import ChainHints, CurveHints, Hints, LifeHints, PositionHints, UnitHints
 from engine.base.inputs import Inputs
 from engine.models import MODELS
 from engine.scenario.scenario import Scenario
@@ -44,6 +44,7 @@ def tables():
             LifeHints: "Mortality, improvement",
             ChainHints: "Chains",
             CurveHints: "Curves",
+            PositionHints: "Positions",
         }.items()
         for name, info in kind.model_fields.items()
         if name not in kind.__base__.model_fields

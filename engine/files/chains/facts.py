@@ -10,8 +10,8 @@ from engine.base.arrays import Dates, Flags, Floats, Texts
 from engine.base.errors import Ambiguous, InputError
 from engine.base.hints import ChainHints
 from engine.files.tabular.cells import distinct, mapped
-from engine.files.tabular.dates import after_tenor, is_date, parse_date
-from engine.files.tabular.numbers import decimal_evidence, parse_number
+from engine.files.tabular.dates import after_tenor, is_date, parse_date, words
+from engine.files.tabular.numbers import loose_number
 from engine.files.tabular.sheet import Sheet
 from engine.files.tabular.table import TEXT
 from engine.files.tabular.tenors import parse_tenor
@@ -20,13 +20,11 @@ STRIKE_TOLERANCE = 1e-3  # relative, between a strike's column and its symbol: a
 MAX_TYPICAL_VOLATILITY = 2.0  # no index has had a typical volatility above 200%, or below 2%
 _MAX_EXPIRY_YEARS = 40  # a longer time to expiry with no unit is in days
 _LONG_WEEKEND = 4  # days by which a file's date may follow its last trade
-_EXPIRY_UNITS = {"days": r"day|dte", "years": r"year|yr"}
+_EXPIRY_UNITS = {"days": r"\bdays?(to|\b)|\bdte\b", "years": r"\b(year|yr)s?(to|frac|\b)|\byte\b"}
+_QUOTED_ON = r"as of|quote|^date|@|\d:\d"
+_EXPIRY_IN_A_NAME = re.compile(r"(?<![a-z])exp(?:ir[a-z]+)?[\W_]*(\d{8}|[^\W_]+[-_.][^\W_]+[-_.]\d+)", re.IGNORECASE)
 _SPOT_LABEL = re.compile(r"(?:last|spot|underlying|close|index level)(?: price)?\s*[:=]?\s*([\d.,' ]*)$", re.IGNORECASE)
 _CBOE_TITLE = re.compile(r"\^.*|[A-Z.$]{1,6} \(.*\)")  # the spot follows it
-
-
-def _loose_number(text: str, sheet: Sheet) -> float:
-    return parse_number(text, sheet.hints.decimal or decimal_evidence([text])[0] or ".")
 
 
 def spot_of(sheet: Sheet, rows: Flags) -> float | None:
@@ -39,35 +37,46 @@ def spot_of(sheet: Sheet, rows: Flags) -> float | None:
         for cell, following in zip(row, [*row[1:], ""], strict=True):
             labelled = _SPOT_LABEL.search(cell)
             if labelled or (cell is row[0] and _CBOE_TITLE.fullmatch(cell)):
-                spot = _loose_number((labelled[1] if labelled else "") or following, sheet)
+                spot = loose_number((labelled[1] if labelled else "") or following, sheet.hints.decimal)
                 if spot > 0:
                     return spot
     return None
 
 
-def _stated_dates(sheet: Sheet, meaning: str) -> Dates:
+def _stated_dates(sheet: Sheet, which: str | int) -> Dates:
     """A column's dates. If it leaves the order of day and month open, the other columns of dates may show it."""
-    others = [sheet.texts(each) for each in ("date", "expiry", "last_trade")]
-    own = sheet.texts(meaning)
     try:
-        return sheet.dates(meaning)
+        return sheet.dates(which)
     except Ambiguous:
-        return sheet.dates(meaning, sheet.day_first(own, *others))
+        return sheet.dates(which, sheet.day_first(*map(sheet.texts, (which, "date", "expiry", "last_trade"))))
 
 
-def dated_expiries(sheet: Sheet) -> Dates:
-    """Each row's expiry, or NaT where a time to expiry is given. With neither, a date may stand above each block."""
-    if "expiry" not in sheet and "time_left" not in sheet:
-        above = sheet.sections_with(
-            lambda text: is_date(text) and not re.search(r"as of|quote|^date|@|\d:\d", text.lower())
+def dated_expiries(sheet: Sheet, which: str | int = "expiry", title: str = "", file_name: str = "") -> Dates:
+    """Each row's expiry from the column `which`, or NaT where a time to expiry is given.
+
+    With neither, it is in the hints, the `title` over the side, a line above each block, or the file's name.
+    """
+    hinted = getattr(sheet.hints, "expiry", None)
+    if "expiry" in sheet or ("time_left" in sheet and not hinted):
+        if hinted:
+            sheet.warn("hint_unused", "It has its own expiries, so the hint expiry was not used.")
+        dates = _stated_dates(sheet, which)
+        if len(dates) and np.isnat(dates).any() and not np.isnat(dates[0]):
+            by_text = dict(zip(sheet.texts(which).tolist(), dates, strict=True))
+            return mapped(sheet.filled_down(which), by_text.get, "datetime64[D]")
+        return dates
+    if hinted or title:
+        return sheet.dates_of([str(hinted or title)]).repeat(len(sheet))
+    above = sheet.sections_with(lambda text: is_date(text) and not re.search(_QUOTED_ON, text.lower()))
+    if len(texts := distinct(above)) > 1 or re.search("expir", "".join(texts).lower()):
+        return mapped(above, dict(zip(texts, sheet.dates_of(texts), strict=True)).get, "datetime64[D]")
+    named = _EXPIRY_IN_A_NAME.search(file_name)
+    if named and is_date(written := named[1].replace("_", "-")):
+        sheet.warn(
+            "expiry_from_name", f"Its expiry, {written}, was taken from its name. The hint expiry gives another."
         )
-        if len(texts := distinct(above)) > 1 or re.search("expir", "".join(texts).lower()):
-            return mapped(above, dict(zip(texts, sheet.dates_of(texts), strict=True)).get, "datetime64[D]")
-    dates = _stated_dates(sheet, "expiry")
-    if len(dates) and np.isnat(dates).any() and not np.isnat(dates[0]):
-        by_text = dict(zip(sheet.texts("expiry").tolist(), dates, strict=True))
-        return mapped(sheet.filled_down("expiry"), by_text.get, "datetime64[D]")
-    return dates
+        return sheet.dates_of([written]).repeat(len(sheet))
+    return np.full(len(sheet), np.datetime64("NaT", "D"))
 
 
 def quote_date(sheet: Sheet, expiries: Dates, today: date | None) -> tuple[date | None, Flags]:
@@ -121,7 +130,7 @@ def expiries_from(sheet: Sheet, cells: Texts, numbers: Floats, heading: str, sta
     years = mapped(cells, lambda text: parse_tenor(text) or math.nan, float)
     counted = numbers[np.isfinite(numbers)]
     if len(counted):
-        named = next((name for name, words in _EXPIRY_UNITS.items() if re.search(words, heading.lower())), None)
+        named = next((name for name, sign in _EXPIRY_UNITS.items() if re.search(sign, words(heading))), None)
         unit = sheet.hints.expiry_unit or named
         whole = np.all(counted == np.round(counted))
         if unit is None and counted.max() <= _MAX_EXPIRY_YEARS and whole:
@@ -149,7 +158,7 @@ def row_expiries(sheet: Sheet, dated: Dates, start: date | None) -> Dates:
     if not np.isnat(dated).all():
         return dated
     meaning = "time_left" if "time_left" in sheet else "expiry"
-    sheet.require(meaning)
+    sheet.require(meaning, otherwise="If all its options share one expiry, give that as the hint expiry")
     return expiries_from(
         sheet, sheet.texts(meaning), sheet.numbers(meaning), sheet.headings[sheet.column(meaning)], start
     )

@@ -1,6 +1,7 @@
 """Option chains, long or side by side, with or without OCC symbols."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -14,21 +15,22 @@ from engine.base.hints import ChainHints, Hints
 from engine.base.limits import MAX_TABLE_BYTES
 from engine.base.notes import Note, warning
 from engine.files.chains.facts import STRIKE_TOLERANCE, dated_expiries, is_strike, quote_date, row_expiries, spot_of
-from engine.files.chains.symbols import CALL, PUT, symbol_columns, symbols_by_side
+from engine.files.chains.sides import CALL, PUT, Side, Symbols, sides_of, symbol_columns, symbols_in
 from engine.files.chains.underlyings import one_underlying, tickers
 from engine.files.chains.vol_grids import is_grid, is_grid_axis, read_grid
-from engine.files.tabular.cells import about, mapped, tally
-from engine.files.tabular.dates import parse_date
+from engine.files.tabular.cells import about, distinct, mapped, tally
+from engine.files.tabular.dates import parse_date, words
 from engine.files.tabular.headings import Layout
 from engine.files.tabular.sheet import Sheet, sheet_among
 from engine.files.tabular.table import tables_in
 from engine.files.tabular.text import read_bytes
+from engine.files.tabular.vendors import A_CHAIN
 from engine.market.chain import Chain
 from engine.market.roots import ROOTS
 from engine.market.symbols import plain_root
 
 CHAIN = Layout(
-    "an option chain",
+    A_CHAIN,
     {
         "strike": "strike price, strikes, exercise price, k, strk, basispreis, prix d exercice",
         "call_strike": "c strike",
@@ -39,8 +41,8 @@ CHAIN = Layout(
         "time to expiry, years to expiry, years, ttm, tte, tau, t",
         "type": "option type, cp flag, call put, put call, call or put, right, cp, pc, tipo, typ, kind, side, flag",
         "is_call": "",
-        "bid": "bid price, best bid, bid 1545, closing bid, geld, achat",
-        "ask": "ask price, best offer, best ask, offer, ask 1545, closing ask, brief, vente",
+        "bid": "bid price, best bid, closing bid, geld, achat",
+        "ask": "ask price, best offer, best ask, offer, closing ask, brief, vente",
         "call_bid": "c bid",
         "call_ask": "c ask",
         "put_bid": "p bid",
@@ -58,7 +60,6 @@ CHAIN = Layout(
         "quote time, pricing date, timestamp, datum",
         "last_trade": "last trade date, last trade time",
         "spot": "spot price, underlying price, underlying last, underlying close, active underlying price, "
-        "active underlying price 1545, "
         "index level, stock price, underlying, s0",
         "forward": "forward price, impl fwd, implied forward, fwd",
         "style": "exercise style, exercise type, exercise",
@@ -67,15 +68,8 @@ CHAIN = Layout(
     side_sheets=("bid", "ask"),
     paired=("bid", "ask", "price", "open_interest", "symbol", "volatility", "last_trade"),
 )
+_TYPES = {"c": CALL, "ce": CALL, "p": PUT, "pe": PUT}
 _TRUTHS = {"1": CALL, "true": CALL, "0": PUT, "false": PUT}  # in a column that says whether it is a call
-
-
-class _Side(NamedTuple):
-    """The columns of one option in a row. A file with calls and puts side by side has two."""
-
-    bid: int
-    ask: int
-    type: float = np.nan  # where the headings give it
 
 
 class _Quotes(NamedTuple):
@@ -89,74 +83,28 @@ class _Quotes(NamedTuple):
     types: Floats
     bids: Floats
     asks: Floats
+    open_interest: Floats
 
 
-def _strikes(sheet: Sheet, side: int, sides: int, side_type: float) -> Floats:
-    """The strikes of side number `side` of `sides`. Calls and puts side by side may each have their own."""
-    own = [meaning for meaning in ("put_strike", "call_strike") if meaning in sheet]
-    if len(own) == 2 and not np.isnan(side_type):
-        return sheet.numbers(own[int(side_type)])
-    columns = sorted(column for meaning in ("strike", *own) for column in sheet.found.get(meaning, ()))
-    if len(columns) == sides:
-        return sheet.numbers(columns[side])
-    return sheet.numbers(columns[0] if len(columns) == 1 else "strike")
+def _type_in(text: str) -> float:
+    """The type that a text names in a whole word, unless it names both."""
+    named = set(re.findall(r"\b(call|put)(?:s|options?)?\b", words(text)))
+    return _TYPES[named.pop()[0]] if len(named) == 1 else np.nan
 
 
-def _open_interest(sheet: Sheet, side: int, sides: int, side_type: float) -> Floats:
-    """The open interest of one side in lots, or NaN where the file does not give it."""
-    named = {CALL: "call_open_interest", PUT: "put_open_interest"}.get(side_type, "")
-    columns = sheet.found.get("open_interest", [])
-    lots = sheet.numbers(named if named in sheet or len(columns) < sides else columns[side])
-    return np.where(lots >= 0, lots, np.nan)
-
-
-def _type_of(text: str) -> float:
-    word = text.lower()
-    if word in ("c", "ce") or word.startswith("call"):
-        return CALL
-    if word in ("p", "pe") or word.startswith("put"):
-        return PUT
-    return np.nan
-
-
-def _type_in(title: str) -> float:
-    named = set(re.findall(r"\b(call|put)s?\b", title.lower()))
-    return _type_of(named.pop()) if len(named) == 1 else np.nan
-
-
-def _stated_types(sheet: Sheet, *, use_titles: bool) -> Floats:
-    """Each row's type from its own column, or failing that from the title above its block."""
-    if "is_call" in sheet and "type" not in sheet:
-        types = mapped(sheet.texts("is_call"), lambda text: _TRUTHS.get(text.lower(), np.nan), float)
+def _stated_types(sheet: Sheet, side: Side, sides: list[Side], coded: Floats) -> Floats:
+    """Each row's type: `coded` in its symbol, else in a column of types, else in the side's headings or a title."""
+    headed = np.full(len(sheet), _type_in(side.kind))
+    if {"call", "put"} <= {each.kind for each in sides}:
+        stated = headed  # a row holds both, so no one cell gives its type
+    elif "is_call" in sheet and "type" not in sheet:
+        stated = mapped(sheet.texts("is_call"), lambda text: _TRUTHS.get(text.lower(), np.nan), float)
     else:
-        types = mapped(sheet.texts("type"), _type_of, float)
-    if use_titles and np.isnan(types).all():
+        stated = mapped(sheet.texts(side.type), lambda text: _TYPES.get(text.lower(), _type_in(text)), float)
+    types = np.where(np.isnan(coded), np.where(np.isnan(stated), headed, stated), coded)
+    if len(sides) == 1 and np.isnan(types).all() and getattr(sheet.hints, "type", None) is None:
         return mapped(sheet.sections_with(lambda text: not np.isnan(_type_in(text))), _type_in, float)
     return types
-
-
-def _sides(sheet: Sheet) -> list[_Side]:
-    """The one or two sides of the file, from left to right."""
-    named = []
-    for name, side_type in (("call", CALL), ("put", PUT)):
-        bid, ask = f"{name}_bid", f"{name}_ask"
-        if bid in sheet or ask in sheet:
-            sheet.require(bid, ask)
-            named.append(_Side(sheet.column(bid), sheet.column(ask), side_type))
-    if named:
-        return sorted(named)
-    if "price" in sheet and "bid" not in sheet and "ask" not in sheet:
-        heading = sheet.headings[sheet.column("price")]
-        sheet.warn("no_spread", f"The chain has no bids or asks, so '{heading}' stands for both.")
-        return [_Side(column, column) for column in sheet.found["price"][:2]]
-    sheet.require("bid", "ask")
-    if rivals := sheet.head.rivals.get("bid"):
-        label = sheet.labels[sheet.column("bid")]
-        sheet.warn("rival_column", f"Its bids were read from '{label}', not '{sheet.labels[rivals[0]]}'.")
-    bids, asks = sheet.found["bid"][:2], sheet.found["ask"][:2]
-    if len(bids) != len(asks):
-        sheet.warn("unpaired_side", "The chain has an unpaired bid or ask column, so only one side of it was read.")
-    return [_Side(bid, ask) for bid, ask in zip(bids, asks, strict=False)]
 
 
 def _slope(strikes: Floats, mids: Floats, expiries: Dates) -> Floats:
@@ -183,7 +131,7 @@ def open_chain(path: Path, hints: Hints) -> Sheet:
             notes=(*first.notes, *second.notes, note),
         )
         tables = [both, *(table for table in tables if table not in sides)]
-    return sheet_among(tables, CHAIN, hints, lambda sheet: 0)
+    return sheet_among(tables, CHAIN, hints)
 
 
 def read_chain(path: Path, hints: ChainHints, today: date | None = None, known_spot: float | None = None) -> Chain:
@@ -199,45 +147,47 @@ def read_chain(path: Path, hints: ChainHints, today: date | None = None, known_s
     # Which columns hold the options.
     with_symbols = symbol_columns(sheet)
     underlyings = tickers(sheet)
-    if with_symbols or "call_strike" in sheet or "put_strike" in sheet:
-        sheet.require()
-    else:
-        sheet.require("strike")
+    has_strikes = with_symbols or "call_strike" in sheet or "put_strike" in sheet
+    sheet.require(*([] if has_strikes else ["strike"]))
     if not with_symbols and not underlyings.any():
         with_symbols = sheet.found.get("symbol", [])  # a vendor's own codes, which are only passed on
-    sides = _sides(sheet)
-    symbols = symbols_by_side(sheet, with_symbols, len(sides))
+    sides = sides_of(sheet, with_symbols)
+    symbols = [symbols_in(sheet.texts(side.symbol)) for side in sides]
 
     # Which rows are meant: those of one day and one underlying.
-    dated = _dates_with_symbols(sheet, symbols[0].expiries)
-    quoted_on, rows = quote_date(sheet, dated, today)
-    expiries = row_expiries(sheet, dated, quoted_on or today)
+    dated = [_dated(sheet, side, symbol, path.stem) for side, symbol in zip(sides, symbols, strict=True)]
+    quoted_on, rows = quote_date(sheet, dated[0], today)
     roots = mapped(sheet.texts("root"), plain_root, str)
-    rows = one_underlying(sheet, rows, np.where(symbols[0].roots == "", roots, symbols[0].roots), expiries)
+    first_expiries = row_expiries(sheet, dated[0], quoted_on or today)
+    rows = one_underlying(sheet, rows, np.where(symbols[0].roots == "", roots, symbols[0].roots), first_expiries)
     roots = np.where((roots == "") & ~np.strings.isdigit(underlyings), underlyings, roots)
     spot = spot_of(sheet, rows)
     rows &= ~sheet.is_section
 
-    use_titles = len(sides) == 1 and hints.type is None and bool(np.isnan(symbols[0].types).all())
-    stated_types = _stated_types(sheet, use_titles=use_titles)
-    open_interest = [_open_interest(sheet, at, len(sides), side.type) for at, side in enumerate(sides)]
-    by_side = []
-    for at, (side, symbol) in enumerate(zip(sides, symbols, strict=True)):
-        bids, asks = sheet.numbers(side.bid), sheet.numbers(side.ask)
-        written = _strikes(sheet, at, len(sides), side.type)
-        fallback = stated_types if len(sides) == 1 and np.isnan(side.type) else side.type
-        types = np.where(np.isnan(symbol.types), fallback, symbol.types)
+    by_side: dict[bytes, _Quotes] = {}  # by the options listed; a side that lists another's again is left unread
+    read: list[int] = []
+    for side, symbol, days in zip(sides, symbols, dated, strict=True):
+        expiries = np.where(np.isnat(days), first_expiries, days)
+        bids, asks, written, lots = map(sheet.numbers, (side.bid, side.ask, side.strike, side.open_interest))
+        types = _stated_types(sheet, side, sides, symbol.types)
         if np.isnan(types).all():
-            types = np.full(len(sheet), _unstated_type(_slope(written, bids + asks, expiries), hints, len(sides)))
+            types[:] = _unstated_type(_slope(written, bids + asks, expiries), hints, len(sides))
         side_roots = np.where(symbol.roots == "", roots, symbol.roots)
-        by_side.append(_Quotes(side_roots, symbol.texts, expiries, written, symbol.strikes, types, bids, asks))
-    quotes = _Quotes(*map(np.concatenate, zip(*by_side, strict=True)))
+        options = b"".join(each.tobytes() for each in (side_roots, expiries, written, symbol.strikes, types))
+        if options not in by_side:
+            read += [side.bid, side.ask]
+            by_side[options] = _Quotes(
+                side_roots, symbol.texts, expiries, written, symbol.strikes, types, bids, asks, lots
+            )
+    priced = {sheet.headings[column] for column in read}
+    sheet.report_unread(read + [c for each in sheet.found.values() for c in each if sheet.headings[c] not in priced])
+    quotes = _Quotes(*map(np.concatenate, zip(*by_side.values(), strict=True)))
     strikes = quotes.written_strikes / (hints.strike_scale or _strike_scale(sheet, quotes))
 
     # Which of their quotes can be read.
-    keep = np.tile(rows, len(sides))
+    keep = np.tile(rows, len(by_side))
     unread: dict[str, int] = {}
-    tally(keep, unread, "more cells than headings", np.tile(sheet.overflowing, len(sides)))
+    tally(keep, unread, "more cells than headings", np.tile(sheet.overflowing, len(by_side)))
     differs = np.abs(strikes - quotes.symbol_strikes) > STRIKE_TOLERANCE * quotes.symbol_strikes
     tally(keep, unread, "strike differs from its symbol", differs)
     strikes = np.where(np.isnan(quotes.symbol_strikes), strikes, quotes.symbol_strikes)
@@ -254,7 +204,7 @@ def read_chain(path: Path, hints: ChainHints, today: date | None = None, known_s
         is_call=quotes.types[keep] == CALL,
         bids=quotes.bids[keep],
         asks=quotes.asks[keep],
-        open_interest=np.concatenate(open_interest)[keep],
+        open_interest=np.where(quotes.open_interest >= 0, quotes.open_interest, np.nan)[keep],
         quoted_on=quoted_on,
         spot=spot,
         unread=unread,
@@ -262,24 +212,21 @@ def read_chain(path: Path, hints: ChainHints, today: date | None = None, known_s
     )
 
 
-def _dates_with_symbols(sheet: Sheet, coded: Dates) -> Dates:
-    """Each row's expiry. The date `coded` in its symbol is never ambiguous, so it comes before the column's."""
+def _dated(sheet: Sheet, side: Side, symbols: Symbols, file_name: str) -> Dates:
+    """A side's expiries. The date in a symbol is never ambiguous, so it comes before any other."""
+    coded = symbols.expiries
     every = max(len(sheet) // 20, 1)  # a column that disagrees does so throughout, so a sample shows it
-    for text, day in zip(sheet.texts("expiry")[::every].tolist(), coded[::every].tolist(), strict=True):
-        readings = [each for first in (True, False) if day and (each := parse_date(text, first))]
+    for text, day in zip(sheet.texts(side.expiry)[::every].tolist(), coded[::every].tolist(), strict=True):
+        readings = [each for first in (True, False) if day and (each := parse_date(text, first, sheet.table.from_1904))]
         if readings and min(abs((each - day).days) for each in readings) > 1:  # a Saturday may stand for its Friday
-            sheet.warn(
-                "expiry_differs",
-                f"Its expiries were read from its symbols, and differ from its column: {day} for {text}.",
-            )
+            text = f"Its expiries were read from its symbols, and differ from its column: {day} for {text}."
+            sheet.warn("expiry_differs", text)
             break
-    try:
-        written = dated_expiries(sheet) if np.isnat(coded).any() else coded
-    except Ambiguous:
-        if np.isnat(coded).all():
-            raise
-        written = coded
-    return np.where(np.isnat(coded), written, coded)
+    if np.isnat(coded).all():
+        return dated_expiries(sheet, side.expiry, side.title, file_name)
+    with suppress(InputError):
+        return np.where(np.isnat(coded), dated_expiries(sheet, side.expiry), coded) if np.isnat(coded).any() else coded
+    return coded
 
 
 def _unstated_type(slopes: Floats, hints: ChainHints, sides: int) -> float:
@@ -287,9 +234,7 @@ def _unstated_type(slopes: Floats, hints: ChainHints, sides: int) -> float:
     if sides > 1 and len(slopes):
         return CALL if np.sum(np.sign(slopes)) < 0 else PUT
     if sides > 1:
-        raise InputError(
-            "has two bids and asks in a row, and does not say which are the calls'. Head them call_bid and so on"
-        )
+        raise InputError("does not say which bids and asks are the calls'. Name call_bid and so on in the hint columns")
     if hints.type is None:
         raise Ambiguous(
             "does not say whether its options are calls or puts", hint="type", choices={"Calls": "call", "Puts": "put"}
@@ -319,9 +264,9 @@ def _strike_scale(sheet: Sheet, quotes: _Quotes) -> float:
 
 def _exercise_notes(sheet: Sheet, roots: set[str]) -> list[Note]:
     """A warning where the options are American, by the file's own word or else by their roots."""
-    styles = {text[:1].upper() for text in sheet.texts("style").tolist()} - {""}
+    styles = {word for text in distinct(sheet.texts("style")) for word in words(text).split()}
     others = sorted(root for root in roots - {""} if root not in ROOTS or ROOTS[root].american)
-    if "A" in styles:
+    if styles & {"a", "amer", "american"}:
         subject = "The chain's options are"
     elif others and not styles:
         subject = f"{', '.join(others)} is no known European root, so its options are probably"

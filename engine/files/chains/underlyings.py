@@ -9,7 +9,7 @@ from engine.base.errors import Ambiguous
 from engine.files.tabular.cells import distinct, is_figure, listed, mapped, sampled
 from engine.files.tabular.dates import words
 from engine.files.tabular.sheet import Sheet
-from engine.market.roots import ROOTS
+from engine.market.roots import ROOTS, index_among
 from engine.market.symbols import parse_symbol, plain_root, underlying_of
 
 _SAME_SPOT = 1.1  # one index's highest spot in a day's file, over its lowest
@@ -78,13 +78,8 @@ def one_underlying(sheet: Sheet, rows: Flags, roots: Texts, expiries: Dates) -> 
     spots = spots[spots > 0]
     one_spot = not len(spots) or spots.max() < _SAME_SPOT * spots.min()
     if one_spot and not named.any():
-        # An unknown root that extends another, as a weekly's does, is on the same index.
         known = distinct(names[rows])
-        stems = {
-            name: min((other for other in known if other and name.startswith(other)), key=len, default="")
-            for name in known
-        }
-        names = mapped(names, lambda name: ROOTS[name].index if name in ROOTS else stems.get(name, name), str)
+        names = mapped(names, lambda name: index_among(name, known), str)
     offered = [name for name in distinct(names[rows]) if name]
     wanted = sheet.hints.series and underlying_of(plain_root(sheet.hints.series))
     if len(offered) < 2 and (not wanted or wanted in offered or not offered):

@@ -8,15 +8,7 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.base.errors import InputError
-from engine.files.chains.facts import (
-    dated_expiries,
-    expiries_from,
-    is_strike,
-    quote_date,
-    row_expiries,
-    spot_of,
-    volatility_unit,
-)
+from engine.files.chains import facts
 from engine.files.chains.underlyings import one_underlying
 from engine.files.tabular.cells import tally
 from engine.files.tabular.dates import words
@@ -110,17 +102,17 @@ def read_grid(sheet: Sheet, today: date | None, known_spot: float | None) -> Cha
     sheet.require()
     if "volatility" not in sheet:
         _check_subject(sheet)
-    dated = dated_expiries(sheet)
-    quoted_on, rows = quote_date(sheet, dated, today)
+    dated = facts.dated_expiries(sheet)
+    quoted_on, rows = facts.quote_date(sheet, dated, today)
     rows = one_underlying(sheet, rows, np.full(len(sheet), ""), dated)
-    spot = spot_of(sheet, rows)
+    spot = facts.spot_of(sheet, rows)
     columns = [sheet.only("volatility")] if "volatility" in sheet else _axis(sheet)
     across = np.array([sheet.headings[column] for column in columns], dtype=TEXT)
     by_strike = next((meaning for meaning in ("strike", "moneyness") if meaning in sheet), None)
     if by_strike and "volatility" not in sheet:
-        expiries = expiries_from(sheet, across, np.full(len(across), np.nan), "", quoted_on or today)[None, :]
+        expiries = facts.expiries_from(sheet, across, np.full(len(across), np.nan), "", quoted_on or today)[None, :]
     else:
-        expiries = row_expiries(sheet, dated, quoted_on or today)[:, None]
+        expiries = facts.row_expiries(sheet, dated, quoted_on or today)[:, None]
     written = sheet.texts(by_strike) if by_strike else across
     levels = sheet.numbers(by_strike)[:, None] if by_strike else np.array([[_level(text) for text in across.tolist()]])
     relative = by_strike == "moneyness" or bool(np.strings.endswith(written, "%").any())
@@ -128,8 +120,9 @@ def read_grid(sheet: Sheet, today: date | None, known_spot: float | None) -> Cha
 
     if strikes is not levels:
         sheet.warn("moneyness_spot", f"Its moneyness was taken as the strike over a spot of {spot or known_spot:,.2f}.")
-    mids = sheet.fractions(columns, volatility_unit)
-    bids, asks = [side.fractions(columns, volatility_unit) for side in _side_sheets(sheet)] or (mids, mids)
+    sheet.report_unread([*columns, *(column for each in sheet.found.values() for column in each)])
+    mids = sheet.fractions(columns, facts.volatility_unit)
+    bids, asks = [side.fractions(columns, facts.volatility_unit) for side in _side_sheets(sheet)] or (mids, mids)
     # The main sheet gives the mid, so the spread is laid around it.
     half_spread = np.minimum(np.nan_to_num(np.maximum(asks - bids, 0)) / 2, mids / 2)
     expiries, strikes, forwards, keep, bids, asks = (
@@ -141,7 +134,7 @@ def read_grid(sheet: Sheet, today: date | None, known_spot: float | None) -> Cha
     keep = keep.copy()
     unread: dict[str, int] = {}
     tally(keep, unread, "no expiry", np.isnat(expiries))
-    tally(keep, unread, "no strike", ~is_strike(strikes))
+    tally(keep, unread, "no strike", ~facts.is_strike(strikes))
     tally(keep, unread, "no volatility", ~((bids > 0) & (asks < _MAX_VOLATILITY)))
     if not keep.any():
         raise InputError(f"is not a volatility grid: no cell can be read ({', '.join(unread)})")

@@ -14,7 +14,7 @@ from engine.base.notes import Note, warning
 from engine.files.chains.facts import MAX_TYPICAL_VOLATILITY, volatility_unit
 from engine.files.tabular.cells import is_figure, left_out, sampled, tally
 from engine.files.tabular.columns import preferred
-from engine.files.tabular.dates import plain_letters
+from engine.files.tabular.dates import plain_letters, words
 from engine.files.tabular.headings import Layout
 from engine.files.tabular.series import beside, one_series
 from engine.files.tabular.sheet import Sheet, open_sheet
@@ -34,7 +34,9 @@ HISTORY = Layout(
 _VOLATILITY = re.compile(r"vix|vxo|vxn|v2x|vstoxx|vdax|volatilit|implied|(?<![a-z])iv(?![a-z])")
 _VIX = re.compile(r"(?<!v)vix")
 _AT_THE_MONEY = re.compile(r"(?<![a-z])(atm|at.the.money)|(?<![a-z])(not?|non|ex).vix")
-_NO_CLOSE = re.compile(r"open|high|low|volume|^vol\.$|change|chg|return(?! index)|dividend|split|^unnamed|turnover")
+_NO_CLOSE = re.compile(
+    r"\b(adj|px|vix)?(open(ing)?|high|low)(est)?\b|volume|change|chg|return(?! index)|dividend|split|^unnamed|turnover"
+)
 # Headings of closes, best first: an index's own close comes before one adjusted for dividends.
 _CLOSES = (r"^(?!.*adj).*(close|schluss|cloture|settle)", r"adj", r"last|dernier", r"(^| )(price|level|value)$")
 # A day's move by more than these factors is beyond any on record: about 1.26 for the S&P 500, and 4.1 for the VXO.
@@ -96,7 +98,7 @@ def _close_column(sheet: Sheet, of_volatility: bool) -> int:
     if not labels:
         sheet.require("close")
         raise InputError("is not a daily history: no column holds numbers")
-    offered = [c for c in labels if not _NO_CLOSE.search(sheet.headings[c].lower())]
+    offered = [c for c in labels if not _NO_CLOSE.search(words(sheet.headings[c])) and labels[c] != "vol."]
     likely = _likely_closes(labels, offered, of_volatility)
     if not likely:
         choices = sheet.ask_column("close", offered or list(labels)).choices
@@ -111,6 +113,9 @@ def _close_column(sheet: Sheet, of_volatility: bool) -> int:
     column = sheet.pick("close", likely, prefer=[partial(is_headed, pattern) for pattern in _CLOSES])
     if len(sheet.differing(offered)) > 1:
         sheet.warn("close_column", f"Its closes were read from '{sheet.labels[column]}'.")
+    elif column not in sheet.found.get("close", ()):
+        sheet.guessed("close", column)
+    sheet.report_unread([*labels, *sheet.found["date"]])
     return column
 
 
@@ -129,6 +134,8 @@ def read_history(path: Path, hints: Hints) -> History:
     sheet = open_history(path, hints)
     if "date" not in sheet and (dated := next((c for c in range(sheet.width) if sheet.has_dates(c)), None)) is not None:
         sheet.found["date"] = [dated]
+        if rival := next((c for c in range(dated + 1, sheet.width) if sheet.headings[c] and sheet.has_dates(c)), 0):
+            sheet.guessed("date", dated, used=set(range(sheet.width)) - {rival})
     sheet.require("date")
     column = _close_column(sheet, of_volatility)
     sheet.found["close"] = [column]

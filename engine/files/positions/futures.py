@@ -11,7 +11,7 @@ _PROVISIONAL = date(2025, 1, 1)
 _FUTURE = re.compile(r"(index )?fut(ures?)?")
 _OTHER_KINDS = ("put", "call", "forward", "swap")
 # An option on a future often names that future too.
-_OPTION = re.compile(r"\b(puts?|calls?|fop|opt|options?)\b|\b[CP] ?\d{3,5}\b|\b\d{3,5} ?[CP]\b", re.IGNORECASE)
+_OPTION = re.compile(r"\b(puts?|calls?|fop|opt|options?)\b|(?<!&)\b[CP] ?\d{3,5}\b|\b\d{3,5} ?[CP]\b", re.IGNORECASE)
 
 
 def names_a_future(names: list[str]) -> bool:

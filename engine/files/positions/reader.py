@@ -12,20 +12,24 @@ import numpy as np
 from engine.base.arrays import Flags
 from engine.base.errors import Ambiguous, InputError
 from engine.base.hints import Hints
-from engine.base.limits import MAX_AMOUNT
+from engine.base.limits import MAX_AMOUNT, MAX_TABLE_BYTES
 from engine.base.notes import Note, routine
 from engine.files.chains.facts import STRIKE_TOLERANCE
 from engine.files.chains.underlyings import tickers
 from engine.files.positions.futures import future_in, names_a_future
 from engine.files.positions.sides import signed_quantities
+from engine.files.positions.statements import holdings_in
 from engine.files.tabular.cells import about, distinct, is_fault, listed
 from engine.files.tabular.headings import Layout
-from engine.files.tabular.sheet import Sheet, open_sheet
+from engine.files.tabular.sheet import Sheet, sheet_among
+from engine.files.tabular.table import tables_in
+from engine.files.tabular.text import read_bytes
+from engine.files.tabular.vendors import A_POSITION
 from engine.hedging.instruments.legs import Leg
 from engine.hedging.instruments.swaps import SOFR_DAY_COUNT
 from engine.market.futures import PRODUCTS, Future
-from engine.market.roots import ROOTS, root_named, settlement_day
-from engine.market.symbols import OptionSymbol, parse_symbol
+from engine.market.roots import ROOTS, index_among, root_named, settlement_day
+from engine.market.symbols import OptionSymbol, multiplier_in, parse_symbol
 
 _OPTIONS = ("put", "call")
 _STRUCK = (*_OPTIONS, "forward")
@@ -33,10 +37,11 @@ _INSTRUMENTS = (*_STRUCK, "future", "swap", "cash")
 _OTHER_NAMES = {"p": "put", "c": "call", "puts": "put", "calls": "call"}
 _TERMS = ("instrument", "expiry", "strike")  # what a row must give where it has no symbol
 _OWN_COLUMNS = (*_TERMS, "quantity", "multiplier")  # as the product's own hedge CSV has them
-_CASH = re.compile(r"money market|cash|pending", re.IGNORECASE)
+_CASH = re.compile(r"\b(money market|cash|pending)\b", re.IGNORECASE)
+_STOCK = re.compile(r"stk|(common )?stocks?|equit(y|ies)|shares?|etfs?", re.IGNORECASE)
 _ACT_360 = re.compile(r"a(ct(ual)?)?[ /_-]*360", re.IGNORECASE)
 POSITION = Layout(
-    "a hedge file or a broker's position",
+    A_POSITION,
     {
         "instrument": "put call, call put, option type, right, type",
         "symbol": "contract, option symbol, ticker, security, financial instrument, description",
@@ -53,6 +58,7 @@ POSITION = Layout(
         "date": "as of, as of date, position date, report date, valuation date, business date",
         "worth": "market value, current value, position value, mkt value",
         "account": "account number, account name, account id, portfolio, book",
+        "asset_class": "asset category, asset type, security type, sec type, instrument type",
         "detail": "data discriminator, level of detail",
     },
     money=("quantity",),
@@ -74,11 +80,18 @@ class _Row(NamedTuple):
     start: date | None
     start_text: str
     day_count: str
+    asset_class: str
+
+
+def open_position(path: Path, hints: Hints) -> Sheet:
+    """The file's table, or the holdings in a broker's statement."""
+    tables = tables_in(read_bytes(path, MAX_TABLE_BYTES), hints)
+    return sheet_among([holdings_in(table, hints) for table in tables], POSITION, hints)
 
 
 def read_position_file(path: Path, hints: Hints) -> PositionFile:
     """The legs held. A holding that cannot be read is an error: trades from part of a position would be wrong."""
-    sheet = open_sheet(path, POSITION, hints)
+    sheet = open_position(path, hints)
     is_own_file = all(meaning in sheet for meaning in _OWN_COLUMNS)
     if not len(sheet) and (is_own_file or ("symbol" in sheet and "quantity" in sheet)):
         return PositionFile((), ())
@@ -88,18 +101,18 @@ def read_position_file(path: Path, hints: Hints) -> PositionFile:
     amounts = ["long", "short"] if "quantity" not in sheet and "long" in sheet else ["quantity"]
     name_columns = [*sheet.found.get("symbol", ()), *sheet.head.rivals.get("symbol", ())]
     names = [[row[column] for column in name_columns] for row in cells]
-    has_futures = any(map(names_a_future, names))
-    required = amounts if any(symbols) or has_futures else [*_TERMS, *amounts]
-    sheet.require(*required)
+    is_named = [bool(symbol) or names_a_future(each) for symbol, each in zip(symbols, names, strict=True)]
+    terms = [] if any(is_named) or sheet.vendor else [term for term in _TERMS if not getattr(hints, term, None)]
+    sheet.require(*terms, *amounts, otherwise="One expiry for all its rows may be given as the hint expiry")
     if "short" in sheet:
         amounts.append("short")
     underlyings = tickers(sheet) if "ticker" in sheet or not is_own_file else sheet.texts("")
-    rows = _rows(sheet, [bool(symbol) or names_a_future(each) for symbol, each in zip(symbols, names, strict=True)])
+    rows = _rows(sheet, is_named)
     market_values = sheet.numbers(sheet.found.get("worth", [""])[0])
 
     legs = []
     skipped_lines = []
-    indices = set()
+    roots = set()
     for at in np.flatnonzero(_selected(sheet, rows)).tolist():
         row = rows[at]
         option = parse_symbol(symbols[at])
@@ -112,27 +125,41 @@ def read_position_file(path: Path, hints: Hints) -> PositionFile:
                 raise InputError("has more cells than headings")
             if option:
                 row = _with_symbol(row, option, symbols[at])
+            elif row.instrument not in _INSTRUMENTS and any(map(_STOCK.fullmatch, (row.instrument, row.asset_class))):
+                raise InputError(f"{row.symbol} is a stock or a fund, and no hedge on the index. Remove the row")
             elif future := future_in(row.instrument, names[at], row.expiry):
                 row = _as_future(row, *future, sheet)
-            if row.instrument in _OPTIONS and market_values[at] < 0 < row.quantity:
-                raise InputError("its market value is negative, but not its quantity. Give a short one a minus sign")
-            root = option.root if option else ""
-            if not root and row.instrument in _OPTIONS:
-                root = str(underlyings[at])
-            if "multiplier" not in sheet and (option or root):
-                row = _with_usual_multiplier(row, root, sheet)
+            if row.instrument in _OPTIONS:
+                root = (option and option.root) or str(underlyings[at])
+                row = _as_option(row, root, market_values[at], sheet)
+                roots.add(root)
             legs.append(_leg(row, sheet))
         except InputError as error:
             raise InputError(f"line {sheet.lines[at]}: {error}") from None
-        if root:
-            indices.add(root_named(root).index)
 
-    if len(indices) > 1 and indices & ROOTS.keys():
+    if len(indices := {index_among(root, roots) for root in roots if root}) > 1:
         raise InputError(f"holds options on {listed(sorted(indices))}. Keep only those on the index that is hedged")
     if skipped_lines:
         text = f"Left out, as they hold no option, future, forward or swap of their own: lines {listed(skipped_lines)}."
         sheet.warn("rows_without_holding", text)
+    sheet.report_unread([column for columns in sheet.found.values() for column in columns])
     return PositionFile(tuple(legs), about(path.name, sheet.notes))
+
+
+def _as_option(row: _Row, root: str, market_value: float, sheet: Sheet) -> _Row:
+    """The row of an option on `root`, checked, and with a multiplier."""
+    if market_value < 0 < row.quantity:
+        raise InputError("its market value is negative, but not its quantity. Give a short one a minus sign")
+    if root and root not in ROOTS and not parse_symbol(row.symbol):  # a symbol is checked against the chain
+        sheet.warn("unknown_underlying", f"{root} is no known index, and its options were taken to be on the chain's.")
+    if "multiplier" in sheet or not math.isnan(row.multiplier):
+        return row
+    multiplier = getattr(sheet.hints, "multiplier", None)
+    if multiplier is None and (root or parse_symbol(row.symbol)):
+        multiplier = root_named(root).multiplier
+        text = f"It has no multipliers, so a lot of {root or 'each option'} was taken as {multiplier:g}."
+        sheet.warn("multiplier_assumed", text)
+    return row._replace(multiplier=multiplier or math.nan)
 
 
 def _as_future(row: _Row, symbol: str, future: Future, sheet: Sheet) -> _Row:
@@ -147,13 +174,6 @@ def _as_future(row: _Row, symbol: str, future: Future, sheet: Sheet) -> _Row:
     if symbol != future.symbol:
         sheet.notes.append(routine("futures_year", f"The year of {symbol} is the nearest to the valuation date."))
     return row._replace(instrument="future", symbol=symbol, expiry=future.expiry, multiplier=multiplier)
-
-
-def _with_usual_multiplier(row: _Row, root: str, sheet: Sheet) -> _Row:
-    multiplier = root_named(root).multiplier
-    text = f"It has no multipliers, so a lot of {root or 'each option'} was taken as {multiplier:g}."
-    sheet.warn("multiplier_assumed", text)
-    return row._replace(multiplier=multiplier)
 
 
 def _selected(sheet: Sheet, rows: list[_Row]) -> Flags:
@@ -200,15 +220,17 @@ def _rows(sheet: Sheet, has_symbol: list[bool]) -> list[_Row]:
         if not all(has_symbol):
             raise
         expiries = [None] * len(sheet)
+    if "expiry" not in sheet:
+        expiries = [None if named else getattr(sheet.hints, "expiry", None) for named in has_symbol]
     strikes = sheet.numbers("strike")
     quantities = signed_quantities(sheet)
     multipliers = sheet.numbers("multiplier")
     kinds = [_OTHER_NAMES.get(text.lower(), text.lower()) for text in sheet.texts("instrument").tolist()]
     names = [text.removeprefix("'") for text in sheet.texts("symbol").tolist()]
     starts = sheet.dates("start").tolist() if "swap" in kinds else [None] * len(sheet)
-    swap_texts = (sheet.texts("start").tolist(), sheet.texts("day_count").tolist())
+    texts = [sheet.texts(meaning).tolist() for meaning in ("start", "day_count", "asset_class")]
     numbers = (strikes.tolist(), quantities.tolist(), multipliers.tolist())
-    return list(map(_Row, kinds, names, expiries, *numbers, starts, *swap_texts))
+    return list(map(_Row, kinds, names, expiries, *numbers, starts, *texts))
 
 
 def _with_symbol(row: _Row, option: OptionSymbol, text: str) -> _Row:
@@ -226,7 +248,8 @@ def _with_symbol(row: _Row, option: OptionSymbol, text: str) -> _Row:
         raise differs("expiry")
     return row._replace(
         instrument=kind,
-        symbol=text.removeprefix("'"),
+        symbol=option.canonical if multiplier_in(text) else text.removeprefix("'"),
+        multiplier=(multiplier_in(text) or math.nan) if math.isnan(row.multiplier) else row.multiplier,
         expiry=settlement_day(row.expiry or option.expiry),
         strike=option.strike if math.isnan(row.strike) else row.strike,
     )
@@ -236,13 +259,13 @@ def _leg(row: _Row, sheet: Sheet) -> Leg:
     """The row as a leg with no quote, once each of its terms is checked."""
     kind = row.instrument
     if kind not in _INSTRUMENTS or ("strike" not in sheet and kind not in (*_OPTIONS, "future")):
-        named = kind if "strike" in sheet else row.symbol
+        named = kind if "strike" in sheet and kind else row.symbol
         raise InputError(
             f"'{named[:30]}' is not put, call, forward, future, swap or cash, and no option's symbol "
             "or index future's. Correct or remove the row"
         )
     if "multiplier" not in sheet and math.isnan(row.multiplier):
-        raise InputError("has neither a multiplier nor an option's symbol. Add a column of multipliers")
+        raise InputError("has neither a multiplier nor an option's symbol. Add a column, or set the hint multiplier")
     if is_fault(row.symbol):
         raise InputError(f"the symbol is the spreadsheet error {row.symbol}")
     if kind in _STRUCK and not 0 < row.strike < MAX_AMOUNT:

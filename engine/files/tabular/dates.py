@@ -10,28 +10,30 @@ import numpy as np
 
 from engine.base.arrays import Dates, Texts
 
-# The first letters of each month in English, French, German, Spanish, Italian, Portuguese and Dutch.
-_MONTHS = {
-    name: number
-    for number, names in enumerate(
-        (
-            "jan ene gen",
-            "feb fev",
-            "mar mrz maa mrt",
-            "apr avr abr",
-            "may mai mei mag",
-            "jun juin giu",
-            "jul juil lug",
-            "aug aou ago",
-            "sep set",
-            "oct okt ott out",
-            "nov",
-            "dec dez dic",
-        ),
-        1,
-    )
+# Each month in English, French, German, Spanish, Italian, Portuguese and Dutch.
+_MONTHS = (
+    "january janvier januar janner enero gennaio janeiro januari",
+    "february fevrier februar febrero febbraio fevereiro februari",
+    "march mars marz maerz mrz marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juin juni junio giugno junho",
+    "july juillet juli julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre setiembre settembre setembro",
+    "october octobre oktober octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december decembre dezember diciembre dicembre dezembro",
+)
+# A month is its name or that name cut short, as in Sept. It is never a longer word that starts alike, such as Market.
+_MONTH_NAMED = {
+    name[:letters]: number
+    for number, names in enumerate(_MONTHS, 1)
     for name in names.split()
+    for letters in range(3, len(name) + 1)
+    if name[:letters] != "jui"
 }
+_DAYS_TO_1904 = 1462  # from the day on which other workbooks start their count
 _YEAR_FIRST = re.compile(r"(?<![\d.])(\d{4})([-/.年]) ?(\d\d?)[-/.月] ?(\d\d?)(?!\d)", re.ASCII)
 _YEAR_LAST = re.compile(r"(?<![\d.])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)", re.ASCII)
 _COMPACT = re.compile(r"((?:19|2[0-2])\d\d)(\d\d)(\d\d)(?:\.0+|[ t]?\d\d:?\d\d.*)?", re.ASCII)
@@ -41,7 +43,7 @@ _NAMED = (
         r"(?<![\d:])(?P<d>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]*(?P<m>[a-z]{3,10})[-/ .,']*(?P<y>\d{4}|\d\d)(?![\d:])",
         re.ASCII,
     ),
-    re.compile(r"(?P<m>[a-z]{3,10})[-/ .]*(?P<d>\d\d?)(?:st|nd|rd|th)?[-/ ,']+(?P<y>\d{4}|\d\d)(?![\d:])", re.ASCII),
+    re.compile(r"(?P<m>[a-z]{3,})[-/ .]*(?P<d>\d\d?)(?:st|nd|rd|th)?[-/ ,']+(?P<y>\d{4}|\d\d)(?![\d:])", re.ASCII),
 )
 
 
@@ -69,8 +71,13 @@ def _day(year: str, month: int, day: int) -> date | None:
         return None
 
 
-def parse_date(text: str, day_first: bool) -> date | None:
-    """The first date in `text`. `day_first` matters only for the likes of 01/02/2024."""
+def month_named(word: str) -> int | None:
+    """The number of the month that a word in lower case names."""
+    return _MONTH_NAMED.get(word)
+
+
+def parse_date(text: str, day_first: bool, from_1904: bool = False) -> date | None:
+    """The first date in `text`. `day_first` matters only for the likes of 01/02/2024, and `from_1904` for 46023."""
     text = plain_letters(text).lower()
     if found := _YEAR_FIRST.search(text):
         return _day(found[1], int(found[3]), int(found[4]))
@@ -81,11 +88,10 @@ def parse_date(text: str, day_first: bool) -> date | None:
         return _day(found[1], int(found[2]), int(found[3]))
     for pattern in _NAMED:
         for found in pattern.finditer(text):
-            month = _MONTHS.get(found["m"][:4]) or _MONTHS.get(found["m"][:3])
-            if month:
+            if month := month_named(found["m"]):
                 return _day(found["y"], month, int(found["d"]))
     if re.fullmatch(r"[1-9]\d{4}([.,]\d+)?", text, re.ASCII):  # a spreadsheet's count of days
-        return date(1899, 12, 30) + timedelta(days=int(text[:5]))
+        return date(1899, 12, 30) + timedelta(days=int(text[:5]) + (_DAYS_TO_1904 if from_1904 else 0))
     return None
 
 
@@ -97,9 +103,9 @@ def unix_date(text: str) -> date | None:
 
 def month_in(text: str) -> tuple[int, int] | None:
     """The year and month of the likes of June 2025, or the last month of Q2 2025."""
-    for name, year in re.findall(r"\b([a-z]{3,9}|q[1-4]) (20\d\d)\b", words(text)):
-        month = 3 * int(name[1]) if name[1].isdigit() else _MONTHS.get(name[:4]) or _MONTHS.get(name[:3])
-        if month and name not in ("market", "set", "out", "general"):
+    for name, year in re.findall(r"\b([a-z]{3,10}|q[1-4]) (20\d\d)\b", words(text)):
+        month = 3 * int(name[1]) if name[1].isdigit() else month_named(name)
+        if month and name not in ("set", "out"):  # more often English words than short names
             return int(year), month
     return None
 

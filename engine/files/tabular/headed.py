@@ -1,9 +1,9 @@
 """A table split at its heading row: the titles above, the headings, and the body below."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from engine.files.tabular.table import TEXT, TextTable
 _REMARK_ROWS = 200
 _ROWS_AT_EACH_END = 20
 _REMARK_LENGTH = 500
+_BLOCK_ROWS = 2  # a lone number, or a lone line of them, is a remark
 
 
 @dataclass(eq=False, kw_only=True)
@@ -144,6 +145,23 @@ class HeadedTable:
     def has_numbers(self, column: int) -> bool:
         """Whether any of a sample of the column's cells is a figure."""
         return any(map(is_figure, sampled(self.body[:, column], 50)))
+
+    def unread_columns(self, read: Collection[int]) -> list[int]:
+        """The columns of numbers in a block of which none was `read`, or that have the same label as one that was."""
+        top = self.body[:_REMARK_ROWS]
+        labels = {self.labels[column] for column in read}
+        unread = []
+        for is_filled, group in groupby(range(top.shape[1]), lambda c: bool(self.headings[c] or top[:, c].any())):
+            block = list(group) if is_filled else []
+            is_apart = set(block).isdisjoint(read)
+            unread += [c for c in block if c not in read and (is_apart or self.labels[c] in labels)]
+        return [column for column in unread if sum(map(is_figure, top[:, column].tolist())) >= _BLOCK_ROWS]
+
+    def unread_lines(self) -> list[int]:
+        """The lines above the headings that hold mostly numbers, if they are enough to be a block."""
+        above = [list(filter(None, row)) for row in self.table.cells[: max(self.head.row, 0)].tolist()]
+        rows = [at for at, row in enumerate(above) if 2 * sum(map(is_figure, row)) > len(row) > 1]
+        return self.table.lines[rows].tolist() if len(rows) >= _BLOCK_ROWS else []
 
     def has_dates(self, column: int, rows: Flags | slice = slice(None)) -> bool:
         """Whether most of a sample of the column's cells are dates."""

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from engine.base.hints import Hints
 from engine.files.tabular.dates import is_date, plain_letters
+from engine.files.tabular.table import TextTable
+from engine.files.tabular.vendors import VENDORS, Vendor
 
 Rows = list[list[str]]
 TITLE_ROWS = 60  # the headings are sought among this many rows, which leaves room for a long preamble
@@ -48,6 +50,7 @@ class Headings:
     found: dict[str, list[int]]
     rivals: dict[str, list[int]] = field(default_factory=dict)  # less likely columns for a meaning
     score: int = 0  # the number of known headings
+    vendor: Vendor | None = None
 
 
 @lru_cache(maxsize=4096)
@@ -72,6 +75,25 @@ def _aliases(layout: Layout) -> list[dict[str, list[tuple[int, int, str]]]]:
             for by_form, form in zip(known, _forms(alias), strict=True):
                 by_form.setdefault(form, []).append((place, rank, meaning))
     return known
+
+
+def has_headings_of(vendor: Vendor, row: list[str]) -> bool:
+    """Whether the row holds all the headings that give the vendor's layout away."""
+    wanted = {_forms(name)[0] for name in vendor.headings.split(", ")}
+    return wanted <= {_forms(cell)[0] for cell in row[:_SCORED_COLUMNS] if cell[:1].isalpha()}
+
+
+def vendor_of(rows: Rows, what: str, sheet: str | None = None) -> tuple[Vendor | None, int | None]:
+    """The known vendor whose layout the rows have, and its heading row if it is known by one."""
+    for vendor in (each for each in VENDORS if each.what == what):
+        cells = (cell for row in [[sheet or ""], *rows] for cell in row[:_SCORED_COLUMNS])
+        if vendor.sign and not any(re.search(vendor.sign, cell) for cell in cells):
+            continue
+        headed = (at for at, row in enumerate(rows) if has_headings_of(vendor, row))
+        row = next(headed, None) if vendor.headings else None
+        if row is not None or (vendor.sign and not vendor.headings):
+            return vendor, row
+    return None, None
 
 
 def joined(names: list[str], groups: list[str]) -> list[str]:
@@ -185,18 +207,26 @@ class _Place(NamedTuple):
     top: int | None = None  # of the first, where the headings take two rows
 
 
-def _place_of_headings(rows: Rows, layout: Layout, hints: Hints) -> _Place:
-    """The row with the most known names, with its subheadings. Without any, the row above the first figures."""
-    if (row := layout.heading_row(rows)) is not None:
+def _is_years(row: list[str]) -> bool:
+    """Whether the row holds rising years after its corner, as above a table by age and year."""
+    years = [cell for cell in row[1:] if cell]
+    return len(years) > 1 and all(map(_YEAR.fullmatch, years)) and years == sorted(set(years)) and not _figures(row[:1])
+
+
+def _place_of_headings(rows: Rows, layout: Layout, hints: Hints, known: int | None) -> _Place:
+    """The `known` row, else that with the most known names and its subheadings, else the one above the figures."""
+    if (row := layout.heading_row(rows) if known is None else known) is not None:
         return _Place(row, max(_score(rows[row], layout, hints), layout.enough))
     scores = [_score(each, layout, hints) for each in rows]
     best = max(scores)
     if not best:
-        data = (at for at, each in enumerate(rows) if 2 * _figures(each) > _filled(each) > 1)
+        data = (at for at, each in enumerate(rows) if 2 * _figures(each) > _filled(each) > 1 and not _is_years(each))
         return _Place(next(data, 1) - 1, score=0)
     row = scores.index(best)
-    if row + 2 < len(rows) and scores[row + 2] == best and _filled(rows[row + 2]) < _filled(rows[row]):
-        row += 2  # the first names a line of facts about the table
+    if row + 2 < len(rows) and scores[row + 2] == best:
+        names_facts = _filled(rows[row + 2]) < _filled(rows[row])  # the row below it describes the table
+        if names_facts or not (_figures(rows[row + 1]) or _figures(rows[row + 2])):
+            row += 2
     if row + 2 < len(rows):
         next_full = next((at for at in range(row + 1, min(row + 4, len(rows) - 1)) if _filled(rows[at]) > 1), row + 1)
         for below in (next_full, row + 1):  # a lone unit may stand under one heading
@@ -205,9 +235,12 @@ def _place_of_headings(rows: Rows, layout: Layout, hints: Hints) -> _Place:
     return _Place(row, best)
 
 
-def find_headings(rows: Rows, layout: Layout, hints: Hints) -> Headings:
-    """The headings among a table's first `rows`. They may take up to three rows."""
-    row, score, top = _place_of_headings(rows, layout, hints)
+def find_headings(table: TextTable, layout: Layout, hints: Hints) -> Headings:
+    """The headings among a table's first rows, or on the line that the hints give. They may take up to three rows."""
+    hinted_row = None if hints.heading_row is None else int((table.lines <= hints.heading_row).sum()) - 1
+    rows = table.cells[: TITLE_ROWS + (hinted_row or 0)].tolist()
+    vendor, vendors_row = vendor_of(rows, layout.what, table.sheet)
+    row, score, top = _place_of_headings(rows, layout, hints, vendors_row if hinted_row is None else hinted_row)
     has_subheadings = top is not None
     blank = [""] * len(rows[0])
     lower = rows[row] if row >= 0 else blank
@@ -227,7 +260,14 @@ def find_headings(rows: Rows, layout: Layout, hints: Hints) -> Headings:
     if top and not _is_title(rows[top - 1]) and len(set(groups)) <= _filled(groups) - 2:
         groups = joined(groups, _spanned(rows[top - 1], upper))  # a third row tells repeated names apart
     readings = [joined(names, groups), names, upper if has_subheadings else blank] if any(groups) else [names]
-    found, rivals = _recognise(readings, layout, hints.columns)
+    numbered = {_forms(name)[0]: f"#{number}" for number, name in enumerate(names, 1)}
+    stated = {
+        meaning: numbered[form]
+        for meaning, listed in (vendor.columns if vendor else {}).items()
+        for form in reversed([_forms(name)[0] for name in listed.split(", ")])  # so that the likeliest stays
+        if form in numbered
+    }
+    found, rivals = _recognise(readings, layout, tuple((stated | dict(hints.columns)).items()))
     if score:
         score = max(score, len(found))
-    return Headings(row=row, names=names, groups=groups, found=found, rivals=rivals, score=score)
+    return Headings(row=row, names=names, groups=groups, found=found, rivals=rivals, score=score, vendor=vendor)

@@ -14,7 +14,6 @@ _BLOCK = 10_000  # cells between checkpoints; one odd cell sends only its own bl
 _TIDY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '", "$€£¥")
 _TIDY |= {code + 0xFEE0: code for code in b"0123456789+-.,%"}  # full-width forms
 _CURRENCY = re.compile(r"^(USD|EUR|GBP|CHF|JPY)\s*|\s*(USD|EUR|GBP|CHF|JPY)$")
-_ONLY_A_POINT = re.compile(r"-?\d{1,15}\.(\d\d?|\d{4,})", re.ASCII)
 
 
 def _number_pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -58,20 +57,17 @@ def decimal_evidence(texts: Iterable[str]) -> tuple[str | None, str | None]:
     votes: Counter[str] = Counter()
     doubtful = None
     for text in texts:
-        if _ONLY_A_POINT.fullmatch(text):
-            votes["."] += 1
-        elif "." in text or "," in text:
-            fits = [mark for mark in ".," if not math.isnan(parse_number(text, mark))]
-            if len(fits) == 1:
-                votes[fits[0]] += 1
-            elif fits:
-                doubtful = text if doubtful is None or "," in text else doubtful
+        fits = [mark for mark in ".," if not math.isnan(parse_number(text, mark))] if re.search("[.,]", text) else []
+        if len(fits) == 1:
+            votes[fits[0]] += 1
+        elif fits:
+            doubtful = text if doubtful is None or "," in text else doubtful
     return (votes.most_common(1)[0][0] if votes else None), doubtful
 
 
-def loose_number(text: str) -> float:
-    """The number in a cell outside the columns, which has only itself to show its decimal mark."""
-    return parse_number(text, decimal_evidence([text])[0] or ".")
+def loose_number(text: str, mark: str | None = None) -> float:
+    """The number in a cell outside the columns, which has only itself to show its decimal `mark`."""
+    return parse_number(text, mark or decimal_evidence([text])[0] or ".")
 
 
 def _plain_numbers(cells: Texts, mark: str) -> Floats:

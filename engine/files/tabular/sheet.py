@@ -1,6 +1,6 @@
 """A table with its heading row found and its columns recognised by meaning."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,8 +12,9 @@ from engine.base.errors import Ambiguous, InputError
 from engine.base.hints import Hints, UnitHints
 from engine.base.inputs import suggestion
 from engine.base.limits import MAX_TABLE_BYTES
-from engine.base.notes import Note, warning
-from engine.files.tabular.cells import UNITS, ask_unit, distinct, is_figure, mapped, sampled, stated_unit
+from engine.base.notes import Note, routine, warning
+from engine.base.progress import checkpoint
+from engine.files.tabular.cells import UNITS, ask_unit, distinct, is_figure, listed, mapped, sampled, stated_unit
 from engine.files.tabular.columns import Preference, pick_column
 from engine.files.tabular.dates import iso_dates, order_evidence, parse_date, unix_date
 from engine.files.tabular.headed import HeadedTable
@@ -21,9 +22,12 @@ from engine.files.tabular.headings import TITLE_ROWS, Layout, find_headings
 from engine.files.tabular.numbers import decimal_evidence, parse_numbers
 from engine.files.tabular.table import TEXT, TextTable, tables_in
 from engine.files.tabular.text import read_bytes
+from engine.files.tabular.vendors import Vendor
 
+_MARKED_CELLS = 300  # of a column's cells with a point, and as many with a comma, vote on its decimal mark
 _KEPT_ROWS = 50_000  # a longer column's numbers are not kept, to spare memory
 _SEARCHED_COLUMNS = 60  # in ranking sheets; enough to meet a column of numbers, and quick on a very wide sheet
+Rank = Callable[["Sheet"], int]  # of several sheets that fit, the highest is read
 
 
 @dataclass(eq=False, kw_only=True)
@@ -42,6 +46,11 @@ class Sheet(HeadedTable):
         """The columns that were recognised for each meaning."""
         return self.head.found
 
+    @property
+    def vendor(self) -> Vendor | None:
+        """The vendor whose layout it has, if that is a known one."""
+        return self.head.vendor
+
     def __contains__(self, meaning: str) -> bool:
         return meaning in self.found
 
@@ -49,14 +58,33 @@ class Sheet(HeadedTable):
         """Note something that was assumed, and that the user may want to check."""
         self.notes.append(warning(code, text))
 
-    def require(self, *meanings: str) -> None:
-        """Refuse a table that lacks a column for any of `meanings`, or has no rows."""
+    def guessed(self, meaning: str, column: int, used: Collection[int] = (), hint: str = "columns") -> None:
+        """Warn that `column` was picked by position or by elimination, if headed columns of numbers went unused."""
+        taken = {column, *used, *(each for columns in self.found.values() for each in columns)}
+        headed = (c for c in range(min(self.width, _SEARCHED_COLUMNS)) if self.headings[c] and c not in taken)
+        unused = listed([f"'{self.labels[c]}'" for c in headed if self.has_numbers(c)])
+        if unused and self.vendor is None:
+            text = f"Its column '{self.name_of(column)}' was taken for the {meaning} as a guess, and {unused} not used."
+            self.warn("column_guessed", f"{text} The hint {hint} names the right one.")
+
+    def report_unread(self, read: Collection[int]) -> None:
+        """Warn of blocks of numbers above the headings, or beside the columns that were `read`."""
+        if columns := self.unread_columns(read):
+            names = listed(list(self.choices(columns)))
+            self.warn("numbers_unread", f"Its numbers under {names} were not read. The hint columns picks others.")
+        if self.vendor is None and (lines := self.unread_lines()):
+            text = f"Its numbers on lines {lines[0]} to {lines[-1]} were not read, as they stand above its headings."
+            self.warn("numbers_unread", f"{text} The hint heading_row gives the headings' line.")
+
+    def require(self, *meanings: str, otherwise: str = "") -> None:
+        """Refuse a table that lacks a column for any of `meanings`, or has no rows. `otherwise` is another way out."""
         missing = [meaning for meaning in meanings if meaning not in self]
         if missing:
             seen = ", ".join(heading[:20] for heading in self.headings[:8] if heading) or "none"
             raise InputError(
                 f"is not {self.layout.what}: no column was recognised as {' or '.join(missing)} (headings: {seen}). "
-                f'If it is one, name the column in its hints, as in columns = {{ {missing[0]} = "…" }}'
+                f'If it is one, name the column in its hints, as in columns = {{ {missing[0]} = "…" }}, '
+                f"or give the line of its headings as heading_row. {otherwise}".rstrip(". ")
             )
         if not len(self):
             raise InputError("has headings but no rows")
@@ -118,27 +146,37 @@ class Sheet(HeadedTable):
         """A column's numbers, with NaN for a blank or for anything that is no number."""
         if which not in self._numbers:
             cells = self.texts(which)
-            values = parse_numbers(cells, self._decimal_mark(sampled(cells, 300)))
+            values = parse_numbers(cells, self._decimal_mark(cells))
             if len(values) > _KEPT_ROWS:
                 return values
             self._numbers[which] = values
         return self._numbers[which].copy()
 
-    def _decimal_mark(self, texts: list[str]) -> str:
-        """A column's decimal mark: from the hints, else its own `texts`, else the rest of the table."""
-        mark, doubtful = decimal_evidence(texts)
-        mark = self.hints.decimal or mark or (self._table_mark if doubtful else None)
-        if mark is None and doubtful is not None and ("," in doubtful or self.table.separator == ";"):
+    def _decimal_mark(self, cells: Texts) -> str:
+        """A column's decimal mark: from the hints, else its own cells, else the rest of the table.
+
+        It asks where a cell could be read either way, and nothing shows the mark or the column and the table differ.
+        """
+        if self.hints.decimal:
+            return self.hints.decimal
+        own, doubtful = decimal_evidence(_marked(cells))
+        if doubtful is None:
+            return own or "."
+        is_workbook = self.table.separator is None  # whose true numbers have points, whatever its text cells have
+        marks = {own} if own and is_workbook else {own, self._table_mark} - {None}
+        if not marks and "," not in doubtful and self.table.separator != ";":
+            return "."
+        if len(marks) != 1:
             raise Ambiguous(
                 f"'{doubtful}' could be a number near one or in the thousands",
                 hint="decimal",
                 choices={"The point is the decimal mark": ".", "The comma is the decimal mark": ","},
             )
-        return mark or "."
+        return str(marks.pop())
 
     @cached_property
     def _table_mark(self) -> str | None:
-        return decimal_evidence(sampled(self.body, 200))[0]
+        return decimal_evidence(text for cells in self.body.T[:_SEARCHED_COLUMNS] for text in _marked(cells))[0]
 
     def day_first(self, *columns: Texts) -> bool:
         """Whether dates put the day before the month, as the hints or any of `columns` show."""
@@ -159,14 +197,12 @@ class Sheet(HeadedTable):
         if (plain := iso_dates(cells)) is not None:
             return plain
         order = self.day_first(cells) if day_first is None else day_first
-        return mapped(
-            cells, lambda text: np.datetime64(parse_date(text, order) or unix_date(text) or "NaT", "D"), "datetime64[D]"
-        )
+        return mapped(cells, lambda text: parse_date(text, order, self.table.from_1904) or unix_date(text), "M8[D]")
 
     def dates_of(self, texts: list[str]) -> Dates:
         """Dates that stand outside the columns, as in titles."""
         order = self.day_first(np.array(texts, dtype=TEXT))
-        return np.array([parse_date(text, order) for text in texts], dtype="datetime64[D]")
+        return np.array([parse_date(text, order, self.table.from_1904) for text in texts], dtype="datetime64[D]")
 
     def fractions(self, columns: list[int], unit_of: Callable[[Floats], str], rows: Flags | None = None) -> Floats:
         """Rates or volatilities, a column for each of `columns`.
@@ -197,6 +233,12 @@ class Sheet(HeadedTable):
         return np.where(bare, values / UNITS[unit], values)
 
 
+def _marked(cells: Texts) -> list[str]:
+    """Cells with a point or a comma. They are sought in the whole column, so that a single one is found."""
+    checkpoint()
+    return [text for mark in ".," for text in sampled(cells[np.strings.find(cells, mark) >= 0], _MARKED_CELLS)]
+
+
 def _fractions_among_percent(values: Floats, signed: Flags, bare: Flags) -> bool:
     """Whether the bare numbers are as small as the fractions that the cells with a percent sign stand for."""
     nonzero = np.abs(values) > 0
@@ -217,32 +259,37 @@ def _transposed(table: TextTable) -> TextTable:
 
 def _with_headings(table: TextTable, layout: Layout, hints: Hints) -> Sheet:
     """Find the table's headings: across it, or else down its first column."""
-    head = find_headings(table.cells[:TITLE_ROWS].tolist(), layout, hints)
+    head = find_headings(table, layout, hints)
     notes = list(table.notes)
     if layout.turns and head.score < layout.enough and len(table.cells) <= TITLE_ROWS:
         turned = _transposed(table)
-        turned_head = find_headings(turned.cells[:TITLE_ROWS].tolist(), layout, hints)
+        turned_head = find_headings(turned, layout, hints)
         is_headed = turned_head.row == 0 and not any(map(is_figure, turned_head.names))
         if is_headed and turned_head.score > head.score and min(turned.cells.shape) > 1:
             table = turned
             head = turned_head
             notes.append(warning("transposed", "It lies on its side, so its columns were read as rows."))
+    if head.vendor:
+        notes.append(routine("vendor_layout", f"Its layout is that of {head.vendor.name}."))
+        hints = hints.model_copy(update={k: v for k, v in head.vendor.hints.items() if getattr(hints, k, "") is None})
     return Sheet(table=table, layout=layout, hints=hints, head=head, notes=notes)
 
 
-def open_sheet(path: Path, layout: Layout, hints: Hints, rank: Callable[[Sheet], int] = lambda sheet: 0) -> Sheet:
+def open_sheet(path: Path, layout: Layout, hints: Hints, rank: Rank = lambda sheet: 0) -> Sheet:
     """Read a text file or a workbook, and find the table in it that fits `layout`."""
     tables = tables_in(read_bytes(path, MAX_TABLE_BYTES), hints, exact=layout.exact_text)
     return sheet_among(tables, layout, hints, rank)
 
 
-def sheet_among(tables: list[TextTable], layout: Layout, hints: Hints, rank: Callable[[Sheet], int]) -> Sheet:
+def sheet_among(tables: list[TextTable], layout: Layout, hints: Hints, rank: Rank = lambda sheet: 0) -> Sheet:
     """The table that fits `layout`. Where several sheets of a workbook do, the highest `rank` decides."""
     for meaning, _ in hints.columns:
         if meaning not in layout.meanings:
             raise InputError(f"the hints name an unknown column '{meaning}'; {suggestion(meaning, layout.meanings)}")
     sheets = [_with_headings(table, layout, hints) for table in tables]
     sheet = sheets[0] if sheets[0].table.sheet is None else _chosen(sheets, layout, hints, rank)
+    if sheet.vendor and sheet.vendor.refusal:
+        raise InputError(sheet.vendor.refusal)
     sheet.others = [other for other in sheets if other is not sheet]
     if sheet.others:
         hidden = "hidden " if sheet.table.hidden else ""
@@ -263,7 +310,7 @@ def _fit(sheet: Sheet) -> int:
     return sheet.head.score
 
 
-def _chosen(sheets: list[Sheet], layout: Layout, hints: Hints, rank: Callable[[Sheet], int]) -> Sheet:
+def _chosen(sheets: list[Sheet], layout: Layout, hints: Hints, rank: Rank) -> Sheet:
     """The sheet that the hints name, or else the one visible sheet that fits best."""
 
     def ask(cause: str, among: list[Sheet]) -> Ambiguous:

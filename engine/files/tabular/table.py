@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -32,6 +32,7 @@ class TextTable:
     lines: Ints  # of each row in the file
     sheet: str | None = None
     hidden: bool = False
+    from_1904: bool = False  # a count of days starts from 1904, and not from 1900
     separator: str | None = None  # None in a workbook
     titles: Sequence[list[str]] = ()  # of a table that was turned on its side
     notes: tuple[Note, ...] = ()
@@ -39,7 +40,7 @@ class TextTable:
 
 def tables_in(data: bytes, hints: Hints, *, exact: bool = False) -> list[TextTable]:
     """A file's table, or one for each sheet of a workbook. `exact` is for text that is passed on."""
-    found = _sheets(data) if data.startswith(SIGNATURES) else [_delimited(data, hints, exact)]
+    found = _sheets(data, hints) if data.startswith(SIGNATURES) else [_delimited(data, hints, exact)]
     tables = [table for table in found if len(table.lines)]
     if not tables:
         raise InputError("is empty")
@@ -100,7 +101,23 @@ def _delimited(data: bytes, hints: Hints, exact: bool) -> TextTable:
     return TextTable(cells=cells, lines=numbers, separator=separator, notes=tuple(notes))
 
 
-def _sheets(data: bytes) -> Iterator[TextTable]:
-    for sheet in worksheets(data):
-        cells, lines = _grid(enumerate(sheet.rows, 1))
-        yield TextTable(cells=cells, lines=lines, sheet=sheet.name, hidden=sheet.hidden, notes=sheet.notes)
+def _sheets(data: bytes, hints: Hints) -> list[TextTable]:
+    """A workbook's sheets. One with a far-away cell, as Excel's Solver leaves, is passed over if another can serve."""
+    tables = []
+    too_large = []
+    for name, hidden, marks, rows in worksheets(data):
+        if rows is None:
+            too_large.append(name)
+            continue
+        cells, lines = _grid(enumerate(rows, 1))
+        text = f"Rows that the sheet hides or filters out were read too: {marks.hidden_rows:,}."
+        notes = (warning("hidden_rows", text),) if marks.hidden_rows else ()
+        tables.append(
+            TextTable(cells=cells, lines=lines, sheet=name, hidden=hidden, from_1904=marks.from_1904, notes=notes)
+        )
+    for name in too_large:
+        cause = f"sheet '{name}' has a cell far from the others, and cannot be read until that cell is deleted"
+        if name.casefold() == (hints.sheet or "").casefold() or not any(len(table.lines) for table in tables):
+            raise InputError(f"its {cause}")
+        tables = [replace(each, notes=(*each.notes, warning("sheet_unread", f"Its {cause}."))) for each in tables]
+    return tables

@@ -2,7 +2,6 @@
 
 import codecs
 import re
-import unicodedata
 from itertools import pairwise
 from pathlib import Path
 
@@ -122,26 +121,18 @@ def _reads_as_western(word: str) -> bool:
 def _which_code_page(data: bytes, words: list[bytes]) -> InputError:
     """The question of the code page. Each answer shows the same words as it would read them, the likeliest first."""
     whole_lines = data[: data.rfind(b"\n", 0, 1_000_000) + 1 or None]  # a cut within a line could split a character
-    scores = {}
-    samples = {}
-    for name in _CODE_PAGES:
-        if _decoded(whole_lines, name) is not None:
-            texts = [word.decode(name, "ignore") for word in words]
-            scores[name] = sum(map(_is_word, texts))
-            samples[name] = " ".join(texts[:3])[:40]
-    order = sorted(scores, key=lambda name: -scores[name])
-    return Ambiguous(
-        "is not UTF-8, and its code page is unclear: it could read "
-        + ", ".join(f"'{samples[name]}' in {name}" for name in order[:4]),
-        hint="encoding",
-        choices={f"{_CODE_PAGES[name]}: {samples[name]}": name for name in order},
-    )
+    readings = {
+        name: [word.decode(name, "ignore") for word in words] for name in _CODE_PAGES if _decoded(whole_lines, name)
+    }
+    order = sorted(readings, key=lambda name: -sum(map(_is_word, readings[name])))
+    samples = {name: " ".join(readings[name][:3])[:40] for name in order}
+    shown = ", ".join(f"'{samples[name]}' in {name}" for name in order[:4])
+    choices = {f"{_CODE_PAGES[name]}: {samples[name]}": name for name in order}
+    cause = f"is not UTF-8, and its code page is unclear: it could read {shown}"
+    return Ambiguous(cause, hint="encoding", choices=choices)
 
 
 def _is_word(text: str) -> bool:
-    """Whether the text could be a word: letters of one script, in a usual case."""
-    scripts = {unicodedata.name(c, "?").split()[0] for c in text}
-    if scripts <= {"CJK", "HIRAGANA", "KATAKANA", "KATAKANA-HIRAGANA"}:
-        return True
+    """Whether the text could be a word: letters in a usual case, with no run of accents and no mixture of scripts."""
     cased = text in (text.lower(), text.upper(), text.capitalize())
-    return cased and text.isalpha() and len(scripts) == 1 and not re.search(r"[À-ɏ]{4}", text)
+    return cased and text.isalpha() and not re.search(r"[À-ɏ]{4}|[A-Za-z][^\0-ɏ]|[^\0-ɏ][A-Za-z]|[ｦ-ﾟ]", text)

@@ -3,25 +3,22 @@
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from typing import Any
 
 from engine.base.errors import Cancelled, InputError
-from engine.base.notes import Note
 from engine.base.progress import checkpoint
 from engine.files.tabular.cell_marks import CellMarks, marks_of
+from engine.files.tabular.tenors import parse_tenor
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # a zip archive (xlsx, ods), and an OLE file (xls)
 _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Worksheet:
-    name: str
-    rows: list[list[str]]
-    hidden: bool
-    notes: tuple[Note, ...]
+_IN_PERCENT = {"%": 1.0, "‰": 0.1, "bp": 0.01, "bps": 0.01}
+# A sheet may span this many cells, and as many more for each byte of the file. A wider span is nearly all empty.
+_SPAN = 5_000_000
+_SPAN_A_BYTE = 10
+Worksheet = tuple[str, bool, CellMarks, list[list[str]] | None]  # its name, whether it is hidden, its marks, its rows
 
 
 def _figure(text: str) -> str:
@@ -35,14 +32,18 @@ def _text(value: object) -> str:
     return value.isoformat() if isinstance(value, date) else str(value)
 
 
-def _formatted(value: float, form: str) -> str:
-    """A number as its format shows it, with all its digits. See `CellMarks.formats`."""
-    if form in ("%", "'%'"):
-        shown = 100 * value if form == "%" else value
-        return _figure(f"{shown:.15g}") + "%"
-    if value >= 0 and value % 1 == 0:
-        return _text(value).zfill(len(form))
-    return _text(value)
+@lru_cache(maxsize=256)
+def _shown_as(code: str) -> tuple[float, str]:
+    """What a number format does that matters: a factor on the number, and the unit that it then shows."""
+    code = re.sub(r"\[.*?\]|[_*].", "", code.split(";")[0])
+    bare = re.sub(r'"[^"]*"|\\.', "", code)
+    unit = re.sub(r'^.*([0#?]|General)|["\\ ]', "", code)
+    if "%" in code:
+        return (100.0 if "%" in bare else 1.0), "%"
+    if unit.lower() in _IN_PERCENT:
+        return _IN_PERCENT[unit.lower()], "%"
+    # A comma before the unit, as in 0,"k", scales only what is shown, so the number itself is whole.
+    return 1.0, unit if parse_tenor(f"1 {unit}") or unit.lower() in ("k", "mm", "mn", "bn") else ""
 
 
 def _rows(sheet: Any, marks: CellMarks) -> list[list[str]]:
@@ -50,10 +51,18 @@ def _rows(sheet: Any, marks: CellMarks) -> list[list[str]]:
     values = sheet.to_python(skip_empty_area=False)
     rows = [[value if type(value) is str else _text(value) for value in row] for row in values]
     checkpoint()
-    for row, column, form in marks.formats:
-        if row < len(rows) and column < len(rows[row]) and type(values[row][column]) in (float, int):
-            rows[row][column] = _formatted(float(values[row][column]), form)
-    for row, column, text in marks.faults:
+    # Years with no other unit of time beside them are what a bare number means, as in an age or a term.
+    only_years = {parse_tenor(f"1 {_shown_as(code)[1]}") for code in set(marks.formats.values())} - {None} == {1}
+    for (row, column), code in marks.formats.items():
+        if row < len(rows) and column < len(rows[row]) and type(value := values[row][column]) in (float, int):
+            factor, unit = _shown_as(code)
+            if unit == "%":
+                rows[row][column] = _figure(f"{factor * value:.15g}") + unit
+            elif unit and not (only_years and unit[0] in "yY"):
+                rows[row][column] = f"{value:.15g}{unit}"
+            elif code.startswith("00") and not code.strip("0") and value >= 0 and value % 1 == 0:
+                rows[row][column] = rows[row][column].zfill(len(code))
+    for (row, column), text in marks.faults.items():
         rows += [[] for _ in range(row + 1 - len(rows))]
         rows[row] += [""] * (column + 1 - len(rows[row]))
         rows[row][column] = text
@@ -66,23 +75,27 @@ def _rows(sheet: Any, marks: CellMarks) -> list[list[str]]:
     return rows
 
 
-def _worksheets(data: bytes) -> Iterator[Worksheet]:
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
-    workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    marks_in = marks_of(data)
-    for about in workbook.sheets_metadata:
-        if about.typ == SheetTypeEnum.WorkSheet:
-            marks = marks_in(about.name)
-            rows = _rows(workbook.get_sheet_by_name(about.name), marks)
-            hidden = about.visible != SheetVisibleEnum.Visible
-            yield Worksheet(name=about.name, rows=rows, hidden=hidden, notes=tuple(marks.notes))
-
-
 def worksheets(data: bytes) -> Iterator[Worksheet]:
-    """Every sheet of cells in an xlsx, xls or ods file, hidden ones too."""
+    """Every sheet of cells in an xlsx, xls or ods file. One whose cells lie too far apart to hold has no rows."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    def rows_of(name: str, marks: CellMarks) -> list[list[str]] | None:
+        try:
+            sheet = workbook.get_sheet_by_name(name)
+        except CalamineError as error:
+            if type(error) is not CalamineError:  # damage has its own classes, and the limit on cells has none
+                raise
+            return None
+        last_row, last_column = map(max, zip((0, 0), sheet.end or (0, 0), *marks.faults, strict=True))
+        return _rows(sheet, marks) if (last_row + 1) * (last_column + 1) <= _SPAN + _SPAN_A_BYTE * len(data) else None
+
     try:
-        yield from _worksheets(data)
+        marks_in = marks_of(data)  # first, as it checks the unpacked size
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        for about in workbook.sheets_metadata:
+            if about.typ == SheetTypeEnum.WorkSheet:
+                marks = marks_in(about.name)
+                yield about.name, about.visible != SheetVisibleEnum.Visible, marks, rows_of(about.name, marks)
     except (KeyboardInterrupt, GeneratorExit, Cancelled, InputError):
         raise
     except BaseException as error:  # the Rust reader's panics are not Exceptions

@@ -10,7 +10,7 @@ from engine.hedging.instruments.legs import Leg, Legs, cash_leg, forward_leg, fu
 from engine.hedging.instruments.swaps import swap_price
 from engine.market.futures import PRODUCTS, Future, fair_price, parse_future, product_for, products_on, root_quoted
 from engine.market.quotes import OptionSeries
-from engine.market.roots import alike, root_named, settlement_day
+from engine.market.roots import ROOTS, alike, index_among, root_named, settlement_day
 from engine.market.state import Market
 from engine.market.symbols import canonical_symbol, parse_symbol
 from engine.scenario.case import Setup
@@ -105,6 +105,26 @@ def _check_future(leg: Leg, market: Market) -> None:
         )
 
 
+def _check_underlyings(options: Legs, market: Market) -> None:
+    """Refuse options whose symbols name a root that is not on the chain's index.
+
+    Where the chain's own root is blank or unknown, one strike near its forward vouches for a root, as OESX for SX5E.
+    """
+    quoted = {series.root for series in market.quotes.series} if market.quotes else set()
+    indices = {root_named(root).index for root in quoted}
+    others = {root for root in map(root_of, options) if root and index_among(root, quoted) not in indices}
+    if not quoted <= ROOTS.keys():
+        for leg in options:
+            moneyness = (leg.strike or 0) / market.forward(market.years_to(leg.expiry))
+            if 1 / _FURTHEST_FORWARD < moneyness < _FURTHEST_FORWARD:
+                others.discard(root_of(leg))
+    if quoted and others:
+        raise InputError(
+            f"holds options on {', '.join(sorted(others))}, which is not the chain's index. Remove them",
+            key="hedge.position",
+        )
+
+
 def settled(position: Legs, market: Market) -> Legs:
     """The position with its expiries on their settlement days. One in another index's points is refused."""
     position = tuple(_dated_future(leg, market) if leg.instrument == "future" else leg for leg in position)
@@ -129,6 +149,7 @@ def settled(position: Legs, market: Market) -> Legs:
                     f"holds a forward at {leg.strike:,.2f}, where today's is {forward:,.2f}: it is on another index",
                     key="hedge.position",
                 )
+    _check_underlyings(tuple(leg for leg in position if leg.is_option and leg.expiry > market.today), market)
     return position
 
 

@@ -19,6 +19,7 @@ from engine.files.mortality.soa_tables import from_export
 from engine.files.mortality.words import IS_IMPROVEMENT_SCALE
 from engine.files.policies.reader import POLICIES
 from engine.files.positions.reader import POSITION
+from engine.files.positions.statements import holdings_in
 from engine.files.tabular.headings import Layout
 from engine.files.tabular.sheet import Sheet, sheet_among
 from engine.files.tabular.table import TextTable, tables_in
@@ -80,6 +81,7 @@ def _by_headings(path: Path) -> str:
     for key, layout, fits in _SIGNS:
         for table in tables:
             with suppress(InputError):
-                if fits(sheet_among([table], layout, Hints(), lambda sheet: 0)):
+                part = holdings_in(table, Hints()) if layout is POSITION else table
+                if fits(sheet_among([part], layout, Hints())):
                     return key
     return "market.chain"

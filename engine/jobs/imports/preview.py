@@ -18,7 +18,7 @@ from engine.files.histories.reader import HISTORY, open_history, read_history
 from engine.files.mortality.columns import LIFE_TABLE
 from engine.files.mortality.reader import read_improvement, read_life_table, sheet_rank
 from engine.files.policies.reader import POLICIES, read_policies
-from engine.files.positions.reader import POSITION, read_position_file
+from engine.files.positions.reader import POSITION, open_position, read_position_file
 from engine.files.tabular.headings import Layout
 from engine.files.tabular.sheet import Sheet, open_sheet
 from engine.hedging.instruments.legs import Order
@@ -119,7 +119,7 @@ def _sheet(scenario: Scenario, source: Source) -> Sheet:
         return open_sheet(path, layout, source.hints, rank)
     if layout is CURVE:
         return open_curve(path, source.hints, scenario.market.valuation_date)
-    opener = {CHAIN: open_chain, HISTORY: open_history}.get(layout)
+    opener = {CHAIN: open_chain, HISTORY: open_history, POSITION: open_position}.get(layout)
     return opener(path, source.hints) if opener else open_sheet(path, layout, source.hints)
 
 
