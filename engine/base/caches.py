@@ -16,9 +16,9 @@ from cachetools import LRUCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Enough for all panes of one contract under Heston, whose matrices are the largest entries. At half of it they are
-# worked out again from pane to pane, and at twice the window would pass 400 MB.
-BUDGET_BYTES = 96_000_000
+# A few of Heston's transition matrices, which are the largest entries. The window needs about 300 MB beside this, or
+# 430 MB once a book has loaded the compiler.
+BUDGET_BYTES = 48_000_000
 _BYTES_OF_AN_OBJECT = 100  # a Python object that holds no array, roughly
 _SAMPLED_ITEMS = 8  # of a long list, whose items are taken to be alike
 

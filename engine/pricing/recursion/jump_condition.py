@@ -23,9 +23,9 @@ from engine.pricing.grids.stencil import ORDER, sparse_rows, stencil
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 _DIRECT = slice(Row.LEVEL, None)  # what a payoff reads beside u: the line, and the weights on cash
 _DENSE_NODES = 350  # up to about this size a dense matrix is quicker to apply than a sparse one
-# In all cached jump conditions together, which is under 100 MB. They keep a limit of their own, because each builds its
+# In all cached jump conditions together, which is about 30 MB. They keep a limit of their own, because each builds its
 # matrix after it is cached, where the shared budget would not count it.
-_KEPT_POINTS = 100_000
+_KEPT_POINTS = 65_000
 
 
 class Reading(NamedTuple):
