@@ -108,7 +108,8 @@ def test_a_stale_quote_is_dropped_and_named():
     (series,) = market.quotes.series
     assert "2026-03-20 4800 put" in warnings_of(market)["stale_quotes"]
     assert len(series.strikes) == 9 and np.all(np.abs(series.vols[1] - 0.2) < 0.01)
-    assert 4800 not in [leg["strike"] for leg in api.hedge(scenario("stale_quote"))["legs"]]
+    bought = api.hedge(scenario("stale_quote")).tables["order"].columns["strike"]
+    assert 4800 not in list(bought)
 
 
 @pytest.mark.parametrize(("stale", "factor"), [([0], 9), ([4], 0.3), ([8], 2), ([8], 0.5), ([3, 4], 3), ([3, 4], 0.2)])

@@ -12,16 +12,17 @@ from engine.files.tabular.table import TEXT, TextTable
 from engine.files.tabular.vendors import A_POSITION
 from engine.market.symbols import parse_symbol
 
+_SEARCHED_ROWS = 2000  # well past the tables that come before the holdings, and quick on a file that is no statement
 _FUTURE = re.compile(r"/[A-Z0-9]+(?=\)$)")  # as in E-mini S&P 500, Mar-26 (prev. /ESH6)
 Holding = dict[str, str]  # a row's cells by their headings
 
 
 def holdings_in(table: TextTable, hints: Hints) -> TextTable:
     """A statement's tables of holdings as one, matched by their headings. Any other table comes back as it is."""
-    rows = table.cells.tolist()
-    vendor, first = vendor_of(rows, A_POSITION)
+    vendor, first = vendor_of(table.cells[:_SEARCHED_ROWS].tolist(), A_POSITION)
     if vendor is None or first is None or hints.heading_row is not None:
         return table
+    rows = table.cells.tolist()
     headings: list[str] = []
     held: dict[int, Holding] = {}  # by line
     for line, row in zip(table.lines.tolist(), rows, strict=True):
