@@ -169,6 +169,11 @@ def chain_with(head, line, folder, name="file.csv", **hints):
         ),
         ("Expiry,Strike,Right,CBid,CAsk", "2026-03-20,{0},Put,{2},999", MARCH_PUTS),
         (
+            "TICKER,STKPX,EXPIRDATE,STRIKE,CBIDPX,CASKPX,PBIDPX,PASKPX\nTOTAL,,,,1,1,1,1",
+            "SPX,5000,2026-03-20,{0},{1},999,{2},999",
+            MARCH_CALLS | MARCH_PUTS,
+        ),
+        (
             "ticker,tradeDate,expirDate,dte,strike,stockPrice,callBidPrice,callAskPrice,putBidPrice,putAskPrice",
             "SPX,2026-01-02,2026-03-20,78,{0},5000,{1},999,{2},999",
             MARCH_CALLS | MARCH_PUTS,

@@ -80,7 +80,8 @@ def one_underlying(sheet: Sheet, rows: Flags, roots: Texts, expiries: Dates) -> 
     if one_spot and not named.any():
         known = distinct(names[rows])
         names = mapped(names, lambda name: index_among(name, known), str)
-    offered = [name for name in distinct(names[rows]) if name]
+    options = rows if np.isnat(expiries).all() else rows & ~np.isnat(expiries)  # a total or a remark has no expiry
+    offered = [name for name in distinct(names[options]) if name]
     wanted = sheet.hints.series and underlying_of(plain_root(sheet.hints.series))
     if len(offered) < 2 and (not wanted or wanted in offered or not offered):
         if not one_spot:

@@ -39,7 +39,8 @@ def holdings_in(table: TextTable, hints: Hints) -> TextTable:
     names.sort(key=lambda name: not name.strip())
     cells = [[name.strip() for name in names], *([each.get(name, "") for name in names] for each in held.values())]
     notes = (*table.notes, remark("holdings_only", "Only its tables of holdings were read."))
-    return replace(table, cells=np.array(cells, dtype=TEXT), lines=np.array([table.lines[first], *held]), notes=notes)
+    lines = np.array([table.lines[first], *held])
+    return replace(table, cells=np.array(cells, dtype=TEXT), lines=lines, titles=rows[:first], notes=notes)
 
 
 def _ungrouped(held: dict[int, Holding]) -> dict[int, Holding]:

@@ -80,13 +80,13 @@ def _aliases(layout: Layout) -> list[dict[str, list[tuple[int, int, str]]]]:
 def has_headings_of(vendor: Vendor, row: list[str]) -> bool:
     """Whether the row holds all the headings that give the vendor's layout away."""
     wanted = {_forms(name)[0] for name in vendor.headings.split(", ")}
-    return wanted <= {_forms(cell)[0] for cell in row[:_SCORED_COLUMNS] if cell[:1].isalpha()}
+    return wanted <= {_forms(cell)[0] for cell in row[:_SCORED_COLUMNS] if cell[:1].isalpha() or cell[-1:].isalpha()}
 
 
-def vendor_of(rows: Rows, what: str, sheet: str | None = None) -> tuple[Vendor | None, int | None]:
-    """The known vendor whose layout the rows have, and its heading row if it is known by one."""
+def vendor_of(rows: Rows, what: str, *titles: str) -> tuple[Vendor | None, int | None]:
+    """The known vendor whose layout the rows and their `titles` show, and its heading row if it is known by one."""
     for vendor in (each for each in VENDORS if each.what == what):
-        cells = (cell for row in [[sheet or ""], *rows] for cell in row[:_SCORED_COLUMNS])
+        cells = (cell for row in [list(titles), *rows] for cell in row[:_SCORED_COLUMNS])
         if vendor.sign and not any(re.search(vendor.sign, cell) for cell in cells):
             continue
         headed = (at for at, row in enumerate(rows) if has_headings_of(vendor, row))
@@ -239,7 +239,7 @@ def find_headings(table: TextTable, layout: Layout, hints: Hints) -> Headings:
     """The headings among a table's first rows, or on the line that the hints give. They may take up to three rows."""
     hinted_row = None if hints.heading_row is None else int((table.lines <= hints.heading_row).sum()) - 1
     rows = table.cells[: TITLE_ROWS + (hinted_row or 0)].tolist()
-    vendor, vendors_row = vendor_of(rows, layout.what, table.sheet)
+    vendor, vendors_row = vendor_of(rows, layout.what, table.sheet or "", *(row[0] for row in table.titles))
     row, score, top = _place_of_headings(rows, layout, hints, vendors_row if hinted_row is None else hinted_row)
     has_subheadings = top is not None
     blank = [""] * len(rows[0])

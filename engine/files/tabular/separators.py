@@ -37,12 +37,9 @@ def separator_of(lines: list[str]) -> str:
             mark for mark in fitting if len(rows[mark][first - 1]) == len(rows[mark][first]) == len(rows[mark][-1])
         ]
         fitting = headed or fitting
-    if len(fitting) == 1 and _has_headings(rows[fitting[0]]):
-        return fitting[0]
     rows[" "] = [split(line, " ") for line in lines]
-    if not any(_has_headings(rows[mark]) for mark in fitting):
-        fitting = [*(fitting or rows), " "]
-    return max(fitting, key=lambda mark: _figures(rows[mark]))
+    likely = [mark for mark in fitting if _has_headings(rows[mark])] or [*(fitting or rows), " "]
+    return max(likely, key=lambda mark: _figures(rows[mark], mark))
 
 
 def _splits_most(rows: list[list[str]]) -> bool:
@@ -55,9 +52,14 @@ def _has_headings(rows: list[list[str]]) -> bool:
     return any(len(row) > 1 and any(cell.lstrip(" [(<")[:1].isalpha() for cell in row) for row in rows[:60])
 
 
-def _figures(rows: list[list[str]]) -> int:
-    """The number of digits, in the last rows, that stand in cells of their own."""
-    cells = (cell.strip() for row in rows[-40:] if len(row) > 1 for cell in row[:60])
+def _figures(rows: list[list[str]], mark: str) -> int:
+    """The number of digits, in the last rows, that stand in cells of their own. Between commas, a space parts two."""
+    cells = (
+        cell.strip() if mark == "," else "".join(cell.split())
+        for row in rows[-40:]
+        if len(row) > 1
+        for cell in row[:60]
+    )
     return sum(sum(map(str.isdigit, cell)) for cell in cells if _FIGURE.fullmatch(cell))
 
 

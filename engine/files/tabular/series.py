@@ -70,8 +70,8 @@ def one_series(
             names = more
             repeats = left
     if names is None and wanted is not None:
-        folded = (mapped(cells, lambda text: text.casefold() == wanted.casefold(), bool) for cells in worded)
-        names = next((cells for cells, same in zip(worded, folded, strict=True) if same.any()), None)
+        holding = (cells for cells in (*worded, *columns) if wanted.casefold() in map(str.casefold, distinct(cells)))
+        names = next(holding, None)
         if names is None:
             raise InputError(f"has no series '{wanted}', which the hints name")
     return rows if names is None else _named_rows(sheet, rows, names, likely)

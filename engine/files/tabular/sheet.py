@@ -278,7 +278,10 @@ def _with_headings(table: TextTable, layout: Layout, hints: Hints) -> Sheet:
 def open_sheet(path: Path, layout: Layout, hints: Hints, rank: Rank = lambda sheet: 0) -> Sheet:
     """Read a text file or a workbook, and find the table in it that fits `layout`."""
     tables = tables_in(read_bytes(path, MAX_TABLE_BYTES), hints, exact=layout.exact_text)
-    return sheet_among(tables, layout, hints, rank)
+    sheet = sheet_among(tables, layout, hints, rank)
+    if sheet.vendor and sheet.vendor.refusal:
+        raise InputError(sheet.vendor.refusal)
+    return sheet
 
 
 def sheet_among(tables: list[TextTable], layout: Layout, hints: Hints, rank: Rank = lambda sheet: 0) -> Sheet:
@@ -288,8 +291,6 @@ def sheet_among(tables: list[TextTable], layout: Layout, hints: Hints, rank: Ran
             raise InputError(f"the hints name an unknown column '{meaning}'; {suggestion(meaning, layout.meanings)}")
     sheets = [_with_headings(table, layout, hints) for table in tables]
     sheet = sheets[0] if sheets[0].table.sheet is None else _chosen(sheets, layout, hints, rank)
-    if sheet.vendor and sheet.vendor.refusal:
-        raise InputError(sheet.vendor.refusal)
     sheet.others = [other for other in sheets if other is not sheet]
     if sheet.others:
         hidden = "hidden " if sheet.table.hidden else ""

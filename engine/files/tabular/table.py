@@ -34,7 +34,7 @@ class TextTable:
     hidden: bool = False
     from_1904: bool = False  # a count of days starts from 1904, and not from 1900
     separator: str | None = None  # None in a workbook
-    titles: Sequence[list[str]] = ()  # of a table that was turned on its side
+    titles: Sequence[list[str]] = ()  # of a table that was turned on its side, or cut from a statement
     notes: tuple[Note, ...] = ()
 
 

@@ -22,6 +22,21 @@ class Vendor:
 
 A_CHAIN = "an option chain"
 A_POSITION = "a hedge file or a broker's position"
+A_CURVE = "a yield curve"
+_Y = r"(?P<y>\d+)"
+_Y_OR_M = r"(?:(?P<y>\d+)(?:y|yr|year)?|(?P<m>\d+)(?:m|mo|month))"
+_Y_AND_M = r"_(?=\d)(?:(?P<y>\d+)y)?(?:(?P<m>\d+)m)?\b.*"
+_Y_AND_LETTER = r"(?=\w)(?P<y>\d+)?(?P<letter>[a-k])?(?: .*)?"  # A to K are one to eleven months
+_ZERO = "zero rates, continuous"
+_INSTANT = "instantaneous forward rates, continuous"
+GAN_VALDEZ = Vendor("Gan and Valdez's book", "a policy file", "productType, gmwbBalance")
+SOA = Vendor("the Society of Actuaries' tables", "a mortality table", sign=r"(?i)^row\W+column$")
+EIOPA = Vendor(
+    "EIOPA's risk-free rates",
+    A_CURVE,
+    sign=r"(?i)_LLP_\d|eiopa|rfr_spot|^coupon_freq$",
+    hints={"kind": "zero", "compounding": "annual"},
+)
 VENDORS = (
     Vendor("CBOE's quote table", A_CHAIN, "Calls, Puts, Last Sale, Net, Bid, Ask"),
     Vendor(
@@ -37,7 +52,14 @@ VENDORS = (
         "ORATS",
         A_CHAIN,
         "ticker, expirDate, strike",
-        columns={"expiry": "expirDate", "spot": "spot_px, spotPrice, stkPx, stockPrice"},
+        columns={
+            "expiry": "expirDate",
+            "spot": "spot_px, spotPrice, stkPx, stockPrice",
+            "call_bid": "cBidPx, callBidPrice",
+            "call_ask": "cAskPx, callAskPrice",
+            "put_bid": "pBidPx, putBidPrice",
+            "put_ask": "pAskPx, putAskPrice",
+        },
     ),
     Vendor(
         "Interactive Brokers' portfolio",
@@ -56,7 +78,8 @@ VENDORS = (
     Vendor(
         "thinkorswim's position statement",
         A_POSITION,
-        "Instrument, Qty, Days",
+        "Instrument, Qty",
+        sign="^Position Statement for|^(Equities and Equity Options|BP Effect|Mrk Chng)$",
         columns={"symbol": "Instrument"},
         section_end="Cash & Sweep|OVERALL|BP ADJUSTMENT|OVERNIGHT FUTURES|AVAILABLE DOLLARS",
         grouped=True,
@@ -69,4 +92,71 @@ VENDORS = (
         section_end=",OVERALL TOTALS|Profits and Losses|Account Summary",
     ),
     Vendor("Yahoo Finance", "a daily history", "Date, Open, High, Low, Close, Adj Close, Volume"),
+    GAN_VALDEZ,
+    SOA,
+    EIOPA,
+    Vendor(EIOPA.name, A_CURVE, "Country, Euro", hints=EIOPA.hints),
+    Vendor(
+        "the US Treasury's bill rates",
+        A_CURVE,
+        sign=r"(?i)(^|weeks? )(bank discount|coupon equivalent)$",
+        refusal="holds Treasury bill rates, which stop at 52 weeks. "
+        "Download the Daily Treasury Par Yield Curve Rates instead",
+    ),
+    Vendor("the US Treasury's par yields", A_CURVE, headings="1 Yr, 5 Yr, 10 Yr", hints={"kind": "par"}),
+    Vendor("the Bank of England's curves", A_CURVE, sign="^years:$"),
+    Vendor(
+        "OptionMetrics' zero curve",
+        A_CURVE,
+        headings="date, days, rate",
+        sign=r"^(19|20)\d{6}$",
+        hints={"kind": "zero", "compounding": "continuous"},
+    ),
+    Vendor(
+        "the Federal Reserve's H.15, FRED or the Treasury's feed",
+        A_CURVE,
+        sign=r"(?i)\b(riflgfc[ym]|rifldiy|[dw]gs|dfii|dswp|bc_)\d",
+        codes={
+            rf"(?:.*/)?riflgfcy{_Y}_xii_n\.\w+": "real par yields",
+            rf"(?:.*/)?riflgfc(?:y{_Y}|m(?P<m>\d+))_n\.\w+": "par yields",
+            rf"(?:.*/)?rifldiy{_Y}_n\.\w+": "swap rates, paid semiannually",
+            rf"(?:d?fii|tc_){_Y_OR_M}": "real par yields",
+            rf"(?:[dw]?gs|bc_){_Y_OR_M}": "par yields",
+            rf"dswp{_Y}": "swap rates, paid semiannually",
+            rf"t{_Y}yie": "breakeven inflation",
+        },
+    ),
+    Vendor(
+        "Gürkaynak, Sack and Wright's curves",
+        A_CURVE,
+        sign=r"(?i)^(sven|threef|tips)(y|py|f)\d",
+        codes={
+            rf"(?:sveny|threefy){_Y}": _ZERO,
+            rf"svenpy{_Y}": "par yields",
+            rf"(?:svenf|threeff){_Y}": _INSTANT,
+            rf"tips(?:y|py|f){_Y}": "real yields",
+        },
+    ),
+    Vendor(
+        "the European Central Bank's curves",
+        A_CURVE,
+        sign=r"(?i)\b(sr|py|if)_\d+[ym]",
+        codes={
+            rf"(?:.*\.)?sr{_Y_AND_M}": _ZERO,
+            rf"(?:.*\.)?py{_Y_AND_M}": "par yields, continuous",
+            rf"(?:.*\.)?if{_Y_AND_M}": _INSTANT,
+        },
+    ),
+    Vendor("the Bank of Canada's curves", A_CURVE, sign=r"(?i)^zc\d{3,4}yr$", codes={r"zc(?P<cents>\d{3,4})yr": _ZERO}),
+    Vendor(
+        "Bloomberg's tickers",
+        A_CURVE,
+        sign=r"(?i)^(usosfr|usso|ussw|usgg|eeswe|bpsws|eusa)\d",
+        codes={
+            rf"usosfr{_Y_AND_LETTER}": "SOFR swap rates, paid annually",
+            rf"(?:usso|eeswe|bpsws|eusa){_Y_AND_LETTER}": "swap rates, paid annually",
+            rf"ussw(?:ap)?{_Y}(?: .*)?": "swap rates, paid semiannually",
+            rf"usgg{_Y_OR_M}(?: .*)?": "par yields",
+        },
+    ),
 )
