@@ -243,7 +243,7 @@ def test_a_sex_holds_for_the_blank_cells_below_it(tmp_path):
     ("text", "hints", "note"),
     [
         (f"age,qx\n{by_age('{x},{q}')}For men only", {}, "speaks of men"),
-        (f"age,male,total\n{by_age('{x},{q},{q}')}", {}, "none that is headed for women"),
+        (f"age,male,total\n{by_age('{x},{q},{q}')}", {}, "not headed for women"),
         (f"Table of 2022\nage,qx\n{by_age('{x},{q}')}", {"year": 2023}, "was not used"),
     ],
     ids=["remark", "total", "year"],

@@ -1,12 +1,13 @@
-"""What a curve's numbers are: from the hints, else from the file's words, else by custom and with a note."""
+"""What a curve's numbers are: from the hints, else the file's words, else its vendor's custom, else with a warning."""
 
 import re
 
 import numpy as np
 
+from engine.base.arrays import Ints
 from engine.base.errors import OPEN_CONDITION, Ambiguous
 from engine.base.hints import CurveHints
-from engine.files.curves.layouts import EIOPA_CODE, CurveCells
+from engine.files.curves.layouts import CurveCells
 from engine.files.curves.tenors import tenor_in
 from engine.files.curves.words import (
     KINDS,
@@ -24,10 +25,10 @@ from engine.files.curves.words import (
 from engine.files.tabular.cells import distinct, is_figure, mapped
 from engine.files.tabular.dates import words
 from engine.files.tabular.sheet import Sheet
+from engine.files.tabular.vendors import EIOPA
 from engine.market.bootstrap import A_YEAR, COMPOUNDINGS
 
 _TREASURY_REAL = (5, 7, 10, 20, 30)  # years
-_TREASURY_HEADING = re.compile(r"[\d.]+ (mo|month|yr)", re.IGNORECASE)
 
 
 def _read_me(sheet: Sheet) -> list[str]:
@@ -53,12 +54,11 @@ class CurveTerms:
         self._own = " ".join([place.heading, *self._labels])
         self._says_sofr = names_sofr([self._own, *self.remarks, sheet.table.sheet or "", file_name])
         by_country = sheet.headings[0].lower() == "country" and sheet.has_numbers(0)
-        marked = (
-            EIOPA_CODE.search(text) or re.search("eiopa|rfr_spot|coupon_freq", text.lower()) for text in self.remarks
-        )
-        self.is_eiopa = by_country or any(marked) or "eiopa" in file_name.lower()
+        self.is_eiopa = by_country or sheet.vendor is EIOPA or "eiopa" in file_name.lower()
+        vendor = EIOPA if self.is_eiopa else sheet.vendor
+        self._custom = vendor.hints if vendor else {}
         # Each row's own compounding, blank where it has none.
-        self.by_row = mapped(sheet.texts("" if hints.compounding else "compounding"), compounding_in_cell, object)
+        self._by_row = mapped(sheet.texts("" if hints.compounding else "compounding"), compounding_in_cell, object)
         try:
             self.kind: str = hints.kind or self._kind()
         except Ambiguous as question:
@@ -67,6 +67,18 @@ class CurveTerms:
         self._check_nominal(self.kind)
         self.compounding = self._compounding()
         self.on_360 = self._on_360()
+
+    def __str__(self) -> str:
+        """The conventions in words, as in zero rates with annual compounding."""
+        text = KINDS[self.kind]
+        names = " and ".join(dict.fromkeys(self.compounding_of(np.flatnonzero(self._place.rows))))
+        if self.kind != "discount":
+            text += f" with {names} {'payments, bootstrapped' if self.pays_coupons else 'compounding'}"
+        return f"{text}, ACT/360" if self.on_360 else text
+
+    def compounding_of(self, rows: Ints) -> list[str]:
+        """The compounding of each of the sheet's `rows`."""
+        return [name if name and not self.pays_coupons else self.compounding for name in self._by_row[rows].tolist()]
 
     @property
     def pays_coupons(self) -> bool:
@@ -93,18 +105,17 @@ class CurveTerms:
         sheet = self._sheet
         if "discount" in dict(hints.columns) and place.columns == sheet.found.get("discount"):
             return "discount"
-        if self.is_eiopa and not kinds_in(self._own):
-            return "zero"
-        kind = stated_kind([place.heading, " ".join(self._labels), *self.remarks])
+        # EIOPA's remarks speak of the swaps that its curves were made from.
+        kind = stated_kind([place.heading, " ".join(self._labels), *([] if self.is_eiopa else self.remarks)])
         said = hints.compounding or stated_compounding(self._own, self.remarks, ["continuous"], loosely=False)
         if kind == "swap" and said == "continuous":
             return "zero"
         if kind and (kind != "discount" or kinds_in(self._own) or self._falls_from_one()):
             return kind
-        usual = "zero" if said in ("continuous", "simple") else place.usual
+        usual = "zero" if said in ("continuous", "simple") or self.is_eiopa else place.usual
         if hints.unit is None and self._falls_from_one():
             raise ask_kind("its numbers could be discount factors or rates", "discount", usual)
-        if usual == "par" and all(_TREASURY_HEADING.fullmatch(sheet.headings[column]) for column in place.columns):
+        if self._custom.get("kind") == usual:
             return usual
         if usual == "zero" and said != "continuous" and re.search(r"yield|\b(ytm|bonds?|gilts?)\b", words(self._own)):
             raise ask_kind("its yields could be par yields or zero rates", "par", "zero")
@@ -165,13 +176,13 @@ class CurveTerms:
             allowed.append("continuous")
         if self._hints.compounding in allowed:
             return str(self._hints.compounding)
-        cells = mapped(self._sheet.texts("frequency"), compounding_in_cell, object) if pays else self.by_row
-        by_row = [name for each in (self.by_row, cells) for name in each[self._place.rows].tolist() if name in allowed]
+        cells = mapped(self._sheet.texts("frequency"), compounding_in_cell, object) if pays else self._by_row
+        by_row = [name for each in (self._by_row, cells) for name in each[self._place.rows].tolist() if name in allowed]
         # A row's own words count for swaps. Beside a zero rate, Monthly may be how often it is published.
         own, remarks = (self._own, self.remarks) if pays else (self._place.heading, [*self._labels, *self.remarks])
         said = by_row[-1] if by_row else stated_compounding(own, remarks, allowed, loosely=not pays)
-        if said or self.is_eiopa or (self.kind == "swap" and self._says_sofr):
-            return said or "annual"
+        if said or "compounding" in self._custom or (self.kind == "swap" and self._says_sofr):
+            return said or str(self._custom.get("compounding", "annual"))
         if self.kind == "swap":
             self._sheet.warn(
                 "frequency_assumed",
@@ -188,7 +199,7 @@ class CurveTerms:
         if self._hints.day_count:
             return self._hints.day_count == "act/360"
         # Deposits come first, and may count days otherwise than the long rates that matter.
-        said = on_360_days([self._place.heading, *self._labels[-1:], *self.remarks])
+        said = on_360_days([*self._labels[-1:], self._place.heading, *self.remarks])
         # SOFR is quoted as swap rates or as simple interest. Zero rates that were made from it count days as any do.
         is_quote = self.kind == "swap" or self.compounding == "simple"
         if said is None and is_quote and self._says_sofr:

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Callable
 from datetime import date
 
 import numpy as np
@@ -10,24 +9,28 @@ import numpy as np
 from engine.base.arrays import Dates, Flags, Floats
 from engine.base.errors import Ambiguous, InputError
 from engine.base.hints import CurveHints
+from engine.files.curves.dating import date_in, dates_in_parts
 from engine.files.curves.layouts import (
     LONGEST_DAYS,
     MATURITY_WORDS,
-    NO_RATE_WORDS,
     CurveCells,
+    account_for,
     family_to_read,
     in_years,
+    may_be_rates,
+    no_curve,
     row_labels,
 )
 from engine.files.curves.tenors import Tenor, tenor_in
 from engine.files.curves.words import KINDS, is_not_nominal, kinds_in, likeliest_names
-from engine.files.tabular.cells import distinct, is_figure, listed, mapped, sampled
-from engine.files.tabular.columns import pick_column
+from engine.files.tabular.cells import distinct, is_figure, mapped, sampled, stated_unit, tally
+from engine.files.tabular.columns import pick_column, preferred
 from engine.files.tabular.dates import is_date, words
 from engine.files.tabular.series import beside, one_series
 from engine.files.tabular.sheet import Sheet
 
 _EIOPA_PARAMETERS = ("coupon_freq", "llp", "convergence", "ufr", "alpha", "cra", "va")
+_ROW_NUMBERS = r"no|nr|id|index|row|point|node"
 
 
 def _holds_tenors(sheet: Sheet, column: int) -> bool:
@@ -35,58 +38,54 @@ def _holds_tenors(sheet: Sheet, column: int) -> bool:
     return 2 * sum(tenor_in(cell) is not None for cell in cells) >= len(cells) > 0
 
 
-def _maturity_column(sheet: Sheet) -> int:
+def _names_maturities(heading: str) -> bool:
+    return bool(re.search(MATURITY_WORDS, words(heading))) and not re.search("rate|yield", heading.lower())
+
+
+def _maturity_column(sheet: Sheet, dated: list[int]) -> int:
     """The column of maturities: the one that is headed so, or that holds tenors, or the first that rises."""
     if "maturity" in dict(sheet.hints.columns):
-        sheet.require("maturity")
         return sheet.column("maturity")
-    others = {c for meaning in ("date", "rate", "discount") for c in sheet.found.get(meaning, ())}
-    free = [c for c in range(sheet.width) if c not in (*others, *sheet.found.get("frequency", ()))]
-    named = [
-        c
-        for c in free
-        if re.search(MATURITY_WORDS, words(sheet.headings[c]))
-        and not re.search("rate|yield", sheet.headings[c].lower())
-    ]
-    for column in (*sheet.found.get("maturity", ()), *named):
-        if sheet.has_numbers(column) or _holds_tenors(sheet, column) or sheet.has_dates(column):
+    others = {c for meaning in ("date", "rate", "discount", "frequency") for c in sheet.found.get(meaning, ())}
+    free = [c for c in range(sheet.width) if c not in (*others, *dated)]
+    for column in (*sheet.found.get("maturity", ()), *(c for c in free if _names_maturities(sheet.headings[c]))):
+        if column in free and (sheet.has_numbers(column) or _holds_tenors(sheet, column) or sheet.has_dates(column)):
             return column
-    worded = [c for c in free if _holds_tenors(sheet, c)]
-    if worded:
+    if worded := [c for c in free if _holds_tenors(sheet, c)]:
         return min(worded, key=lambda c: len(max(sampled(sheet.texts(c), 10), key=len)))
-    for column in free if len(sheet.headings) > 1 else ():
-        numbers = sheet.numbers(column)
-        numbers = numbers[np.isfinite(numbers)]
-        is_index = not sheet.headings[column] and len(free) + len(others) > 2 and numbers[:1].tolist() == [0]
-        if len(numbers) and not is_index:
-            if "date" not in sheet and np.all(np.diff(numbers) > 0):
-                return column
-            break
-    if "date" not in sheet:
-        sheet.require("maturity")
-        raise InputError("is not a yield curve: no row has both a maturity and a rate")
-    return sheet.found.pop("date")[0]  # the dates of its pillars
+    if "date" in sheet:
+        return sheet.found.pop("date")[0]  # the dates of its pillars
+    for column in free if sheet.width > 1 else ():
+        numbers = sheet.numbers(column)[np.isfinite(sheet.numbers(column))]
+        heading = words(sheet.headings[column])
+        counts_rows = re.fullmatch(_ROW_NUMBERS, heading) or (not heading and numbers[:1].tolist() == [0])
+        if len(numbers) and not (counts_rows and sheet.width > 2):
+            if np.any(np.diff(numbers) <= 0):
+                break
+            sheet.guessed("maturity", column)
+            return column
+    sheet.require("maturity")
+    raise no_curve("no row has both a maturity and a rate")
 
 
-def _maturities(sheet: Sheet, column: int, hints: CurveHints, days: Dates, start: Callable[[], date | None]) -> Floats:
+def _maturities(sheet: Sheet, column: int, hints: CurveHints, days: Dates, today: date | None) -> Floats:
     """Each row's maturity in years, from tenors, dates or bare numbers. NaN where it has none."""
     cells = sheet.texts(column)
     numbers = sheet.numbers(column)
     following = sampled(sheet.texts(column + 1), 30) if column + 1 < sheet.width else []
     if any(following) and all(not text or (text.isalpha() and tenor_in(f"1 {text}")) for text in following):
-        cells = np.strings.add(cells, sheet.texts(column + 1))  # the unit has a column of its own
+        cells = cells + sheet.texts(column + 1)  # the unit has a column of its own
         numbers = np.full(len(numbers), np.nan)
     years = mapped(cells, lambda text: tenor.years if (tenor := tenor_in(text)) else math.nan, float)
-    if np.isnan(years).all() and sheet.has_dates(column) and not np.any(numbers <= LONGEST_DAYS):
-        dates = sheet.dates(column)
-        starts = np.full(len(days), np.datetime64(start() or "NaT", "D")) if np.isnat(days).all() else days
-        if np.isnat(starts).all():
-            raise InputError("gives dates for its maturities, but not its own: set market.valuation_date")
-        years = (dates - starts) / np.timedelta64(365, "D")
-        if np.sum(years < 0) > np.sum(years > 0) or not np.any(years > 0.5):
-            raise InputError("is not a yield curve: it has rates for a run of dates, and no maturities")
-        return years
-    return np.where(np.isnan(years), in_years(numbers, sheet.labels[column], sheet, hints), years)
+    if np.isfinite(years).any() or not sheet.has_dates(column) or np.any(numbers <= LONGEST_DAYS):
+        return np.where(np.isnan(years), in_years(numbers, sheet.labels[column], sheet, hints), years)
+    start = date_in(sheet, sheet.remarks(), today) or today if np.isnat(days).all() else days
+    if start is None:
+        raise InputError("gives dates for its maturities, but not its own: set market.valuation_date")
+    years = (sheet.dates(column) - np.asarray(start, "datetime64[D]")) / np.timedelta64(365, "D")
+    if np.sum(years < 0) > np.sum(years > 0) or not np.any(years > 0.5):
+        raise no_curve("it has rates for a run of dates, and no maturities")
+    return years
 
 
 def _rate_columns(sheet: Sheet, hints: CurveHints, rows: Flags, taken: set[int]) -> list[int]:
@@ -94,9 +93,9 @@ def _rate_columns(sheet: Sheet, hints: CurveHints, rows: Flags, taken: set[int])
     sample = sheet.body[np.flatnonzero(rows)[:: max(int(rows.sum()) // 40, 1)]].T.tolist()
     filled = [sum(map(is_figure, cells)) for cells in sample]
     offered = [c for c in range(sheet.width) if c not in taken and filled[c]]
-    offered = [c for c in offered if sheet.headings[c] and 4 * filled[c] > len(sample[c])] or offered
+    offered = preferred(offered, [lambda c: sheet.headings[c] and 4 * filled[c] > len(sample[c])])
     if not offered:
-        raise InputError("is not a yield curve: it has no column of rates")
+        raise no_curve("no row has both a maturity and a rate")
     hinted = [meaning for meaning in ("rate", "discount") if meaning in dict(hints.columns) and meaning in sheet]
     if hints.column is not None:
         chosen = [c for c in sheet.named(hints.column) if c in offered]
@@ -105,54 +104,51 @@ def _rate_columns(sheet: Sheet, hints: CurveHints, rows: Flags, taken: set[int])
     elif len(offered) > 1 and all(is_date(sheet.headings[c]) for c in offered):
         return offered
     else:
-        rates = _headed_as_rates(sheet, offered)
-        sides = [c for c in rates if re.search(r"\b(bid|ask|offer)\b", words(sheet.labels[c]))]
-        if len(sides) == len(rates) == 2:
+        chosen = _likeliest(sheet, hints, rows, offered)
+        if sorted(_side(sheet, c) for c in chosen) == ["ask", "bid"]:
             sheet.warn("mid_rates", "The middle of its bids and asks was read.")
-            return sides
-        chosen = _likeliest(sheet, hints, rows, [c for c in rates if c not in sides] or rates)
-        offered = chosen
+            return chosen
 
     def ask(left: list[int]) -> Ambiguous:
-        cause = f"has no curve '{hints.column}'" if hints.column and not left else f"holds {len(offered)} curves"
+        cause = f"holds {len(chosen)} curves" if left else f"has no curve '{hints.column}'"
         return Ambiguous(cause, hint="column", choices=sheet.choices(left or offered))
 
-    column = pick_column(sheet, chosen, ask=ask)
-    unused = [
-        sheet.labels[c] for c in range(sheet.width) if filled[c] and sheet.labels[c] and c not in (*taken, column)
-    ]
-    if unused and hints.column is None:
-        sheet.warn("columns_unused", f"Columns not used: {listed(unused)}.")
-    return [column]
+    return [pick_column(sheet, chosen, ask=ask)]
 
 
-def _headed_as_rates(sheet: Sheet, columns: list[int]) -> list[int]:
-    """The columns that are not headed as something else, and of those the nominal ones; failing any, all."""
-    rates = []
-    for column in columns:
-        said = words(sheet.labels[column])
-        is_maturity = re.search(MATURITY_WORDS, said) and not re.search("rate|yield", said) and not kinds_in(said)
-        if not is_maturity and not re.search(NO_RATE_WORDS, said) and not sheet.has_dates(column):
-            rates.append(column)
-    return [c for c in rates if not is_not_nominal(words(sheet.labels[c]))] or rates or columns
+def _side(sheet: Sheet, column: int) -> str:
+    """Bid or ask, for a column that is headed as one side of a quote. Otherwise blank."""
+    found = re.search(r"\b(bid|ask|offer)\b", words(sheet.labels[column]))
+    return found[0].replace("offer", "ask") if found else ""
 
 
-def _likeliest(sheet: Sheet, hints: CurveHints, rows: Flags, columns: list[int]) -> list[int]:
-    """The columns that may be the curve. Of one curve in several forms, the most direct is taken."""
-    kinds = {c: "".join(kinds_in(sheet.labels[c])[:1]) for c in columns}
-    for kind in (hints.kind, *KINDS):
-        if alike := [c for c in columns if kinds[c] == kind]:
-            # An unknown name beside quoted rates may be another market's.
-            return alike + [c for c in columns if not kinds[c] and kind not in ("zero", "discount", hints.kind)]
-    named = [c for c in sheet.found.get("rate", ()) if c in columns]
-    if len(named) != 1:
-        return columns
+def _likeliest(sheet: Sheet, hints: CurveHints, rows: Flags, offered: list[int]) -> list[int]:
+    """The columns that may be the curve. One that is headed as a rate beats any that is merely left over."""
+    said = {c: words(sheet.labels[c]) for c in offered}
+    kinds = {c: "".join(kinds_in(said[c])[:1]) for c in offered}
+    columns = preferred(offered, [lambda c: not sheet.has_dates(c) and (kinds[c] or not _names_maturities(said[c]))])
+    columns = preferred(columns, [lambda c: may_be_rates(said[c]), lambda c: is_not_nominal(said[c])])
+    numbers = {c: np.nan_to_num(sheet.numbers(c)[rows]) for c in offered if c in columns or not sheet.has_dates(c)}
+    counts = {c for c, each in numbers.items() if len(each) > 2 and np.all(each % 1 == 0)}
+    counts -= {c for c in counts if counts.issuperset(numbers) or stated_unit(sheet.labels[c], heading=True)}
 
-    def size(column: int) -> float:
-        return float(np.median(np.nan_to_num(np.abs(sheet.numbers(column)[rows]))))
+    def is_near(column: int, other: int, factor: float) -> bool:
+        size, other_size = (np.median(np.abs(numbers[c])) for c in (column, other))
+        return column not in counts and other_size / factor <= size <= other_size * factor
 
-    # Another curve is of much the same size as the named one. Discount factors or counts beside it are not.
-    return [c for c in columns if c in named or size(named[0]) / 3 < size(c) < 3 * size(named[0])]
+    sides = [c for c in columns if _side(sheet, c)]
+    columns = [c for c in columns if c not in sides]
+    for kind in (hints.kind, *KINDS):  # of one curve in several forms, the most direct
+        if named := [c for c in columns if kinds[c] == kind]:
+            if kind in ("zero", "discount", hints.kind):
+                return named
+            break
+    if named := named or [c for c in sheet.found.get("rate", ()) if c in columns]:
+        # An unknown name over numbers of much the same size may be another market's curve.
+        return [c for c in columns if c in named or (not kinds[c] and is_near(c, named[0], 3))]
+    if sides:  # and over those of the very same size, the closing quote
+        return [c for c in columns if is_near(c, sides[0], 1.1)] or sides
+    return offered if counts.issuperset(columns) else columns
 
 
 def _curve_dates(sheet: Sheet, hints: CurveHints, maturity: int) -> Dates:
@@ -162,52 +158,52 @@ def _curve_dates(sheet: Sheet, hints: CurveHints, maturity: int) -> Dates:
         if len(set(dates)) == len(dates) > 1 and len(set(sheet.texts(maturity)[:300].tolist())) > 1:
             del sheet.found["date"]  # they date its pillars
     days = sheet.dates("date")
-    if "date" not in sheet and len(titles := distinct(above := sheet.sections_with(is_date))) > 1:
-        dated = dict(zip(titles, sheet.dates_of(titles), strict=True))
-        if sum(map(is_date, titles)) > 1 and is_date(above[0]):  # a block for each day
-            days = mapped(above, dated.get, "datetime64[D]")
-    return days
-
-
-def cells_down(sheet: Sheet, hints: CurveHints, start: Callable[[], date | None]) -> CurveCells:
-    """The curve's cells where each row has a maturity. `start` gives its own date, for maturities that are dates."""
-    maturity = _maturity_column(sheet)
-    days = _curve_dates(sheet, hints, maturity)
+    above = sheet.sections_with(is_date)
+    if "date" not in sheet and is_date(above[0]) and len(titles := distinct(above)) > 1:  # a block for each day
+        days = mapped(above, dict(zip(titles, sheet.dates_of(titles), strict=True)).get, "datetime64[D]")
     known = np.unique(days[~np.isnat(days)])
-    days = np.full(len(days), known[0]) if len(known) == 1 else days
-    years = _maturities(sheet, maturity, hints, days, start)
+    return np.full(len(days), known[0]) if len(known) == 1 else days
+
+
+def cells_down(sheet: Sheet, hints: CurveHints, today: date | None) -> CurveCells:
+    """The curve's cells where each row has a maturity. Maturities that are dates count from its own, or `today`."""
+    in_parts = dates_in_parts(sheet)
+    if in_parts and len(np.unique(in_parts[0])) == len(sheet):  # they date its pillars
+        in_parts = None
+    dated = in_parts[1] if in_parts else []
+    maturity = _maturity_column(sheet, dated)
+    days = in_parts[0] if in_parts else _curve_dates(sheet, hints, maturity)
+    years = _maturities(sheet, maturity, hints, days, today)
     used = {
         maturity,
-        *(c for meaning in ("maturity", "date", "compounding", "frequency") for c in sheet.found.get(meaning, ())),
+        *dated,
+        *(c for m in ("maturity", "date", "compounding", "frequency") for c in sheet.found.get(m, ())),
     }
-    if not np.isfinite(years).any():
-        raise InputError("is not a yield curve: no row has both a maturity and a rate")
     columns = _rate_columns(sheet, hints, np.isfinite(years), used)
+    account_for(sheet, hints, columns, used)
     if maturity in sheet.found.get("maturity", ()) and (own := beside(sheet, "maturity", columns[0])) != maturity:
         maturity = own
-        years = _maturities(sheet, own, hints, days, start)
-    rows = np.isfinite(years)
-    unplaced = ~rows & mapped(sheet.texts(columns[0]), is_figure, bool)
-    unplaced &= ~np.isin(np.strings.lower(sheet.texts(maturity)), _EIOPA_PARAMETERS)
-    tenors = [tenor for text in distinct(sheet.texts(maturity)) if (tenor := tenor_in(text))]
+        years = _maturities(sheet, own, hints, days, today)
+    cells = sheet.texts(maturity)
+    is_quote = mapped(sheet.texts(columns[0]), is_figure, bool) & ~np.isin(np.strings.lower(cells), _EIOPA_PARAMETERS)
+    rows = np.isfinite(years) | is_quote
+    dropped: dict[str, int] = {}
+    tally(rows, dropped, "no maturity", np.isnan(years))
+    tenors = [tenor for text in distinct(cells) if (tenor := tenor_in(text))]
+    family = " ".join(dict.fromkeys(tenor.family for tenor in tenors))
     if any(tenor.coded for tenor in tenors):
         family = family_to_read(tenors, sheet, hints.series, "series")
-        rows &= mapped(sheet.texts(maturity), lambda text: (tenor_in(text) or Tenor(0, family)).family == family, bool)
-    else:
-        family = " ".join(dict.fromkeys(tenor.family for tenor in tenors))
-    dropped = {"no maturity": int(unplaced.sum())}
-    if len(known) > 1:
-        dropped["no date"] = int(np.sum(rows & np.isnat(days)))
-        rows &= ~np.isnat(days)
+        rows &= mapped(cells, lambda text: (tenor_in(text) or Tenor(0, family)).family == family, bool)
+    if not np.isnat(days).all():
+        tally(rows, dropped, "no date", np.isnat(days))
     if hints.series is None or words(hints.series) != words(family):
         rows = one_series(sheet, rows, days.astype(np.int64), years, likely=likeliest_names)
-    by_date = is_date(sheet.headings[columns[0]])
     labels = row_labels(sheet, rows, used | set(columns))
     if labels is not None:
-        strips = rows & mapped(labels, lambda text: bool(re.search(r"\b(fut|futures?|fras?)\b", words(text))), bool)
+        strips = mapped(labels, lambda text: bool(re.search(r"\b(fut|futures?|fras?)\b", words(text))), bool)
         if np.any(rows & ~strips):
-            rows = rows & ~strips
-            dropped["future or FRA"] = int(strips.sum())
+            tally(rows, dropped, "future or FRA", strips)
+    by_date = is_date(sheet.headings[columns[0]])
     return CurveCells(
         columns=columns,
         rows=rows,
@@ -216,4 +212,5 @@ def cells_down(sheet: Sheet, hints: CurveHints, start: Callable[[], date | None]
         heading=f"{sheet.labels[columns[0]]} {family}".strip(),
         labels=labels,
         dropped=dropped,
+        is_bid_and_ask=len(columns) == 2 and not by_date,
     )

@@ -9,21 +9,29 @@ from itertools import pairwise
 import numpy as np
 
 from engine.base.arrays import Dates, Flags, Floats, Texts
-from engine.base.errors import Ambiguous
+from engine.base.errors import Ambiguous, InputError
 from engine.base.hints import CurveHints
+from engine.files.curves.dating import EIOPA_CODE
 from engine.files.curves.tenors import Tenor, tenor_in
 from engine.files.curves.words import is_not_nominal, kinds_in
-from engine.files.tabular.cells import is_figure, sampled
+from engine.files.tabular.cells import is_figure, listed, sampled
 from engine.files.tabular.dates import is_date, words
 from engine.files.tabular.headings import Layout, Rows
 from engine.files.tabular.numbers import loose_number
 from engine.files.tabular.sheet import Sheet
+from engine.files.tabular.vendors import A_CURVE
 
-EIOPA_CODE = re.compile(r"[A-Z]{2,3}_(\d\d?)_(\d\d?)_(\d{4})_[A-Z]{3}_LLP")
 _A_YEAR = {"days": 365, "months": 12, "years": 1}
-_UNIT_WORDS = {"days": r"day|\btage", "months": r"month|monat|\bmths?\b", "years": r"year|jahr|\byrs?\b"}
+_UNIT_WORDS = {
+    "days": r"days\b|\b(day|tagen?)\b",
+    "months": r"months\b|\b(month(ly)?|monat(en?)?|mths?)\b",
+    "years": r"years\b|\b(year(ly|frac)?|jahr(en?)?|yrs?)\b",
+}
 MATURITY_WORDS = r"tenor|\bterm\b|matur|laufzeit|\b(years?|yrs?|months?|days?|ttm)\b"
-NO_RATE_WORDS = r"change|chg|spread|shift|volume|dv01|pv01|weight|freq|coupon$|^price|\b(start|from|id|no|decimals)\b"
+_NO_RATE_WORDS = (
+    r"\b(changes?|chg|spreads?|shift|volume|dv01|pv01|weights?|freq|frequency|start|from|id|no|number|count|size"
+    r"|decimals)\b|coupon$|^prices?\b"
+)
 LONGEST_DAYS = 36_600  # days; a larger number is a date
 LONGEST_YEARS = 200  # beyond any published curve; EIOPA's stop at 150
 
@@ -69,7 +77,7 @@ def counts_up(row: list[str], rows_below: int) -> bool:
 
 
 CURVE = Layout(
-    "a yield curve",
+    A_CURVE,
     {
         "date": "curve date, as of, as of date, observation date, time period, new date, valuation date, "
         "effective date, reference date, datum",
@@ -101,6 +109,27 @@ class CurveCells:
     labels: Texts | None = None  # what each row says of itself, such as Deposit
     usual: str = "zero"  # what such a layout holds where it does not say
     dropped: dict[str, int] = field(default_factory=dict)
+    is_bid_and_ask: bool = False
+
+
+def no_curve(cause: str) -> InputError:
+    """The error for a table in which no curve was found, with the hints that would find one."""
+    way_out = 'set the hint columns = { maturity = "…", rate = "…" }, or heading_row'
+    return InputError(f"is not a yield curve: {cause}. If it is one, {way_out}")
+
+
+def may_be_rates(name: str) -> bool:
+    """Whether a name leaves it possible that its numbers are nominal rates."""
+    return not is_not_nominal(name) and not re.search(_NO_RATE_WORDS, name)
+
+
+def account_for(sheet: Sheet, hints: CurveHints, columns: list[int], known: set[int]) -> None:
+    """Warn of the numbers that are neither in the `columns` of rates nor in those whose meaning is `known`."""
+    unused = [c for c in range(sheet.width) if c not in (*columns, *known) and sheet.labels[c] and sheet.has_numbers(c)]
+    if unused and (hints.column is None or len(columns) > 2):
+        way_out = " The hint column picks one of them." if len(columns) < 3 else ""
+        sheet.warn("columns_unused", f"Columns not used: {listed([sheet.labels[c] for c in unused])}.{way_out}")
+    sheet.report_unread([*columns, *known, *unused])
 
 
 def unit_in(text: str) -> str | None:
@@ -124,7 +153,7 @@ def in_years(numbers: Floats, heading: str, sheet: Sheet, hints: CurveHints) -> 
             f"a maturity of {known[-1]:g} could be in days, months or years", hint="maturity_unit", choices=choices
         )
     if unit is None and len(known) and not re.fullmatch("country|main menu|", words(heading)):
-        sheet.warn("maturities_in_years", "Its maturities were taken as years.")
+        sheet.warn("maturities_in_years", "Its maturities were taken as years, which the hint maturity_unit changes.")
     return numbers / _A_YEAR[unit or "years"]
 
 
@@ -134,7 +163,7 @@ def family_to_read(tenors: list[Tenor], sheet: Sheet, wanted: str | None, hint: 
     names = [name for name, size in sizes.items() if size > 1] or list(sizes)
     if len(names) == 1:
         return names[0]
-    likely = [name for name in names if not is_not_nominal(name) and not re.search(NO_RATE_WORDS, name)] or names
+    likely = list(filter(may_be_rates, names)) or names
     coded = {tenor.family for tenor in tenors if tenor.coded}
     if wanted is not None:
         named = [name for name in names if words(name) == words(wanted)]
@@ -155,5 +184,5 @@ def row_labels(sheet: Sheet, rows: Flags, used: set[int]) -> Texts | None:
     for column in sorted(set(range(sheet.width)) - used):
         cells = sheet.texts(column)
         if np.sum(cells[rows] != "") >= 0.9 * rows.sum() and not any(map(is_figure, sampled(cells[rows], 30))):
-            labels = cells if labels is None else np.strings.add(np.strings.add(labels, " "), cells)
+            labels = cells if labels is None else labels + " " + cells
     return labels

@@ -10,25 +10,15 @@ import numpy as np
 
 from engine.base.arrays import Floats
 from engine.base.errors import Ambiguous, InputError
-from engine.base.hints import LifeHints
-from engine.base.notes import Note, warning
-from engine.files.mortality.words import (
-    BOTH,
-    IMPROVEMENT,
-    AgeRates,
-    age_basis,
-    check_sex,
-    check_subject,
-    is_abridged,
-    not_deaths,
-    one_year,
-    sex_in,
-)
+from engine.base.notes import routine
+from engine.files.mortality.request import RatesByYear, Request
+from engine.files.mortality.words import BOTH, IMPROVEMENT, age_basis, check_subject, is_abridged, not_deaths, sex_in
 from engine.files.tabular.cells import is_figure
 from engine.files.tabular.dates import words
 from engine.files.tabular.numbers import loose_number, parse_number
 from engine.files.tabular.table import TextTable
 from engine.files.tabular.text import encoding_of
+from engine.files.tabular.vendors import SOA
 
 
 @dataclass
@@ -110,8 +100,7 @@ def from_xtbml(data: bytes, encoding: str | None) -> Published:
 
 def from_export(table: TextTable) -> Published | None:
     """The table in an export from the Society's site, or None for any other layout."""
-    starts = [words(text) for text in table.cells[:200, 0].tolist()]
-    if "row column" not in starts or table.cells.shape[1] < 2:
+    if table.cells.shape[1] < 2 or not any(re.search(SOA.sign, text) for text in table.cells[:200, 0].tolist()):
         return None
     published = Published()
     part = _SubTable()
@@ -141,7 +130,7 @@ def from_export(table: TextTable) -> Published | None:
     return published
 
 
-def _part(published: Published, hints: LifeHints, sex: str | None, notes: list[Note]) -> _SubTable:
+def _part(published: Published, request: Request) -> _SubTable:
     """The part to read: the ultimate rates of a select table. Among other parts, the hints choose."""
     usable = [
         part for part in published.parts if "age" in part.axes and "month" not in part.axes and not part.is_select
@@ -149,73 +138,56 @@ def _part(published: Published, hints: LifeHints, sex: str | None, notes: list[N
     if not usable:
         raise InputError("has no rates by age alone, only select rates or rates by duration. Use its ultimate table")
     if any(part.is_select for part in published.parts):
-        notes.append(
-            warning(
-                "ultimate_rates",
-                "Its select rates were left out, and its ultimate rates read, "
-                "which are higher for a newly insured life.",
-            )
-        )
+        text = "Its select rates were left out, and its ultimate rates read, which are higher for a newly insured life."
+        request.warn("ultimate_rates", text)
     steps = [np.diff(np.unique(part.along("age"))) for part in usable] if len(usable) > 1 else []
     if any(map(is_abridged, steps)):
         raise InputError("is abridged to age groups, but needs one rate for every whole age")
-    if sex:
-        usable = [part for part in usable if sex_in(part.description) in (sex, "", BOTH)] or usable
+    if request.sex:
+        usable = [part for part in usable if sex_in(part.description) in (request.sex, "", BOTH)] or usable
     if len(usable) == 1:
         return usable[0]
     names = {f"#{published.parts.index(part) + 1}": part for part in usable}
-    wanted = words(hints.column or "")
-    chosen = [part for name, part in names.items() if name == hints.column]
+    wanted = words(request.hints.column or "")
+    chosen = [part for name, part in names.items() if name == request.hints.column]
     chosen = chosen or [part for part in usable if wanted and f" {wanted} " in f" {words(part.description)} "]
     if len(chosen) != 1:
         choices = {f"{name} {part.description[:90]}": name for name, part in names.items()}
         raise Ambiguous(f"holds {len(usable)} tables: {'; '.join(choices)}", hint="column", choices=choices)
-    notes.append(warning("table_chosen", f"Of its {len(usable)} tables, '{chosen[0].description[:90]}' was read."))
+    request.warn("table_chosen", f"Of its {len(usable)} tables, '{chosen[0].description[:90]}' was read.")
     return chosen[0]
 
 
-def published_rates(published: Published, hints: LifeHints, sex: str | None, *, improvement: bool) -> AgeRates:
-    """A published table's death rates by age, or with `improvement` its yearly rates of improvement."""
+def published_rates(published: Published, request: Request) -> RatesByYear:
+    """A published table's death rates by age, or its yearly rates of improvement."""
     name = published.name
     content = words(published.content)
     is_scale = bool(re.search("projection|improvement", content))
-    if is_scale and not improvement:
+    if is_scale and not request.improvement:
         raise not_deaths(name)
-    if not improvement:
+    if not request.improvement:
         check_subject([name, published.content])
     elif not is_scale and (content or not re.search(IMPROVEMENT, words(name))):
         raise InputError(f"is not an improvement scale: it holds {published.content or 'other rates'} ({name})")
-    notes: list[Note] = []
+    request.notes.append(routine("vendor_layout", f"Its layout is that of {SOA.name}."))
     if name:
-        notes.append(warning("table_name", f"It is the table '{name}'."))
-    part = _part(published, hints, sex, notes)
+        request.warn("table_name", f"It is the table '{name}'.")
+    part = _part(published, request)
     texts = (name, part.description, published.description)
     stated = next(filter(None, map(sex_in, texts)), "")
-    notes += check_sex(stated, sex, name)
-    if sex and not stated:
-        notes.append(warning("sex_not_stated", f"It names no sex, and was used for a {sex} life."))
-    if not improvement:
-        notes += age_basis(texts)
-    ages = part.along("age")
-    rates = part.numbers[:, 2]
-    # A true scale may be negative at a few ages or in a few years, but not at nine in ten of all its rates.
-    is_negated = improvement and len(rates) and np.mean(rates < 0) > 0.9 * np.mean(rates != 0)
-    if part.by_year:
-        # Some files name their axes in the wrong order.
-        ages, years = np.sort(np.nan_to_num([ages, part.along("year")], nan=-1), axis=0)
-        offered = years[np.isfinite(rates)].clip(0, 9999).astype(int).tolist() or [0]
-        rows = years == one_year(offered, hints.year, notes)
-        ages = ages[rows]
-        rates = rates[rows]
-        if not improvement and re.search("generation|cohort", words(name)):
-            notes.append(warning("cohort_table", "Its years are years of birth."))
-    if is_negated:
+    request.check_sex(stated, name)
+    if request.sex and not stated:
+        request.warn("sex_not_stated", f"It names no sex, and was used for a {request.sex} life.")
+    rates = part.numbers[:, 2] / 10 ** (part.scaling if 0 <= part.scaling <= 9 else 0)
+    if not request.improvement:
+        request.notes.extend(age_basis(texts))
+        if part.by_year and re.search("generation|cohort", words(name)):
+            request.warn("cohort_table", "Its years are years of birth.")
+    elif len(rates) and np.mean(rates < 0) > 0.9 * np.mean(rates != 0):  # a true scale has fewer negative rates
         rates = -rates
-        notes.append(
-            warning(
-                "signs_changed",
-                "It gives each fall in the death rate as a negative number, so their signs were changed.",
-            )
-        )
-    power_of_ten = part.scaling if 0 <= part.scaling <= 9 else 0
-    return AgeRates(np.nan_to_num(ages, nan=-1), rates / 10**power_of_ten, notes)
+        request.warn("signs_changed", "It gives each fall in the death rate as negative, so their signs were changed.")
+    if not part.by_year:
+        return {0: (np.nan_to_num(part.along("age"), nan=-1), rates)}
+    ages, years = np.sort(np.nan_to_num(part.numbers[:, :2].T, nan=-1), axis=0)  # some files name their axes wrongly
+    offered = years[np.isfinite(rates)].clip(0, 9999).astype(int).tolist()
+    return {year: (ages[years == year], rates[years == year]) for year in request.years_among(offered)}

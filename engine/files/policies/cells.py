@@ -11,7 +11,7 @@ import numpy as np
 from engine.base.arrays import Flags, Floats, Ints
 from engine.base.progress import checkpoint
 from engine.book.policies import SECOND, RowNotes, alike
-from engine.files.mortality.reader import sex_of
+from engine.files.mortality.words import sex_of
 from engine.files.tabular.cells import is_fault, mapped
 from engine.files.tabular.numbers import parse_number
 from engine.files.tabular.sheet import Sheet
@@ -69,9 +69,6 @@ class PolicyCells:
         self.remarks.skip(~good & ~empty, f"{self._name(which)} must be {wanted}", cells)
         return np.where(empty, np.nan if blank is None else blank, values)
 
-    def _absent(self, which: str | int, blank: float | None) -> bool:
-        return isinstance(which, str) and which not in self.sheet and blank is not None
-
     def number(
         self,
         which: str | int,
@@ -85,8 +82,6 @@ class PolicyCells:
 
         `blank` stands for an empty cell, which is otherwise a fault.
         """
-        if self._absent(which, blank):
-            return np.full(len(self.sheet), blank)
         values = self.sheet.numbers(which)
         if highest < MAX_COUNT:  # a bound as high as this is not worth quoting
             wanted = f"a number from {lowest:g} to {highest:g}"
@@ -101,7 +96,7 @@ class PolicyCells:
         self, which: str | int, lowest: float = 0.0, highest: float = HIGHEST_RATE, *, blank: float | None = 0.0
     ) -> Floats:
         """A column of yearly rates, which are fractions unless the cell or the heading has a percent sign."""
-        if self._absent(which, blank):
+        if isinstance(which, str) and which not in self.sheet:
             return np.full(len(self.sheet), blank)
         values = self.sheet.fractions([self.sheet.column(which)], lambda _: "fraction")[:, 0]
         wanted = f"a fraction from {lowest:g} to {highest:g}, or at most {highest:.0%} with its % sign"
@@ -109,7 +104,7 @@ class PolicyCells:
 
     def counts(self) -> Floats:
         """How many policies each row stands for."""
-        return self.number("count", 0, MAX_COUNT, blank=1.0)
+        return self.number("count", 0, MAX_COUNT, blank=1.0) if "count" in self.sheet else np.ones(len(self.sheet))
 
     def choose(self, key: str, convert: Callable[[str], object], wanted: str) -> None:
         """Read a column of words, whole numbers or lists into `choices`, converting each distinct cell once."""
@@ -136,6 +131,12 @@ class PolicyCells:
             return getattr(section, key.removeprefix(SECOND), None)
 
         return self.chosen("product", lambda code: test(value_in(code)))
+
+    def having(self, key: str, value: object, default: object) -> Flags:
+        """Whether each row has `value` for `key`: by its own choice, else by its product's, else by `default`."""
+        own = self.chosen(key, lambda each: each == value)
+        blank = self.chosen(key, lambda each: each is None)
+        return own | (blank & self.inherited(key, lambda each: (each or default) == value))
 
     def given(self, *keys: str) -> Flags:
         """Whether each row has any of `keys`, in a cell of its own or from its product."""

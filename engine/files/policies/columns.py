@@ -12,6 +12,7 @@ from engine.files.policies.gan_valdez import GAN_VALDEZ_COLUMNS
 from engine.files.tabular.cells import sampled
 from engine.files.tabular.headings import Layout
 from engine.files.tabular.sheet import Sheet
+from engine.files.tabular.vendors import GAN_VALDEZ
 
 FIELDS = {
     prefix + key: info
@@ -51,7 +52,7 @@ _OWN_COLUMNS = (
     }
 )
 POLICIES = Layout(
-    "a policy file",
+    GAN_VALDEZ.what,
     _OWN_COLUMNS | GAN_VALDEZ_COLUMNS,
     enough=4,
     exact_text=True,
@@ -101,9 +102,11 @@ def _set_aside_descriptions(sheet: Sheet) -> Iterator[Note]:
 def unused_columns(sheet: Sheet) -> list[Note]:
     """A note on the columns that were not read. The template's empty product column needs none."""
     used = {sheet.column(meaning) for meaning in _OWN_COLUMNS if meaning in sheet}
+    sheet.report_unread([*used, *(column for column, heading in enumerate(sheet.headings) if heading)])
     unused = [
         heading
         for column, heading in enumerate(sheet.headings)
         if heading and column not in used and (heading != "product" or (sheet.texts(column) != "").any())
     ]
-    return [warning("columns_unused", f"Columns not used: {', '.join(unused)}.")] if unused else []
+    text = f"Columns not used: {', '.join(unused)}. The hint columns gives one a meaning."
+    return [warning("columns_unused", text)] if unused else []

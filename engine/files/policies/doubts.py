@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from engine.base.arrays import Flags
+from engine.base.arrays import Floats
 from engine.base.errors import InputError
 from engine.base.notes import Note, warning
 from engine.book.policies import RowNotes, SkipCause
 from engine.files.policies.cells import UNREADABLE, PolicyCells
-from engine.files.tabular.cells import distinct, listed, mapped, sampled, stated_unit
+from engine.files.tabular.cells import distinct, listed, mapped, stated_unit
 from engine.files.tabular.dates import words
 from engine.files.tabular.sheet import Sheet
 
@@ -19,15 +19,17 @@ _TOTAL = re.compile(r"(grand |sub ?)?totals?\b(?!-).*|.* total|sum|summe|gesamt|
 _SCALED = re.compile(
     r"\b(thousands|millions|tsd|teur|keur|kusd)\b|(?<![\d,.])(?<!\d[\s’'])000s?\b|[(\[][$€£]? ?(k|m|mn|mm)[)\]]"
 )
+_IN_THOUSANDS = re.compile(r"(\bin |[(\['$€£])\W*(\w+ )?(thousands|millions|000)")  # unlike a title's count of policies
 _PERIODS = {"annual": r"annual|yearly|year|p a|pa", "quarterly": r"quarter(ly)?", "monthly": r"month(ly)?"}
-_FREQUENCY_CODES = {"annual": ["a", "y", "1", ""], "quarterly": ["q", "4"], "monthly": ["m", "12"]}
+# Shares of the fund. Each is about a tenth of any real policy's, and ten times what a slip of a thousand leaves.
+_SMALLEST = {"withdrawal": 0.0005, "benefit_base": 0.01}
 _LOWEST_FEE = 0.05  # percent a year; no rider is this cheap, while fees written as fractions are all below it
 _NEEDS_BENEFIT = "its product must have a withdrawal benefit"
 
 
 def _benefit(text: str) -> int:
     """What a product's name says: 1 for a withdrawal benefit, −1 for other guarantees alone, 0 for neither."""
-    if re.search(r"wb|withdr", text.lower()):
+    if re.search(r"g[ml]+wb|\bwb|wb(?![a-z])|withdr", text.lower()):
         return 1
     if re.search(r"\bgm[adim]b", text.lower()):
         return -1
@@ -38,12 +40,6 @@ def _unused_headings(sheet: Sheet) -> dict[int, str]:
     """The words over each column that is no term of a contract."""
     used = {column for columns in sheet.found.values() for column in columns}
     return {column: words(sheet.headings[column]) for column in range(sheet.width) if column not in used}
-
-
-def _guarantees_nothing(sheet: Sheet) -> Flags:
-    """The rows that state no withdrawal, benefit base or contribution."""
-    no_withdrawal = (sheet.texts("withdrawal") == "") | (sheet.numbers("withdrawal") == 0)
-    return no_withdrawal & (sheet.texts("benefit_base") == "") & (sheet.texts("contribution") == "")
 
 
 def _skip_other_products(sheet: Sheet, remarks: RowNotes) -> None:
@@ -69,7 +65,8 @@ def _skip_other_products(sheet: Sheet, remarks: RowNotes) -> None:
     if other.all() and "withdrawal" not in sheet:
         raise InputError(f"has no withdrawal benefit: it lists only {listed(distinct(cells))}")
     if other.any() and named.max() < 1:  # no row names a withdrawal benefit, so the names alone do not tell
-        other &= _guarantees_nothing(sheet)
+        other &= (sheet.texts("withdrawal") == "") | (sheet.numbers("withdrawal") == 0)
+        other &= (sheet.texts("benefit_base") == "") & (sheet.texts("contribution") == "")
     remarks.skip(other, _NEEDS_BENEFIT, cells, cause=SkipCause.NO_WITHDRAWAL_BENEFIT)
 
 
@@ -95,37 +92,37 @@ def _unused_columns(sheet: Sheet, remarks: RowNotes) -> Iterator[Note]:
                 )
 
 
-def _refuse_scaled_amounts(sheet: Sheet) -> None:
-    """Refuse a file whose headings, first row or titles say that its amounts are in thousands or millions."""
+def _check_units(sheet: Sheet, remarks: RowNotes) -> None:
+    """Refuse a file whose amounts are said to be in thousands or millions, and skip those that are percentages."""
     titles = [" ".join(filter(None, row)) for row in sheet.titles]
-    titles = [
-        text for text in titles if re.search(r"(\bin |[(\['$€£])\W*(\w+ )?(thousands|millions|000)", text.lower())
-    ]
-    for key in (key for key in sheet.layout.money if key in sheet):
-        for text in (sheet.labels[sheet.column(key)], *sheet.texts(key)[:1].tolist(), *titles):
-            if _SCALED.search(text.lower()):
-                raise InputError(f"gives its amounts in thousands or millions ('{text[:60]}'). Write them out in full")
-
-
-def _skip_other_units(policies: PolicyCells) -> None:
-    """Skip the rows whose amounts are percentages, or whose withdrawal is headed for another frequency."""
-    sheet, remarks = policies.sheet, policies.remarks
+    titles = [text for text in titles if _IN_THOUSANDS.search(text.lower())]
     for key in (key for key in sheet.layout.money if key in sheet):
         cells = sheet.texts(key)
-        if any(text.endswith("%") for text in sampled(cells, 200)):
-            remarks.skip(np.strings.endswith(cells, "%"), f"{key} must be an amount of money", cells)
+        for text in (sheet.labels[sheet.column(key)], *cells[:1].tolist(), *titles):
+            if _SCALED.search(text.lower()):
+                raise InputError(f"gives its amounts in thousands or millions ('{text[:60]}'). Write them out in full")
+        remarks.skip(np.strings.endswith(cells, "%"), f"{key} must be an amount of money", cells)
+
+
+def skip_other_periods(policies: PolicyCells) -> None:
+    """Skip the rows whose withdrawal is headed for another frequency than the one at which it is paid."""
+    sheet = policies.sheet
     label = words(sheet.labels[sheet.column("withdrawal")]) if "withdrawal" in sheet else ""
-    for period, pattern in _PERIODS.items():
-        if re.search(rf"\b({pattern})\b", label):
-            paid = mapped(sheet.texts("frequency"), lambda text: text if text.isdigit() else text[:1].lower(), str)
-            cause = f"the withdrawal is headed as {period}, but must be the amount of each payment at its frequency"
-            by_product = (paid == "") & policies.inherited("frequency")
-            agrees = np.where(
-                by_product,
-                policies.inherited("frequency", {period}.__contains__),
-                np.isin(paid, _FREQUENCY_CODES[period]),
+    for period in (period for period, pattern in _PERIODS.items() if re.search(rf"\b({pattern})\b", label)):
+        agrees = policies.having("frequency", period, "annual")
+        cause = f"the withdrawal is headed as {period}, but must be the amount of each payment at its frequency"
+        policies.remarks.skip(~agrees, cause)
+
+
+def tiny_amounts(policies: PolicyCells, numbers: dict[str, Floats]) -> Iterator[Note]:
+    """Warnings on guarantees that are next to nothing beside their funds, as a misread mark or unit leaves them."""
+    for key in sorted(_SMALLEST.keys() & numbers.keys()):
+        tiny = (numbers[key] < _SMALLEST[key] * numbers["fund"]) & ~policies.remarks.skipped
+        if ids := listed(policies.sheet.texts("policy_id")[tiny][:7].tolist()):
+            text = (
+                f"The {key} is under {_SMALLEST[key]:.2%} of the fund for {ids}. Check its unit, or the hint decimal."
             )
-            remarks.skip(~agrees, cause)
+            yield warning("tiny_amounts", text)
 
 
 def _fees(policies: PolicyCells) -> Iterator[Note]:
@@ -165,9 +162,8 @@ def doubts(policies: PolicyCells) -> list[Note]:
     first = max(len(sheet) - _LAST_ROWS, 0)
     totals = mapped(sheet.texts("policy_id")[first:], _TOTAL.fullmatch, bool)
     remarks.skip(first + np.flatnonzero(totals), "it is a total, not a policy")
-    _refuse_scaled_amounts(sheet)
     _skip_other_products(sheet, remarks)
     notes = list(_unused_columns(sheet, remarks))
     _choose_products(policies)
-    _skip_other_units(policies)
+    _check_units(sheet, remarks)
     return [*notes, *_fees(policies)]

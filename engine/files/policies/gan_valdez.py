@@ -12,21 +12,13 @@ from engine.files.policies.cells import PolicyCells, sex_in
 from engine.files.tabular.cells import about, mapped
 from engine.files.tabular.sheet import Sheet
 
-GAN_VALDEZ_COLUMNS = dict.fromkeys(
-    (
-        "productType",
-        "issueDate",
-        "matDate",
-        "birthDate",
-        "currentDate",
-        "baseFee",
-        "gbAmt",
-        "gmwbBalance",
-        "wbWithdrawalRate",
-    ),
-    "",
-)
 _DATES = ("issueDate", "matDate", "birthDate", "currentDate")
+GAN_VALDEZ_COLUMNS = dict.fromkeys(("productType", *_DATES, "baseFee", "gbAmt", "gmwbBalance", "wbWithdrawalRate"), "")
+_ALIKE = {
+    "issueDate": "issue_date",
+    "birthDate": "birth_date",
+    "baseFee": "base_fee",
+}  # as headings, but for their style
 _APPROXIMATED = {
     "WBRU": "WBRU is read as WBRP: the benefit base is held at today's level, without its roll-up",
     "WBSU": "WBSU is read as WBRP: the benefit base is held at today's level, without its step-up",
@@ -93,11 +85,8 @@ def read_gan_valdez(cells: PolicyCells, file_name: str, *, has_mortality: bool) 
     """
     sheet = cells.sheet
     remarks = cells.remarks
-    base_fee = "baseFee" if "baseFee" in sheet else "base_fee"  # the same heading, but here a charge on the fund
-    for name, own_key in (("issueDate", "issue_date"), ("birthDate", "birth_date")):
-        if name not in sheet and own_key in sheet:  # the two layouts' headings differ only in their style
-            sheet.found[name] = sheet.found[own_key]
-    sheet.require("policy_id", *(base_fee if name == "baseFee" else name for name in GAN_VALDEZ_COLUMNS))
+    sheet.found.update({name: sheet.found[own] for name, own in _ALIKE.items() if name not in sheet and own in sheet})
+    sheet.require("policy_id", *GAN_VALDEZ_COLUMNS)
     kinds = np.strings.upper(sheet.texts("productType"))
     known = mapped(kinds, _PRODUCT_TYPE.fullmatch, bool)
     remarks.skip(~known, "productType must be one of Gan and Valdez's", kinds)
@@ -136,7 +125,7 @@ def read_gan_valdez(cells: PolicyCells, file_name: str, *, has_mortality: bool) 
             "last_withdrawal": last,
             "periods": periods,
             "rider_fee": cells.rate("rider_fee"),
-            "fund_fee": cells.rate(base_fee, blank=None) + fund_fees,
+            "fund_fee": cells.rate("baseFee", blank=None) + fund_fees,
             "age": (as_of - born) / np.timedelta64(1, "D") / 365.25,
         },
         forms=forms,

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic.fields import FieldInfo
 
 from engine.base.arrays import Dates, Flags, Floats, Texts
-from engine.base.errors import Ambiguous, InputError
+from engine.base.errors import Ambiguous
 from engine.base.hints import Hints
 from engine.base.inputs import extra
 from engine.base.notes import Note, warning
@@ -19,9 +19,9 @@ from engine.book.policies import OWN_COUNTS, SECOND, Policies, RowNotes
 from engine.contracts.terms import PERIODS_A_YEAR, Contract
 from engine.files.policies.cells import HIGHEST_RATE, SWITCHED_OFF, UNREADABLE, PolicyCells, list_in, sex_in
 from engine.files.policies.columns import FIELDS, POLICIES, set_aside, unused_columns
-from engine.files.policies.doubts import doubts
+from engine.files.policies.doubts import doubts, skip_other_periods, tiny_amounts
 from engine.files.policies.gan_valdez import is_gan_valdez, read_gan_valdez
-from engine.files.tabular.cells import about, is_fault, listed, sampled
+from engine.files.tabular.cells import about, is_fault
 from engine.files.tabular.sheet import Sheet, open_sheet
 from engine.scenario.products import Products
 
@@ -107,16 +107,10 @@ def _number(cells: PolicyCells, key: str, info: FieldInfo, schema: dict[str, Any
 
 
 def _require(sheet: Sheet) -> None:
-    """Refuse a file that lacks the columns of every kind of rider."""
+    """Refuse a file that lacks the columns of every kind of rider, unless its products may state them."""
     kinds = [kind for kind, (amount, *_) in _NEEDED.items() if amount in sheet]
-    words = " ".join(sampled(sheet.body, 200)).upper()
-    if not kinds and re.search(r"\bGM[ADIM]B", words) and not re.search(r"\bG[ML]WB", words):
-        raise InputError(
-            "has no withdrawal benefit: it lists other guarantees, and no column is a withdrawal or a benefit_base "
-            f"(headings: {listed([heading for heading in sheet.headings if heading])})"
-        )
     has = {"age"} if "birth_date" in sheet else set()
-    if not any(all(key in sheet or key in has for key in _NEEDED[kind]) for kind in kinds):
+    if "product" not in sheet and not any(all(key in sheet or key in has for key in _NEEDED[kind]) for kind in kinds):
         sheet.require("policy_id", "fund", *_NEEDED[kinds[0] if kinds else "withdrawal"])
     sheet.require("policy_id", "fund")
 
@@ -146,21 +140,10 @@ def _skip_missing(cells: PolicyCells, key: str, rows_of_kind: dict[str, Flags]) 
         cells.remarks.skip(needed & ~cells.given(key, *_OR_ELSE.get(key, ())), f"{key} is missing")
 
 
-def _rows_of_kind(cells: PolicyCells) -> dict[str, Flags]:
-    """The rows of each kind: a row's own, else its product's, else a fixed term."""
-    blank = cells.chosen("kind", lambda value: value is None)
-    rows = {
-        kind: cells.chosen("kind", {kind}.__contains__) | (blank & cells.inherited("kind", {kind}.__contains__))
-        for kind in _NEEDED
-    }
-    rows["withdrawal"] |= blank & ~cells.inherited("kind")
-    return rows
-
-
 def _terms(cells: PolicyCells, schemas: dict[str, dict[str, Any]], folder: Path) -> dict[str, Floats]:
     """Read every term but the dates. Numbers are returned by key, and the rest go into `cells.choices`."""
     sheet = cells.sheet
-    rows_of_kind = _rows_of_kind(cells)
+    rows_of_kind = {kind: cells.having("kind", kind, "withdrawal") for kind in _NEEDED}
     # Where rows state their kind, the contract refuses a term of another kind. Elsewhere it is only a heading.
     kinds_unstated = "kind" not in sheet
     numbers: dict[str, Floats] = {}
@@ -231,18 +214,17 @@ def read_policies(path: Path, hints: Hints, products: Products | None = None, ha
     if is_gan_valdez(sheet):
         return read_gan_valdez(cells, path.name, has_mortality=has_mortality)
     aside = list(set_aside(sheet, has_products=bool(products)))
-    if "product" in sheet:
-        sheet.require("policy_id", "fund")
-    else:
-        _require(sheet)
     doubted = doubts(cells)
+    _require(sheet)
     checkpoint()
     schemas = _schemas()
     _choose(cells, "kind", FIELDS["kind"], schemas["kind"], path.parent)
     assumed = list(_kinds(cells))
     numbers = _terms(cells, schemas, path.parent)
     numbers["fund"] = _funds(cells, numbers["fund"])
+    skip_other_periods(cells)
     dates = _dates(cells, schemas)
+    doubted += tiny_amounts(cells, numbers)
     checkpoint()
     counts = cells.counts()
     ids = sheet.texts("policy_id").copy()
