@@ -11,7 +11,7 @@ from gui.widgets import theme
 from gui.widgets.chart import Axis, Chart
 from gui.widgets.labels import Readout, label, tooltip
 from gui.widgets.plot import Plot, painted_together
-from gui.widgets.remarks import NoteList
+from gui.widgets.remarks import NoteList, ranked
 from gui.widgets.table import DataTable
 from gui.widgets.veil import DIM_AFTER, Veil
 
@@ -74,10 +74,10 @@ class PageView(QWidget):
         self._table_line.addWidget(self.table, 3)
         self._table_line.addWidget(self.second_table, 2)
         self.figures = _Figures()
-        self.notes = NoteList("Notes", theme.MUTED, lines=2)
-        self.warnings = NoteList("Warnings", theme.WARNING, lines=3)
+        self.notes = NoteList()
         self._charts = QWidget()
         self._grid = QGridLayout()
+        self._grid.setVerticalSpacing(2)
         self._chart_grid = QGridLayout(self._charts)
         self._chart_grid.setContentsMargins(0, 0, 0, 0)
         self._chart_grid.setSpacing(4)
@@ -85,9 +85,8 @@ class PageView(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(4)
         layout.addLayout(self._grid, 1)
-        layout.addWidget(self.warnings)
         layout.addWidget(self.notes)
-        for widget in (self._charts, self._tables, self.figures, self.warnings, self.notes):
+        for widget in (self._charts, self._tables, self.figures, self.notes):
             widget.setParent(self)
             widget.hide()
         self.veil = Veil(self)
@@ -105,8 +104,7 @@ class PageView(QWidget):
         self.table.setToolTip(tooltip(str(error)))
 
     def hold_still(self, held: bool) -> None:
-        for remarks in (self.notes, self.warnings):
-            remarks.hold(held)
+        self.notes.hold(held)
 
     def prepare(self) -> None:
         """While slow work runs, build its plots one at a time. Built all at once they would stall the window."""
@@ -170,8 +168,7 @@ class PageView(QWidget):
             if table is not None:
                 widget.show_table(table)
         self.figures.show_figures(page)
-        self.notes.show_remarks(page.notes)
-        self.warnings.show_remarks(page.warnings)
+        self.notes.show_notes(ranked(page.warnings, page.notes))
 
     def _draw_charts(self, started: float | None = None) -> None:
         """A heavy page is drawn over several turns of the event loop."""

@@ -7,6 +7,7 @@ from engine.files.exports.weights import swaps_export
 from engine.jobs.valuation import sensitivities as jobs
 from engine.scenario.scenario import Scenario
 from gui.pages.page import VALUATION, Download, Page, Pane, Slider, View
+from gui.widgets.cells import aligned, fixed
 from gui.widgets.chart import Axis, Chart, Series, series
 from gui.widgets.columns import grouped_bars
 
@@ -37,7 +38,7 @@ def _buckets(
     terms = list(risks["Claims"])
     sizes = {name: [POINT * size for size in risk.values()] for name, risk in risks.items()}
     groups = {name: (column, colour if name == "Claims" else "guarantee") for name, column in sizes.items()}
-    columns = [[*column, sum(column)] for column in sizes.values()]
+    columns = [aligned([*column, sum(column)]) for column in sizes.values()]
     rows = list(zip([*terms, "All"], *columns, strict=True))
     return grouped_bars(title, terms, PER_POINT, groups, x_title=x_title), rows
 
@@ -84,15 +85,16 @@ def by_moneyness(scenario: Scenario, _: int) -> Page:
     long = " and ".join(f"{low:.0%} to {high:.0%}" for low, high in found.long_volga)
     return Page(
         charts=[
-            Chart("Value", x, Axis("Money"), [series("line", "Guarantee", ratios, found.values, "value"), marker]),
-            Chart("Vega", x, PER_POINT, [curve("forward_vega", "vega", 1), marker]),
             Chart(
                 "Volga",
                 x,
                 PER_POINT_SQUARED,
                 [*regions, curve("forward_volga", "volga", 2), curve("net_volga", "net-volga", 2), marker],
             ),
+            Chart("Vega", x, PER_POINT, [curve("forward_vega", "vega", 1), marker]),
+            Chart("Value", x, Axis("Money"), [series("line", "Guarantee", ratios, found.values, "value"), marker]),
         ],
+        across=2,
         notes=[
             "Net volga is what the guarantor holds once forward variance swaps cancel the vega. "
             + (f"In this range it is long from {long}." if long else "In this range it is nowhere long.")
@@ -148,7 +150,14 @@ def swaps(scenario: Scenario, _: int) -> Page:
                 [series("bars", "Notional", held.ends, notionals, "strip")],
             ),
         ],
-        table=Export({"From": held.starts, "To": held.ends, "Vega": held.vegas * POINT, "Notional": notionals}),
+        table=Export(
+            {
+                "From (years)": [fixed(start, 2) for start in held.starts],
+                "To (years)": [fixed(end, 2) for end in held.ends],
+                "Vega": aligned(held.vegas * POINT),
+                "Notional": aligned(notionals),
+            }
+        ),
         figures={"Forward vega, a point": amount(float(held.vegas.sum()) * POINT)},
         notes=[
             "A notional is in today's money for one variance point, 0.0001 of annual variance. The export is per 1.00."
@@ -160,8 +169,8 @@ def swaps(scenario: Scenario, _: int) -> Page:
 PANE = Pane(
     "Vega & volga",
     {
-        "By term": View(by_term, (*VALUATION, "simulation")),
         "Moneyness": View(by_moneyness, VALUATION),
+        "By term": View(by_term, (*VALUATION, "simulation")),
         "Weight function": View(by_strike, VALUATION),
         "Variance swaps": View(swaps, VALUATION),
     },

@@ -6,6 +6,7 @@ What only an export needs is imported then, to keep it out of start-up.
 import re
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 from PySide6.QtCore import QLocale, QPoint, Qt
 from PySide6.QtWidgets import QApplication, QMenu
@@ -63,22 +64,24 @@ class Exporter:
         if not self.tasks.refuses("exporting"):
             self.download(Download("Export the weights for all dates", "weights.csv", lambda: all_weights(scenario)))
 
-    def _write(self, name: str, filters: str, make: Callable[[], bytes]) -> None:
-        chosen = dialogs.ask_save(self.tasks.owner, "Export", name, filters)
-        if chosen is not None:
-            try:
-                write_file(chosen[0], make())
-            except InputError as error:
-                self.tasks.complain(error)
-            else:
-                self.tasks.say(f"Wrote {chosen[0].name}.")
+    def _write(self, path: Path, make: Callable[[], bytes]) -> None:
+        try:
+            write_file(path, make())
+        except InputError as error:
+            self.tasks.complain(error)
+        else:
+            self.tasks.say(f"Wrote {path.name}.")
+
+    def _picture(self, name: str, filters: str, make: Callable[[], bytes]) -> None:
+        if chosen := dialogs.ask_save(self.tasks.owner, "Export", name, filters):
+            self._write(chosen[0], make)
 
     def fill_plot_menu(self, menu: QMenu, chart: Chart) -> None:
         name = re.sub(r"\W+", "-", chart.title.lower()).strip("-")
         dark = theme.is_dark()
         for text, export in {
-            "Export PNG…": partial(self._write, f"{name}.png", "PNG (*.png)", partial(png_of, chart, dark)),
-            "Export SVG…": partial(self._write, f"{name}.svg", "SVG (*.svg)", partial(svg_of, chart, dark)),
+            "Export PNG…": partial(self._picture, f"{name}.png", "PNG (*.png)", partial(png_of, chart, dark)),
+            "Export SVG…": partial(self._picture, f"{name}.svg", "SVG (*.svg)", partial(svg_of, chart, dark)),
             "Export numbers…": partial(self.download, Download("Export numbers", f"{name}.csv", chart.numbers)),
         }.items():
             action = menu.addAction(text)
@@ -92,7 +95,7 @@ class Exporter:
         menu.popup(at)
 
     def report(self) -> None:
-        """Write the PDF report of the subject on show, with the pane on show added."""
+        """Ask for a name, and then write the PDF report of the window's subject, with the pane on show added."""
         from gui.pages.pdf import pdf_of
         from gui.shell.report import gather_report
 
@@ -100,11 +103,16 @@ class Exporter:
         subject = self.tabs.subject
         scenario = self.document.scenario
         shown = {f"{pane.pane.title}: {pane.view_name}": pane.page} if pane.page is not None and pane.is_current else {}
-        if not self.tasks.refuses("exporting"):
+        if self.tasks.refuses("exporting"):
+            return
+        title = f"Export the {subject.name}'s report"
+        if chosen := dialogs.ask_save(self.tasks.owner, title, f"{subject.name}-report.pdf", "PDF (*.pdf)"):
+            path = chosen[0]
+            self.tasks.say(f"Writing {path.name}…")
             self.tasks.run(
                 Job(
                     lambda: gather_report(scenario, shown, subject),
-                    lambda report: self._write("report.pdf", "PDF (*.pdf)", partial(pdf_of, report)),
+                    lambda report: self._write(path, partial(pdf_of, report)),
                     self.tasks.complain,
                 )
             )

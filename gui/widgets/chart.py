@@ -1,5 +1,6 @@
 """What a plot shows, as plain values that a worker thread can build."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -89,6 +90,15 @@ class Axis:
             size, letter = next(pair for pair in _SIZES if abs(value) >= pair[0])
             return amount(value / size, 5) + letter
         return amount(value)
+
+    def ticks(self, places: list[float]) -> list[str]:
+        """The labels of a scale. Large or tiny numbers share one unit, as in 0.5m, 1m and 1.5m."""
+        largest = max(map(abs, places), default=0)
+        if self.names or self.unit != "number" or not largest or 1e-3 <= largest < 1e4:
+            return [self.text(place, brief=True) for place in places]
+        power = 3 * math.floor(math.log10(largest) / 3 + 1e-9)  # the margin keeps 1e-9 from rounding down
+        letter = dict(_SIZES).get(10.0**power, f"e{power}")
+        return [amount(place / 10.0**power) + letter if place else "0" for place in places]
 
 
 @dataclass(frozen=True, eq=False)

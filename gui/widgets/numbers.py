@@ -1,21 +1,29 @@
 """Numbers written on a plot: in a heat map's cells, and at the ends of columns."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QFontMetricsF, QPainter, QTransform
+from PySide6.QtGui import QFont, QFontMetricsF, QPainter, QTransform
 
 from engine.base.arrays import Floats
 from gui.widgets import theme
-from gui.widgets.chart import Chart, Heat, Series, short
+from gui.widgets.chart import Chart, Heat, short
 from gui.widgets.plot_items import Framed, heat_shades
 
 _SMALLER = 0.85  # than the window's font
 _NOISE = 1e-6  # of the largest number: a smaller one is rounding, and reads 0
 _DEEP = 0.72  # from this shade on, a cell takes the background's colour for its text
+_TIGHTER = ((3, 1.0), (3, 0.88), (2, 1.0), (2, 0.88))  # digits and font size for columns, tried in turn until all fit
+_OVERHANG = 1.3  # of a column's width: a wider number would lie well over the next column
+_APART = 3  # pixels between two numbers, or they would read as one
+
+
+class Label(NamedTuple):
+    text: str
+    area: QRectF  # in pixels
 
 
 class Numbers(Framed, pg.GraphicsObject):
@@ -43,9 +51,11 @@ class Numbers(Framed, pg.GraphicsObject):
         painter.setFont(font)
         if self._chart.heat is not None and not self._chart.heat.classes:
             self._cells(painter, to_pixels, self._chart.heat)
-        for each in self._chart.series:
-            if each.kind == "columns" and not each.pinned:
-                self._ends(painter, to_pixels, each, self._chart.y.unit == "percent")
+        font, labels = column_labels(self._chart, font, to_pixels, to_pixels.mapRect(self.boundingRect()))
+        painter.setFont(font)
+        painter.setPen(theme.colour("value", self._dark))
+        for text, area in labels:
+            _write(painter, area.center(), text)
         painter.restore()
 
     def _cells(self, painter: QPainter, to_pixels: QTransform, heat: Heat) -> None:
@@ -62,21 +72,47 @@ class Numbers(Framed, pg.GraphicsObject):
                 painter.setPen(inks[bool(deep[row, column])])
                 _write(painter, to_pixels.map(QPointF(heat.x[column], heat.y[row])), texts[row][column])
 
-    def _ends(self, painter: QPainter, to_pixels: QTransform, each: Series, percent: bool) -> None:
-        metrics = QFontMetricsF(painter.font())
-        room = abs(to_pixels.m11()) * each.width * 1.15  # a number may overhang its column a little
-        unit = "%" if percent else ""
-        heights = each.heights * (100 if percent else 1)
+
+def column_labels(chart: Chart, font: QFont, to_pixels: QTransform, frame: QRectF) -> tuple[QFont, list[Label]]:
+    """The numbers at the ends of a chart's columns, and their font. All are inside `frame`, and no two touch."""
+    for digits, size in _TIGHTER:
+        tried = QFont(font)
+        tried.setPointSizeF(size * font.pointSizeF())
+        wanted = _at_the_ends(chart, digits, QFontMetricsF(tried), to_pixels, frame)
+        kept: list[Label] = []
+        for label, room in wanted:
+            padded = label.area.adjusted(-_APART, 0, _APART, 0)
+            if label.area.width() <= room and not any(padded.intersects(other.area) for other in kept):
+                kept.append(label)
+        if len(kept) == len(wanted):
+            break
+    return tried, kept
+
+
+def _at_the_ends(
+    chart: Chart, digits: int, metrics: QFontMetricsF, to_pixels: QTransform, frame: QRectF
+) -> list[tuple[Label, float]]:
+    """The label of each column that ends in view, with the width in pixels that it may take."""
+    unit, scale = ("%", 100) if chart.y.unit == "percent" else ("", 1)
+    found = []
+    for each in chart.series:
+        if each.kind != "columns" or each.pinned:
+            continue
+        room = abs(to_pixels.m11()) * each.width * _OVERHANG
+        heights = each.heights * scale
         least = _NOISE * np.fmax.reduce(np.abs(heights), initial=0)
-        painter.setPen(theme.colour("value", self._dark))
-        for digits in (3, 2):
-            texts = [short(height, digits, least) + unit for height in heights.tolist()]
-            if max(map(metrics.horizontalAdvance, texts), default=0) <= room:
-                for x, top, height, text in zip(each.x, each.y, heights, texts, strict=True):
-                    clear = QPointF(0, 0.6 * metrics.height() * (1 if height < -least else -1))
-                    if np.isfinite(height):
-                        _write(painter, to_pixels.map(QPointF(x, top)) + clear, text)
-                return
+        for x, top, height in zip(each.x.tolist(), each.y.tolist(), heights.tolist(), strict=True):
+            end = to_pixels.map(QPointF(x, top))
+            if not math.isfinite(height) or not frame.adjusted(0, -1, 0, 1).contains(end):
+                continue
+            text = short(height, digits, least) + unit
+            area = QRectF(0, 0, metrics.horizontalAdvance(text), metrics.ascent())
+            is_zero = abs(height) <= least
+            below = height < -least or (is_zero and end.y() - metrics.height() < frame.top())
+            area.moveCenter(end + QPointF(0, 0.6 * metrics.height() * (1 if below else -1)))
+            area.moveTop(min(max(area.top(), frame.top()), frame.bottom() - area.height()))
+            found.append((Label(text, area), room))
+    return found
 
 
 def _written(moves: Floats, stride: int) -> list[int]:

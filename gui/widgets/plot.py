@@ -66,7 +66,7 @@ class _Scale(pg.AxisItem):
         return [(step, [step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1)])]
 
     def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
-        return [self.axis.text(value, brief=True) for value in values]
+        return self.axis.ticks(values)
 
 
 def _log_ticks(low: float, high: float, step: float) -> list[float]:

@@ -1,19 +1,18 @@
 """A sortable table over columns of any length. Only the cells in view are ever formatted."""
 
-import math
-import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
+from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, QRect, Qt, Signal
 from PySide6.QtGui import QFont, QFontMetrics, QKeyEvent, QPainter, QPaintEvent, QPalette, QResizeEvent, QStaticText
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
 from engine.base.arrays import Ints
-from engine.base.formats import amount
 from engine.files.exports.table import Export
+from gui.widgets import theme
+from gui.widgets.cells import Grouped, cell_text, is_wording
 from gui.widgets.labels import tooltip
 
 Index = QModelIndex | QPersistentModelIndex
@@ -24,19 +23,8 @@ _TIP = int(Qt.ItemDataRole.ToolTipRole)
 _LEFT = Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignLeft
 _RIGHT = Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignRight
 _SQUEEZE = 5  # pixels of padding that a column gives up to spare a scroll bar
+_LEADING = 3  # pixels between rows: with more, a usual order would not fit on a screen of 768 pixels
 _SORTED_AT_ONCE = 20_000  # rows; more are sorted on a worker thread
-
-
-def is_wording(cells: Iterable[object]) -> bool:
-    """Whether a column is of words, which stand to the left, and not of numbers or dates."""
-    texts = [cell if isinstance(cell, str) else None for cell in cells]
-    return None not in texts and not all(re.fullmatch(r"[-+–\d.,]*%?", text or "") for text in texts)
-
-
-def cell_text(value: Any) -> str:
-    if isinstance(value, float):
-        return "" if math.isnan(value) else amount(value)
-    return "" if value is None or (isinstance(value, np.datetime64) and np.isnat(value)) else str(value)
 
 
 def _order(column: Any, descending: bool) -> Ints:
@@ -51,6 +39,17 @@ def _order(column: Any, descending: bool) -> Ints:
     is_empty = column == "" if column.dtype.kind in "TU" else column != column  # NaN and NaT differ from themselves
     empty = is_empty[order]
     return np.concatenate([order[~empty], order[empty]])
+
+
+def _under_headings(order: Ints, headings: Sequence[str]) -> Ints:
+    """The rows of each heading, in the given `order`, after a line for the heading.
+
+    That line is the bitwise complement of the heading's first row, so it is negative.
+    """
+    lines: list[int] = []
+    for heading in dict.fromkeys(headings):
+        lines += [~headings.index(heading), *(row for row in order.tolist() if headings[row] == heading)]
+    return np.array(lines, dtype=int)
 
 
 def _sample(column: Any) -> list[Any]:
@@ -80,6 +79,7 @@ class _Model(QAbstractTableModel):
         self.columns: list[Any] = []
         self.alignments: list[Qt.AlignmentFlag] = []
         self.indents: list[str] = []  # part a column of text from the figures on its left
+        self.headings: Sequence[str] = ()  # of each row, in a grouped table
         self.order: Ints | None = None
         self.count = 0
 
@@ -92,7 +92,15 @@ class _Model(QAbstractTableModel):
     def source_row(self, row: int) -> int:
         return row if self.order is None else int(self.order[row])
 
+    def arrange(self, order: Ints) -> None:
+        self.order = _under_headings(order, self.headings) if self.headings else order
+
+    def is_heading(self, row: int) -> bool:
+        return self.source_row(row) < 0
+
     def text(self, row: int, column: int) -> str:
+        if self.is_heading(row):
+            return "" if column else self.headings[~self.source_row(row)]
         return self.indents[column] + cell_text(self.columns[column][self.source_row(row)])
 
     def data(self, index: Index, role: int = _TEXT) -> Any:
@@ -129,7 +137,7 @@ class DataTable(QTableView):
         down.hide()
         down.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         down.setMinimumSectionSize(10)
-        down.setDefaultSectionSize(self.fontMetrics().height() + 5)
+        down.setDefaultSectionSize(self.fontMetrics().height() + _LEADING)
         self.horizontalHeader().setHighlightSections(False)
         self.horizontalHeader().sectionClicked.connect(self.sort_by)
         self.doubleClicked.connect(self._open)
@@ -137,7 +145,9 @@ class DataTable(QTableView):
     def show_table(self, table: Export) -> None:
         rows = self.rows
         names = list(table.columns)
-        same_shape = (names, len(table)) == (rows.names, rows.count)
+        headings = table.headings if isinstance(table, Grouped) else ()
+        count = len(table) + len(set(headings))
+        same_shape = (names, count) == (rows.names, rows.count)
         if not same_shape:
             rows.beginResetModel()
         if names != rows.names:
@@ -146,8 +156,11 @@ class DataTable(QTableView):
             self.horizontalHeader().setSortIndicatorShown(False)
         rows.names = names
         rows.columns = list(table.columns.values())
-        rows.count = len(table)
+        rows.count = count
+        rows.headings = headings
         rows.order = None
+        if headings:
+            rows.arrange(np.arange(len(table)))
         samples = [_sample(column) for column in rows.columns]
         rows.alignments = [_LEFT if is_wording(cells) else _RIGHT for cells in samples]
         rows.indents = ["   " if place and side == _LEFT else "" for place, side in enumerate(rows.alignments)]
@@ -192,7 +205,7 @@ class DataTable(QTableView):
 
         def show(order: Ints) -> None:
             if columns is self.rows.columns and sorting == self._sorting:
-                self.rows.order = order
+                self.rows.arrange(order)
                 self.viewport().update()
 
         if self.rows.count > _SORTED_AT_ONCE:
@@ -201,7 +214,7 @@ class DataTable(QTableView):
             show(work())
 
     def _open(self, index: Index) -> None:
-        if index.isValid():
+        if index.isValid() and not self.rows.is_heading(index.row()):
             self.opened.emit(self.rows.source_row(index.row()))
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
@@ -235,6 +248,9 @@ class DataTable(QTableView):
             for row in range(first, min(first + self.viewport().height() // height + 2, rows.count)):
                 top = self.rowViewportPosition(row)
                 chosen = row == current.row()
+                if rows.is_heading(row):
+                    self._paint_heading(painter, QRect(0, top, width, height), rows.text(row, 0), chosen)
+                    continue
                 if chosen or row % 2:
                     painter.fillRect(
                         0, top, width, height, palette.color(role.Highlight if chosen else role.AlternateBase)
@@ -246,6 +262,18 @@ class DataTable(QTableView):
                     painter.drawStaticText(left + 3 + indent, top + drop, text)
                     if chosen and column == current.column() and self.hasFocus():
                         painter.drawRect(left + 1, top + 1, span - 3, height - 3)
+
+    def _paint_heading(self, painter: QPainter, line: QRect, text: str, chosen: bool) -> None:
+        role = QPalette.ColorRole
+        bold = self.font()
+        bold.setBold(True)
+        shade = theme.blend(self.palette().color(role.Window), self.palette().color(role.Mid), 0.4)
+        painter.fillRect(line, self.palette().color(role.Highlight) if chosen else shade)
+        painter.save()
+        painter.setFont(bold)
+        painter.setPen(self.palette().color(role.HighlightedText if chosen else role.Text))
+        painter.drawText(line.adjusted(3, 0, 0, 0), _LEFT, text)
+        painter.restore()
 
     def currentChanged(self, current: Index, previous: Index) -> None:
         super().currentChanged(current, previous)

@@ -35,6 +35,7 @@ __all__ = [
     "contract_order",
     "contract_orders",
     "order_for",
+    "outlay_of",
     "owed_on_expiry",
     "position_of",
 ]
@@ -59,6 +60,21 @@ class CostOverValue(NamedTuple):
     fit: float  # what the holding pays above the liability, on average
 
 
+class Outlay(NamedTuple):
+    """What trades cost at mid, in today's money. The three sum to the whole, because forwards and futures are free."""
+
+    premium: float  # of the options
+    cash: float  # lent, or borrowed if it is negative
+    swaps: float  # nothing for a new one, which is at par
+
+
+def outlay_of(order: Order) -> Outlay:
+    def cost(instrument: str) -> float:
+        return float(sum(leg.cost for leg in order.legs if leg.instrument == instrument))
+
+    return Outlay(order.premium, cost("cash"), cost("swap"))
+
+
 @dataclass(frozen=True, eq=False)
 class Ordered:
     """An order, with the liability that it hedges. The order is ready at once.
@@ -75,6 +91,11 @@ class Ordered:
     @cached_property
     def risk(self) -> ResidualRisk:
         return residual_risk(self.liability, self.plan.legs, self.settings)
+
+    @property
+    def horizon_days(self) -> int:
+        """The calendar days over which `risk` is measured, which end on the first expiry."""
+        return (self.liability.first_expiry - self.liability.market.today).days
 
     @cached_property
     def owed(self) -> float:

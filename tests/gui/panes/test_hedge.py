@@ -36,7 +36,8 @@ def test_a_roll_shows_and_exports_the_trades_apart_from_the_holding(driver, user
     trades, after = (exported(driver, user, tmp_path / f"{number}.csv", number) for number in (0, 1))
     assert net_rows(held + trades) == pytest.approx(net_rows(after))
     assert len(page.table.columns["Symbol"]) == len(trades) < len(after)
-    assert float(page.figures["Futures to trade"]) == pytest.approx(result["futures"], rel=1e-3)
+    side, contracts = page.figures["Futures to trade"].split()
+    assert {"buy": 1, "sell": -1}[side] * float(contracts) == pytest.approx(result["futures"], rel=1e-3)
     page = driver.go_to("Hedge", "Holding")
     assert float(page.figures["Futures held"]) == pytest.approx(result["holding"]["futures"], rel=1e-3)
     assert exported(driver, user, tmp_path / "holding.csv") == after

@@ -72,9 +72,6 @@ def test_only_a_doubt_about_a_file_is_shown_as_a_warning(tmp_path):
     page = hedge.holding(cases.scenario(rate=None, market=market), 0)
     assert any("not on the valuation date" in each for each in page.warnings)
     assert not any("Read as" in each for each in page.warnings)
-    assert any(
-        "Read as" in each for each in next(hedge.listed_order(cases.scenario(rate=None, market=market), 0)).notes
-    )
 
 
 def test_fit_all_feeds_the_models_pane(driver, window):

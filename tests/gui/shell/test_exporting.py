@@ -1,5 +1,6 @@
 """Tables, pictures and the report."""
 
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
@@ -7,7 +8,11 @@ from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QMenu
 
 from engine import api
+from gui.pages.pdf import pdf_of
+from gui.panes import hedge
+from gui.shell import report as reporting
 from gui.shell.report import gather_report
+from tests import cases
 
 
 def test_an_export_is_refused_until_the_result_has_caught_up(driver, window, user, tmp_path):
@@ -43,3 +48,31 @@ def test_the_report_holds_the_figures_the_order_and_the_plots(driver, window, us
     assert pdf.startswith(b"%PDF") and pdf.count(b"/Subtype /Image") == sum(
         len(p.charts) for p in report.pages.values()
     )
+
+
+def test_the_report_asks_for_its_name_before_any_work(driver, window, user, monkeypatch):
+    gathered = []
+    monkeypatch.setattr(reporting, "gather_report", lambda *given: gathered.append(given))
+    user.path = None
+    window.exporter.report()
+    driver.settle()
+    assert not gathered
+
+
+def test_the_report_says_each_note_once_and_more_than_fit_go_overleaf(tmp_path):
+    (tmp_path / "curve.csv").write_text("years,zero rate % (continuous)\n1,2\n30,2\n")
+    market = {"curve": str(tmp_path / "curve.csv"), "chain": cases.SAMPLE_CHAIN, "valuation_date": "2026-01-05"}
+    scenario = cases.scenario(rate=None, market=market, periods=8)
+    report = gather_report(scenario, {"Hedge: Holding": hedge.holding(scenario, 0)})
+    on_pages = [note for page in report.pages.values() for note in (*page.warnings, *page.notes)]
+    on_files = [note for notes in report.file_notes.values() for note in notes]
+    said = "\n".join([*report.warnings, *report.notes, *on_pages, *on_files])
+    assert [said.count(words) for words in ("not on the valuation date", "Read as", "At mid the hedge")] == [1, 1, 1]
+    assert any("not on the valuation date" in note for note in report.warnings)
+
+    def sheets(warnings):
+        brief = replace(report, warnings=warnings, pages={"Hedge: Listed order": "There is nothing to hedge."})
+        return pdf_of(brief).count(b"/Type /Page\n")
+
+    assert sheets(report.warnings) == 2  # the summary and the inputs
+    assert sheets([f"Warning {number}." for number in range(60)]) == 3
