@@ -19,6 +19,7 @@ from engine.base.limits import MAX_TABLE_BYTES
 NO_RESULT = "#NO RESULT (a formula never calculated)"
 _MAX_UNPACKED = 2 * MAX_TABLE_BYTES  # the XML of a sheet with Excel's million rows, and some 25 columns
 _BUILT_IN = {"9": "0%", "10": "0.00%"}  # the percentage formats that a workbook need not spell out
+_TELLING = re.compile(r'[%‰]|["\\] ?[A-Za-z]|^00+$')  # a format that shows a unit or leading zeros
 Place = tuple[int, int]  # a row and a column, from zero
 
 
@@ -64,7 +65,7 @@ def _xlsx(archive: zipfile.ZipFile) -> Callable[[str], CellMarks]:
     styles = part("xl/styles.xml")
     spelled = {each.get("numFmtId", ""): each.get("formatCode", "") for each in styles.findall("{*}numFmts/*")}
     codes = [(_BUILT_IN | spelled).get(style.get("numFmtId", ""), "") for style in styles.findall("{*}cellXfs/*")]
-    formats = {b"%d" % number: code for number, code in enumerate(codes) if code not in ("", "General")}
+    formats = {b"%d" % number: code for number, code in enumerate(codes) if _TELLING.search(code)}
     settings = {key for each in book for key, value in each.items() if value in ("1", "true")}
     return lambda name: _searched(_plain(archive.read(names[sheets[name]])), formats, settings)
 
