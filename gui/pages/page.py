@@ -2,17 +2,18 @@
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, Literal
 
 from PySide6.QtWidgets import QWidget
 
 from engine.files.exports.table import Export
-from engine.jobs.subjects import SubjectName
 from engine.scenario.scenario import Scenario
 from gui.state.document import Document
 from gui.widgets.chart import Chart
 
 VALUATION = ("contract", "market", "model", "calibration", "hedge.root")
+BOOK_VALUATION = ("book", "market", "model", "calibration", "hedge")
 
 
 @dataclass(frozen=True)
@@ -46,12 +47,12 @@ class Ask:
 class Command:
     """A button. `work` takes the scenario, and then a path for each of `asks`.
 
-    It gives the inputs to change, and a sentence on the outcome.
+    It gives the inputs to change or a scenario file to open, and a sentence on the outcome.
     """
 
     label: str
     tip: str
-    work: Callable[..., tuple[dict[str, Any], str]]
+    work: Callable[..., tuple[dict[str, Any] | Path, str]]
     asks: tuple[Ask, ...] = ()
 
 
@@ -102,8 +103,7 @@ class View:
     start: int = 0  # the position that `pages` gets until the slider is moved
     slow: bool = False  # it waits for a pause in the typing
     glance: Callable[[Scenario, Page], Page | None] | None = None
-    subject: SubjectName = "contract"  # while the view shows, the headline and the report describe this too
-    offers: tuple[Command | str, ...] = ()  # where it does not apply: buttons, or the paths of file inputs to import
+    offers: tuple[Command, ...] = ()  # buttons, where it does not apply
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,24 @@
 """The Attribution pane: the change since an earlier day by cause, the guarantee against the hedge."""
 
+import tempfile
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from engine.base.formats import amount
 from engine.files.exports.table import Export
+from engine.files.store.scenarios import load_scenario
 from engine.jobs.days.attribution import Attribution, attributed, steps_export
 from engine.jobs.days.next_day import open_day
+from engine.jobs.days.sample_days import sample_days
 from engine.jobs.subjects import SubjectName, subject_named
 from engine.scenario.scenario import Scenario
 from gui.pages.page import Ask, Command, Download, Page, Pane, View
+from gui.state.storage import data_folder
 from gui.widgets.chart import Axis
 from gui.widgets.columns import grouped_bars, waterfall
 from gui.widgets.dialogs import SCENARIOS
+from resources import BOOK_EXAMPLE, FIRST_EXAMPLE, SAMPLES
 
 _TIPS = {
     "Left": "The hedge's gain less the guarantee's rise: the desk's profit, before new trades and their spread.",
@@ -66,11 +71,19 @@ def _page(found: Attribution) -> Page:
 
 
 def _pages(subject: SubjectName, scenario: Scenario, _: int) -> Page:
+    subject_named(subject).valuation_date(scenario)  # a missing book is said before a missing day
     return _page(attributed(scenario, subject_named(subject)))
 
 
 def _choose(scenario: Scenario, path: Path) -> tuple[dict[str, Any], str]:
     return {"explain": {"before": str(open_day(path).path)}}, f"Attributed from {path.name}."
+
+
+def _samples(subject: SubjectName, _: Scenario) -> tuple[Path, str]:
+    earlier = load_scenario(BOOK_EXAMPLE if subject == "book" else FIRST_EXAMPLE)
+    folder = Path(tempfile.mkdtemp(dir=data_folder("sample-days")))
+    path = sample_days(earlier, SAMPLES / "synthetic-next-chain.csv", folder, subject_named(subject))
+    return path, "Both days are synthetic: over a weekend the index and rates fell, and volatility rose."
 
 
 _OFFERS = (
@@ -81,8 +94,11 @@ _USES = ("market", "model", "calibration", "hedge", "explain")
 _CONTROLS = ("explain.before", "explain.position", "explain.settlement")
 
 
-def _view(subject: SubjectName, *own_inputs: str) -> View:
-    return View(partial(_pages, subject), (*own_inputs, *_USES), _CONTROLS, slow=True, subject=subject, offers=_OFFERS)
+def _pane(subject: SubjectName, *own_inputs: str) -> Pane:
+    samples = Command("Sample days", f"Open two synthetic days of a sample {subject}.", partial(_samples, subject))
+    view = View(partial(_pages, subject), (*own_inputs, *_USES), _CONTROLS, slow=True, offers=(*_OFFERS, samples))
+    return Pane("Attribution", {"By cause": view})
 
 
-PANE = Pane("Attribution", {"Contract": _view("contract", "contract", "simulation"), "Book": _view("book", "book")})
+PANE = _pane("contract", "contract", "simulation")
+BOOK_PANE = _pane("book", "book")

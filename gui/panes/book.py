@@ -1,6 +1,6 @@
-"""The Book pane: many policies, hedged with one order."""
+"""The Book pane: what only a book has, which is its groups, its policies and the rows left out."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,36 +8,22 @@ from typing import Any
 import numpy as np
 
 from engine.base.arrays import Ints
-from engine.base.formats import amount
 from engine.base.notes import Note, Severity, of_severity
 from engine.files.exports.policies import COUNT_NOTE, policies_export
 from engine.files.exports.table import Export
 from engine.files.store.scenarios import load_scenario
 from engine.jobs.valuation.book import (
     BookValue,
-    book_order,
-    book_totals,
     book_warnings,
-    policies_by_expiry,
     policy_inputs,
     valued_book,
 )
-from engine.jobs.valuation.book_views import book_cash_flows, breakdowns, write_template
+from engine.jobs.valuation.book_views import breakdowns, write_template
 from engine.scenario.scenario import Scenario
-from gui.pages.page import Ask, Command, Download, Page, Pane, View
-from gui.panes.cash_flows import rounded
-from gui.panes.orders import (
-    ORDER_CONTROLS,
-    RARE_CONTROLS,
-    RARE_RISK_CONTROLS,
-    RISK_CONTROLS,
-    order_page,
-    risk_page,
-    with_risk,
-)
-from gui.widgets.chart import Axis, Chart, series
+from gui.pages.page import BOOK_VALUATION, Ask, Command, Download, Page, Pane, View
+from gui.widgets.chart import Axis
 from gui.widgets.columns import grouped_bars
-from resources import EXAMPLES, SAMPLE_DATE, SAMPLES
+from resources import BOOK_EXAMPLE, SAMPLE_DATE, SAMPLES
 
 _POLICY_COLUMNS = (
     "line",
@@ -138,7 +124,7 @@ def breakdown(scenario: Scenario, _: int) -> Page:
     ]
     names = ("By", "Group", "Policies", "Fund", "Claims", "Income", "Index +1%", "Vol +1 point", "Rates +1 point")
     table = Export.of_rows(names, rows)
-    shown = Export.of_rows(names, [(*row[:3], *map(_whole, row[3:])) for row in rows])
+    shown = Export.of_rows(names, [(*row[:3], *map(whole_money, row[3:])) for row in rows])
     return replace(
         page,
         charts=charts,
@@ -149,70 +135,9 @@ def breakdown(scenario: Scenario, _: int) -> Page:
     )
 
 
-def cash_flows(scenario: Scenario, _: int) -> Page:
-    flows = book_cash_flows(scenario)
-    names = ("claims", "claims_errors", "income", "claims_value", "income_value")
-    exact = Export({"year": flows.years} | {name: getattr(flows, name) for name in names})
-    drawn = (("Claims", flows.claims, "claims"), ("Income, drawn downwards", -flows.income, "income"))
-    bars = [series("bars", name, flows.years, money, colour) for name, money, colour in drawn]
-    years = Axis("Year from today", limits=(0, flows.years[-1] + 1))
-    return Page(
-        charts=[Chart("Expected cash flows", years, Axis("Money a year"), bars)],
-        table=Export({"Year": flows.years, "Claims": rounded(flows.claims), "Income": rounded(flows.income)}),
-        side_digits=40,
-        figures={
-            "Claims in all": amount(round(flows.claims.sum())),
-            "Income in all": amount(round(flows.income.sum())),
-        },
-        notes=["Exact expectations over every policy, in which funds earn the curve's rates: prices, not a forecast."],
-        warnings=list(book_warnings(scenario, valued_book(scenario))),
-        downloads=[Download("Export CSV", "book-cash-flows.csv", lambda: exact)],
-    )
-
-
-def _noted(page: Page, scenario: Scenario) -> Page:
-    return replace(page, notes=[*page.notes, *_not_routine(book_totals(scenario).notes)])
-
-
-def order(scenario: Scenario, _: int) -> Iterator[Page]:
-    ordered = book_order(scenario)
-    page = _noted(order_page(ordered), scenario)
-    yield page
-    yield with_risk(page, ordered)
-
-
-def _whole(money: float) -> float:
+def whole_money(money: float) -> float:
     """Money in whole units, but to at least three significant digits."""
     return round(money, 0) if abs(money) >= 100 else float(f"{money:.3g}")
-
-
-def exposure(scenario: Scenario, _: int) -> Page:
-    ordered = book_order(scenario)
-    counts = policies_by_expiry(scenario)
-    page = _noted(order_page(ordered), scenario)
-    parts = ordered.plan.parts
-    owed, lots, rows = [], [], []
-    for number, part in enumerate(parts):
-        shade = number / max(len(parts) - 1, 1)
-        name = str(part.expiry)
-        legs = part.options
-        owed.append(series("line", name, part.index, part.liability, shade))
-        lots.append(series("stems", name, [leg.strike or 0 for leg in legs], [leg.quantity for leg in legs], shade))
-        amounts = (part.cost_mid, part.unhedged_std, part.residual_std, part.worst_gap)
-        rows.append((part.expiry, counts.get(part.expiry, 0), len(legs), *map(_whole, amounts)))
-    names = ("Expiry", "Policies", "Options", "Cost", "Index risk", "Residual index risk", "Worst gap")
-    return replace(
-        page,
-        charts=[
-            Chart("Owed by expiry", Axis("Index at expiry (points)"), Axis("Money"), owed),
-            Chart("Options held, by strike", Axis("Strike (index points)"), Axis("Lots"), lots),
-        ],
-        across=2,
-        table=Export.of_rows(names, rows),
-        table_at="below",
-        downloads=[replace(each, label=each.label.replace("CSV", "order")) for each in page.downloads],
-        figures={name: text for name, text in page.figures.items() if text != "…"},
-    )
 
 
 def _with_sample_table() -> dict[str, str]:
@@ -220,7 +145,7 @@ def _with_sample_table() -> dict[str, str]:
 
 
 def _sample_book(scenario: Scenario) -> tuple[dict[str, Any], str]:
-    book = load_scenario(EXAMPLES / "desk-6-book.toml").book
+    book = load_scenario(BOOK_EXAMPLE).book
     dated = {} if scenario.market.chain else {"market.valuation_date": SAMPLE_DATE}
     return {"book": book} | dated, f"The sample book is synthetic, and dated {SAMPLE_DATE}."
 
@@ -241,27 +166,13 @@ _TEMPLATE = Command(
     _template,
     (Ask("new", "Save a policy template", "CSV files (*.csv)", "policies.csv"),),
 )
+WAYS_TO_A_BOOK = ("book.policies", SAMPLE, _TEMPLATE)
 
-
-def _view(pages: Callable[[Scenario, int], Page | Iterator[Page]], *controls: str, rare: tuple[str, ...] = ()) -> View:
-    uses = ("market", "model", "calibration", "hedge", "book")
-    offers = ("book.policies", SAMPLE, _TEMPLATE)
-    return View(pages, uses, controls, rare, slow=True, subject="book", offers=offers)
-
-
-PANE = Pane(
+BOOK_PANE = Pane(
     "Book",
     {
-        "Exposure": _view(exposure, "hedge.expiries"),
-        "Order": _view(order, *ORDER_CONTROLS, rare=("hedge.expiries", *RARE_CONTROLS)),
-        "Residual risk": _view(
-            lambda scenario, _: _noted(risk_page(book_order(scenario)), scenario),
-            *RISK_CONTROLS,
-            rare=RARE_RISK_CONTROLS,
-        ),
-        "Breakdown": _view(breakdown),
-        "Cash flows": _view(cash_flows),
-        "Policies": _view(policies),
-        "Left out": _view(left_out),
+        "Breakdown": View(breakdown, BOOK_VALUATION, slow=True),
+        "Policies": View(policies, BOOK_VALUATION, slow=True),
+        "Left out": View(left_out, BOOK_VALUATION, slow=True),
     },
 )

@@ -1,4 +1,4 @@
-"""The Cash flows pane: what the contract is expected to pay and earn, and optimal policyholder behaviour."""
+"""The Cash flows pane: what a contract or a book is expected to pay and earn, and optimal policyholder behaviour."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -9,15 +9,17 @@ import numpy as np
 from engine.base.formats import amount
 from engine.files.exports.table import Export
 from engine.jobs.valuation import cash_flows as jobs
+from engine.jobs.valuation.book import book_warnings, valued_book
+from engine.jobs.valuation.book_views import book_cash_flows
 from engine.jobs.valuation.value import value
 from engine.scenario.scenario import Scenario
-from gui.pages.page import VALUATION, Download, Page, Pane, View
+from gui.pages.page import BOOK_VALUATION, VALUATION, Download, Page, Pane, View
 from gui.widgets.chart import Axis, Chart, Heat, Kind, series
 
 _ACTION_COLOURS = {"withdraw": "strip", "wait": "delta", "surrender": "income"}
 
 
-def rounded(money: np.ndarray) -> list[float]:
+def _rounded(money: np.ndarray) -> list[float]:
     """The amounts to four significant digits of the largest, which is enough to read in a table."""
     return money.round(3 - int(np.floor(np.log10(np.abs(money).max() or 1)))).tolist()
 
@@ -68,7 +70,7 @@ def by_year(scenario: Scenario, _: int) -> Iterator[Page]:
             series(kind, "In force", years, flows.in_force, "fund"),
             series(kind, "Fund empty, of those in force", years, flows.empty, "claims"),
         ]
-        table: dict[str, Any] = {"Year": years, "Claims": rounded(flows.claims), "Income": rounded(flows.income)}
+        table: dict[str, Any] = {"Year": years, "Claims": _rounded(flows.claims), "Income": _rounded(flows.income)}
         for name, chances in (("In force", flows.in_force), ("Fund empty", flows.empty)):
             table[name] = [f"{chance:.1%}" if np.isfinite(chance) else None for chance in chances]
         yield Page(
@@ -98,6 +100,27 @@ def holders_choices(scenario: Scenario, _: int) -> Page:
     )
 
 
+def book_by_year(scenario: Scenario, _: int) -> Page:
+    flows = book_cash_flows(scenario)
+    names = ("claims", "claims_errors", "income", "claims_value", "income_value")
+    exact = Export({"year": flows.years} | {name: getattr(flows, name) for name in names})
+    drawn = (("Claims", flows.claims, "claims"), ("Income, drawn downwards", -flows.income, "income"))
+    bars = [series("bars", name, flows.years, money, colour) for name, money, colour in drawn]
+    years = Axis("Year from today", limits=(0, flows.years[-1] + 1))
+    return Page(
+        charts=[Chart("Expected cash flows", years, Axis("Money a year"), bars)],
+        table=Export({"Year": flows.years, "Claims": _rounded(flows.claims), "Income": _rounded(flows.income)}),
+        side_digits=40,
+        figures={
+            "Claims in all": amount(round(flows.claims.sum())),
+            "Income in all": amount(round(flows.income.sum())),
+        },
+        notes=["Exact expectations over every policy, in which funds earn the curve's rates: prices, not a forecast."],
+        warnings=list(book_warnings(scenario, valued_book(scenario))),
+        downloads=[Download("Export CSV", "cash-flows.csv", lambda: exact)],
+    )
+
+
 PANE = Pane(
     "Cash flows",
     {
@@ -105,3 +128,4 @@ PANE = Pane(
         "Holder's choices": View(holders_choices, VALUATION),
     },
 )
+BOOK_PANE = Pane("Cash flows", {"By year": View(book_by_year, BOOK_VALUATION, slow=True)})

@@ -8,8 +8,9 @@ import numpy as np
 from engine.base.arrays import Floats
 from engine.base.formats import amount
 from engine.files.exports.table import Export
-from engine.jobs.hedging.hedge import Hedge, Order, Ordered, contract_order, contract_orders, owed_on_expiry
+from engine.jobs.hedging.hedge import Hedge, Order, Ordered, contract_order, contract_orders, outlay_of, owed_on_expiry
 from engine.jobs.hedging.put_strip import StripPortfolio, put_strip_of
+from engine.jobs.subjects import position_warnings
 from engine.scenario.scenario import Scenario
 from gui.pages.page import VALUATION, Download, Page, Pane, View
 from gui.panes.orders import (
@@ -96,10 +97,14 @@ def _gap_figures(ordered: Ordered) -> dict[str, str]:
     return figures
 
 
+def _noted(page: Page, scenario: Scenario) -> Page:
+    return replace(page, notes=[*page.notes, *position_warnings(scenario, "contract")])
+
+
 def listed_order(scenario: Scenario, _: int) -> Iterator[Page]:
     """A page for each draft of the order, and a last one that adds the residual risk, which is slower to find."""
     for ordered in contract_orders(scenario):
-        page = _listed_page(ordered)
+        page = _noted(_listed_page(ordered), scenario)
         yield page
     yield with_risk(page, ordered)
 
@@ -118,6 +123,18 @@ def _listed_page(ordered: Ordered) -> Page:
     return _OrderPage(**vars(replace(page, charts=charts, figures=figures)), part=part)
 
 
+def holding_figures(ordered: Ordered) -> dict[str, str]:
+    """What is held after the trades, against what is owed. Most of its worth is cash, so the options stand apart."""
+    outlay = outlay_of(ordered.plan)
+    return {
+        "Futures held": amount(ordered.plan.futures_held, 4),
+        "Options at mid": amount(outlay.premium),
+        "Cash": amount(outlay.cash),
+        "Holding in all": amount(ordered.worth),
+        "Net liability" if ordered.settings.target == "net" else "Value": amount(ordered.owed),
+    }
+
+
 def holding(scenario: Scenario, _: int) -> Page:
     ordered = contract_order(scenario)
     plan = ordered.plan
@@ -125,9 +142,7 @@ def holding(scenario: Scenario, _: int) -> Page:
     page = order_page(ordered)
     figures = {
         "Expiry and forward": f"{part.expiry}  at {part.forward:,.2f}",
-        "Futures held": amount(plan.futures_held, 4),
-        "Holding at mid": amount(ordered.worth),
-        "Net liability" if scenario.hedge.target == "net" else "Value": amount(ordered.owed),
+        **holding_figures(ordered),
     }
     notes: list[str] = [ordered.cost_remark, *plan.remarks]
     if plan.roll:
@@ -135,12 +150,12 @@ def holding(scenario: Scenario, _: int) -> Page:
     page = replace(
         page,
         charts=[*_expiry_charts(part, part.liability), _quantity_chart(plan, part, "Quantity by strike")],
-        table=order_table(plan),
+        table=order_table(plan, held=True),
         figures=figures | _gap_figures(ordered),
         notes=notes,
         downloads=page.downloads[::-1],  # the holding before the trades
     )
-    return _OrderPage(**vars(page), part=part)
+    return _noted(_OrderPage(**vars(page), part=part), scenario)
 
 
 def _glance(scenario: Scenario, page: Page) -> Page | None:

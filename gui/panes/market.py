@@ -1,6 +1,7 @@
 """The Market pane: the smiles, the term structure, the curve and the forwards, and calibration to them."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from engine.base.formats import amount, counted
@@ -147,3 +148,13 @@ PANE = Pane(
         Command("Fit all", "Fit the scenario's model and every other equity model, and tick them in Models.", fit_all),
     ),
 )
+
+
+def _without_the_contract(view: View) -> View:
+    """A book's market is the contract's, less the figures of the contract's own strip."""
+    return replace(
+        view, pages=lambda scenario, position: view.pages(scenario.with_values({"contract": None}), position)
+    )
+
+
+BOOK_PANE = replace(PANE, views={name: _without_the_contract(view) for name, view in PANE.views.items()})

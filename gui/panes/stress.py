@@ -9,7 +9,7 @@ from engine.files.exports.trials import stress_export
 from engine.jobs.hedging.stress import Stress
 from engine.jobs.subjects import SubjectName, subject_named
 from engine.scenario.scenario import Scenario
-from gui.pages.page import VALUATION, Download, Page, Pane, View
+from gui.pages.page import BOOK_VALUATION, VALUATION, Download, Page, Pane, View
 from gui.widgets.chart import Axis, Chart, Heat, series
 
 STRATEGIES = {
@@ -59,17 +59,7 @@ def _idle(scenario: Scenario) -> tuple[str, ...]:
 
 
 _CONTROLS = ("stress.against", "stress.volatility", "stress.rate_shift", "stress.slope_shift")
-PANE = Pane(
-    "Stress",
-    {
-        "Contract": View(of_contract, (*VALUATION, "hedge", "stress"), _CONTROLS, idle=_idle),
-        "Book": View(
-            of_whole_book,
-            ("market", "model", "calibration", "hedge", "book", "stress"),
-            _CONTROLS,
-            idle=_idle,
-            slow=True,
-            subject="book",
-        ),
-    },
+PANE = Pane("Stress", {"Instant moves": View(of_contract, (*VALUATION, "hedge", "stress"), _CONTROLS, idle=_idle)})
+BOOK_PANE = Pane(
+    "Stress", {"Instant moves": View(of_whole_book, (*BOOK_VALUATION, "stress"), _CONTROLS, idle=_idle, slow=True)}
 )

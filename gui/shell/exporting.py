@@ -31,10 +31,11 @@ class Exporter:
     def download(self, download: Download, clipboard: bool = False) -> None:
         if clipboard:
             commas = QLocale.system().decimalPoint() == ","
+            whose = f" the {self.tabs.pane.whose}'s table" if self.tabs.pane.whose else ""
 
             def copied(text: str) -> None:
                 QApplication.clipboard().setText(text)
-                self.tasks.say("Copied for pasting into a spreadsheet.")
+                self.tasks.say(f"Copied{whose} for pasting into a spreadsheet.")
 
             self.tasks.run(
                 Job(
@@ -77,7 +78,7 @@ class Exporter:
             self._write(chosen[0], make)
 
     def fill_plot_menu(self, menu: QMenu, chart: Chart) -> None:
-        name = re.sub(r"\W+", "-", chart.title.lower()).strip("-")
+        name = self.tabs.pane.named(re.sub(r"\W+", "-", chart.title.lower()).strip("-"))
         dark = theme.is_dark()
         for text, export in {
             "Export PNG…": partial(self._picture, f"{name}.png", "PNG (*.png)", partial(png_of, chart, dark)),

@@ -79,7 +79,7 @@ class Menus(QObject):
         _add(menu, "&Import a table…", files.import_any, "Ctrl+I")
         menu.addSeparator()
         self._export = _add(menu, "&Export this pane's CSV…", lambda: self.tabs.pane.download(0), "Ctrl+E")
-        _add(menu, "Export &weights for all dates…", self.exporter.weights)
+        self._weights = _add(menu, "Export &weights for all dates…", self.exporter.weights)
         self.plots = menu.addMenu("Export a p&lot")
         self.plots.aboutToShow.connect(self._list_plots)
         _add(menu, "Write a PDF re&port…", self.exporter.report, "Ctrl+R")
@@ -111,12 +111,16 @@ class Menus(QObject):
                 f"Ctrl+{(number + 1) % 10}" if number < 10 else "Ctrl+Shift+E",
             )
         menu.addSeparator()
+        self.switch = _add(menu, "&Switch contract and book", self._switch, "Ctrl+B")
         self.pin = _add(menu, "&Pin this result", lambda: self.tabs.pin(self.pin.isChecked()), "Ctrl+P")
         self.dark = _add(menu, "&Dark theme", lambda: theme.apply_theme(self.dark.isChecked()), "Ctrl+D")
         for action in (self.pin, self.dark):
             action.setCheckable(True)
         self.tabs.pin_changed.connect(lambda: self.pin.setChecked(self.tabs.pinned is not None))
         self.dark.setChecked(theme.is_dark())
+
+    def _switch(self) -> None:
+        self.document.choose("contract" if self.document.subject == "book" else "book")
 
     def _undo(self) -> None:
         document = self.document
@@ -130,6 +134,7 @@ class Menus(QObject):
         document = self.document
         for action in (self._export, self._copy):
             action.setEnabled(pane.is_current and not pane.copy.isHidden())
+        self._weights.setEnabled(document.subject == "contract")
         self.undo.setEnabled(document.history.canUndo() or bool(document.invalid))
         self.redo.setEnabled(document.history.canRedo())
         self.undo.setText(f"&Undo {document.history.undoText()}")

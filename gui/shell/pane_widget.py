@@ -7,7 +7,7 @@ dragged, a view may first give a *glance*: its last page with only the quick par
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QButtonGroup, QHBoxLayout, QPushButton, QVBoxLayout, QWidget
@@ -15,10 +15,11 @@ from PySide6.QtWidgets import QButtonGroup, QHBoxLayout, QPushButton, QVBoxLayou
 from engine.base.errors import InputError, NotApplicable
 from engine.base.progress import stage
 from engine.contracts.terms import Contract
+from engine.jobs.subjects import SubjectName, has_subject
 from engine.scenario.book import BookSettings
 from engine.scenario.scenario import Scenario
 from gui.editors.form import info_at, scrolling
-from gui.pages.page import Command, Page, Pane, View, pages_of
+from gui.pages.page import Command, Download, Page, Pane, View, pages_of
 from gui.pages.page_view import PageView
 from gui.shell.controls import Controls
 from gui.state.document import Document
@@ -33,17 +34,37 @@ _PAINT = 12  # ms in which a glance is painted
 _SLID: dict[object, str] = {Contract: "fund", BookSettings: "index_move"}  # the key that each section's slider moves
 
 
+@dataclass(frozen=True)
+class Link:
+    """A button that leads elsewhere in the window."""
+
+    label: str
+    follow: Callable[[], object]
+
+
+Offer = Command | Link | str  # a string is the path of a file input to import
+
+
 class PaneWidget(QWidget):
     state_changed = Signal()
-    view_changed = Signal()
     command_wanted = Signal(object)
     download_wanted = Signal(object, bool)  # True for the clipboard
 
-    def __init__(self, pane: Pane, document: Document, lane: Lane, sorting: Lane) -> None:
+    def __init__(
+        self,
+        pane: Pane,
+        subject: SubjectName,
+        document: Document,
+        lanes: tuple[Lane, Lane],
+        ways_on: Callable[[], list[Offer]],
+    ) -> None:
+        """The lanes are for pages and for sorting. `ways_on` gives what to offer if the pane lacks its subject."""
         super().__init__()
         self.pane = pane
+        self.subject = subject
         self.document = document
-        self._lane = lane
+        self._lane, sorting = lanes
+        self._ways_on = ways_on
         self.view_name = next(iter(pane.views))
         self.page: Page | None = None
         self.pinned: Scenario | None = None
@@ -53,7 +74,7 @@ class PaneWidget(QWidget):
         self._basis: tuple[object, Page] | None = None  # the last page, by its inputs other than the slider's
         self._glanced: object = None  # the inputs of the glance on show, if it is one
         self._glanced_at = 0.0  # the time of the last glance
-        self._offered: tuple[Command | str, ...] = ()
+        self._offered: list[Offer] = []
         self._pinned_page: tuple[object, Page | None] = (None, None)
         self._dimmer = QTimer(self, singleShot=True, interval=DIM_AFTER)
         self._starter = QTimer(self, singleShot=True)
@@ -113,17 +134,20 @@ class PaneWidget(QWidget):
             button.hide()
         return row
 
-    def _button(self, offer: Command | str) -> QPushButton:
+    def _button(self, offer: Offer) -> QPushButton:
         if isinstance(offer, Command):
             button = push_button(offer.label, offer.tip)
             button.clicked.connect(lambda: self.command_wanted.emit(offer))
+        elif isinstance(offer, Link):
+            button = push_button(offer.label)
+            button.clicked.connect(lambda: offer.follow())
         else:
             info = info_at(offer)
             button = push_button(f"Import {(info.title or offer).lower()}…", info.description or "")
             button.clicked.connect(lambda: self.document.import_wanted.emit(offer))
         return button
 
-    def _offer(self, offers: tuple[Command | str, ...]) -> None:
+    def _offer(self, offers: list[Offer]) -> None:
         if offers != self._offered:
             self._offered = offers
             for old in self.offers.findChildren(QPushButton):
@@ -136,6 +160,17 @@ class PaneWidget(QWidget):
     @property
     def view(self) -> View:
         return self.pane.views[self.view_name]
+
+    @property
+    def whose(self) -> str:
+        """The subject that an export must name. It is empty where there is no book, and so no doubt."""
+        return self.subject if has_subject(self.document.scenario, "book") else ""
+
+    def named(self, file_name: str) -> str:
+        return f"{self.whose}-{file_name}" if self.whose else file_name
+
+    def _label(self, download: Download) -> str:
+        return download.label.replace("Export ", f"Export {self.whose}'s ", 1) if self.whose else download.label
 
     @property
     def has_followed(self) -> bool:
@@ -153,20 +188,21 @@ class PaneWidget(QWidget):
         return final and not self.document.invalid and self._shown == self._drawn() == self._inputs()
 
     def _inputs(self) -> object:
-        return (self.view_name, self.controls.position, self.document.inputs(self.view.uses), self.pinned)
+        return (self.view_name, self.controls.position, self.document.inputs(self.view.uses), self.pinned, self.whose)
 
     def choose_view(self, name: str) -> None:
         self.view_name = name
         if button := self._views.button(list(self.pane.views).index(name)):
             button.setChecked(True)
         self.controls.show_view(self.view)
-        self.view_changed.emit()
         self.refresh(at_once=True)
 
     def download(self, number: int, *, clipboard: bool = False) -> None:
         self.document.check_files()
         if self.page is not None and self.is_current and number < len(self.page.downloads):
-            self.download_wanted.emit(self.page.downloads[number], clipboard)
+            download = self.page.downloads[number]
+            signed = replace(download, label=self._label(download), file_name=self.named(download.file_name))
+            self.download_wanted.emit(signed, clipboard)
 
     def outdate(self) -> None:
         """The inputs may have changed: stop work on the old ones."""
@@ -190,7 +226,7 @@ class PaneWidget(QWidget):
         if self.isVisible() and self._asked != self._inputs():
             self._asked = self._inputs()
             slid = self._basis[1] if self._basis and self._basis[0] == self._all_but_the_slider() else None
-            follows_index = slid is not None and self.view.subject == "book"  # a book's values stay valid
+            follows_index = slid is not None and self.subject == "book"  # a book's values stay valid
             if self.view.slow and not at_once and not follows_index:
                 self._starter.start(_PAUSE)
             elif self.view.glance and slid and not at_once:
@@ -265,11 +301,11 @@ class PaneWidget(QWidget):
 
     def _show(self, page: Page) -> None:
         show_text(self.message, "")
-        self._offer(())
+        self._offer([])
         self.body.show_page(page)
         self.controls.show_slider(page.slider)
         for number, button in enumerate(self.exports):
-            button.setText(page.downloads[number].label if number < len(page.downloads) else "")
+            button.setText(self._label(page.downloads[number]) if number < len(page.downloads) else "")
             button.setVisible(number < len(page.downloads))
         self.copy.setVisible(bool(page.downloads))
 
@@ -292,8 +328,9 @@ class PaneWidget(QWidget):
             self.page = None
             self._show(Page())
             show_text(self.message, str(error), theme.Role.WindowText)
-            self._offer(self.view.offers)
+            self._offer(self._ways_on() or list(self.view.offers))
         else:
+            self._offer([])
             show_text(self.message, str(error), theme.ERROR)
             if error.key and self.document.flag is None:
                 self.document.set_flag(error)

@@ -30,22 +30,22 @@ _ALWAYS = {
         ("Cash flows", "By year"),
     ),
     "book": (
-        ("Book", "Order"),
-        ("Book", "Exposure"),
+        ("Hedge", "Listed order"),
+        ("Hedge", "Holding"),
         ("Book", "Breakdown"),
-        ("Book", "Cash flows"),
-        ("Stress", "Book"),
+        ("Cash flows", "By year"),
+        ("Stress", "Instant moves"),
     ),
 }
 _WHERE_THEY_APPLY = {
-    "contract": (("Cash flows", "Holder's choices"), ("Attribution", "Contract")),
-    "book": (("Attribution", "Book"),),
+    "contract": (("Cash flows", "Holder's choices"), ("Attribution", "By cause")),
+    "book": (("Attribution", "By cause"),),
 }
 _WITHOUT_TABLE = ("Densities",)
 
 
-def _page(scenario: Scenario, title: str, name: str) -> Page:
-    *_, page = pages_of(pane_called(title).views[name], scenario)
+def _page(scenario: Scenario, subject: Subject, title: str, name: str) -> Page:
+    *_, page = pages_of(pane_called(title, subject.name).views[name], scenario)
     return replace(page, table=None) if name in _WITHOUT_TABLE else page
 
 
@@ -103,7 +103,7 @@ def gather_report(scenario: Scenario, shown: dict[str, Page], subject: Subject =
 
     def add(view: tuple[str, str]) -> None:
         try:
-            pages[": ".join(view)] = _page(scenario, *view)
+            pages[": ".join(view)] = _page(scenario, subject, *view)
         except InputError as error:
             if view in usual or not isinstance(error, NotApplicable):
                 pages[": ".join(view)] = str(error)

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QApplication
 from engine.base.errors import InputError
 from engine.files.store.scenarios import load_scenario, save_scenario
 from engine.jobs.imports.edits import assumed, with_consequences
+from engine.jobs.subjects import opening_on
 from engine.scenario.scenario import Scenario
 from gui.editors.form import info_at
 from gui.shell.tabs import Tabs
@@ -40,6 +41,7 @@ class ScenarioFiles:
         self.document = tasks.document
         self.owner = tasks.owner
         self.importer: ImportDialog | None = None
+        tasks.open_wanted.connect(self.open)
 
     def _remember(self, path: Path) -> None:
         QSettings().setValue("last", str(path))
@@ -67,9 +69,16 @@ class ScenarioFiles:
             dialogs.tell(self.owner, str(error))
             return False
         self.document.open(scenario, None if _is_shipped(path) else path)
-        self.tabs.go_to(scenario.view.pane, scenario.view.view)
+        view = scenario.view
+        self.tabs.go_to(view.pane, view.view, self.document.subject if view.subject else None)
         self._remember(path)
         return True
+
+    def as_shown(self) -> Scenario:
+        """The scenario, set to open on the subject, the pane and the view that are on show."""
+        pane = self.tabs.pane
+        shown = self.document.scenario.with_values({"view.pane": pane.pane.title, "view.view": pane.view_name or None})
+        return opening_on(shown, self.document.subject)
 
     def save(self, *, elsewhere: bool = False) -> bool:
         from engine.files.store.days import is_saved_day
@@ -85,11 +94,8 @@ class ScenarioFiles:
             if chosen is None:
                 return False
             path = chosen[0].absolute()
-        pane = self.tabs.pane
         try:
-            save_scenario(
-                document.scenario.with_values({"view.pane": pane.pane.title, "view.view": pane.view_name}), path
-            )
+            save_scenario(self.as_shown(), path)
         except InputError as error:
             dialogs.tell(self.owner, str(error))
             return False
@@ -124,7 +130,7 @@ class ScenarioFiles:
 
     def _guessed(self, key: str, path: Path) -> None:
         """While the book is on show, a mortality table is the book's."""
-        if key.startswith("contract.") and (self.tabs.chosen == "book" or self.document.scenario.contract is None):
+        if key.startswith("contract.") and (self.document.subject == "book" or self.document.scenario.contract is None):
             key = f"book.{key.rpartition('.')[2]}.{'female' if 'female' in path.name.lower() else 'male'}"
         self.preview(key, path)
 

@@ -18,6 +18,7 @@ _READ_BY_A_FIT = ("market", "calibration", "model.kind")
 
 class Tasks(QObject):
     said = Signal(str)  # for the status bar
+    open_wanted = Signal(Path)  # a scenario that a command wrote
 
     def __init__(self, document: Document, owner: QWidget) -> None:
         """Dialogs open over `owner`."""
@@ -67,8 +68,12 @@ class Tasks(QObject):
                 return
             paths.append(path.absolute())
 
-        def apply(outcome: tuple[dict[str, Any], str]) -> None:
+        def apply(outcome: tuple[dict[str, Any] | Path, str]) -> None:
             changes, sentence = outcome
+            if isinstance(changes, Path):
+                self.open_wanted.emit(changes)
+                self.say(sentence if self.document.path == changes else "")
+                return
             now = self.document.scenario
             if any(now.value_at(path) != scenario.value_at(path) for path in _READ_BY_A_FIT):
                 self.say(f"{name} was dropped, because its inputs changed while it ran.")

@@ -10,11 +10,17 @@ from PySide6.QtGui import QUndoCommand, QUndoStack
 from engine.base.errors import InputError
 from engine.jobs.imports.data_files import Listed, sources_of
 from engine.jobs.imports.edits import assumed, with_consequences
+from engine.jobs.subjects import SubjectName, has_subject, subject_of
 from engine.scenario.scenario import Scenario
 from resources import SAMPLES
 
 _UNDO_STEPS = 200
 _MERGE_SECONDS = 1.5  # edits of one field undo as one within this: longer than between keys, shorter than a thought
+
+
+def _first_subject(scenario: Scenario) -> SubjectName:
+    """The book, where there is one, unless the scenario was saved on its contract."""
+    return subject_of(scenario, scenario.view.subject or "book").name
 
 
 class _Edit(QUndoCommand):
@@ -34,7 +40,7 @@ class _Edit(QUndoCommand):
 
 
 class Document(QObject):
-    changed = Signal()  # the scenario, or which of its fields are invalid
+    changed = Signal()  # the scenario, its subject, or which of its fields are invalid
     flagged = Signal()
     remarked = Signal(str)  # on what an edit did besides
     import_wanted = Signal(str)  # the path of a file input
@@ -42,6 +48,7 @@ class Document(QObject):
     def __init__(self, scenario: Scenario, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self.scenario = scenario
+        self.subject = _first_subject(scenario)  # of the figures, the panes and the exports; choosing it is no edit
         self.saved: Scenario | None = scenario
         self.path: Path | None = None
         self.listed = Listed()  # in the chain last read, for the editors' suggestions
@@ -84,13 +91,23 @@ class Document(QObject):
         self.saved = scenario if saved else None
         self._last = None
         self.history.clear()
+        self.scenario = scenario
+        self.subject = _first_subject(scenario)
         self.show(scenario)
+
+    def choose(self, subject: SubjectName) -> None:
+        if subject != self.subject:
+            self.subject = subject
+            self.flag = None
+            self.changed.emit()
 
     def show(self, scenario: Scenario) -> None:
         if not self._editing:  # an undo or another file also takes back what was invalid
             self.invalid.clear()
             self._pending.clear()
             self._last = None
+        if has_subject(scenario, "book") != has_subject(self.scenario, "book"):  # a book was loaded, or removed
+            self.subject = subject_of(scenario).name
         self.scenario = scenario
         self.flag = None
         self.sources = sources_of(scenario)

@@ -13,6 +13,7 @@ from PySide6.QtCore import QLockFile, QObject, QStandardPaths, QTimer
 from engine.base.errors import InputError
 from engine.files.store.scenarios import load_scenario, scenario_text
 from engine.files.store.writing import write_file
+from engine.jobs.subjects import opening_on
 from engine.scenario.scenario import Scenario
 from gui.state.document import Document
 from gui.state.worker import Job, Lane, log
@@ -73,13 +74,14 @@ class Recovery(QObject):
 
     def _write(self) -> None:
         scenario = self.document.scenario  # taken now, as the worker must not read the document
+        subject = self.document.subject
         modified = self.document.modified
         copy = self._copy
         origin = json.dumps(self.document.path and str(self.document.path))
 
         def work() -> None:
             if modified:
-                write_file(copy, f"# {origin}\n{scenario_text(scenario)}".encode())
+                write_file(copy, f"# {origin}\n{scenario_text(opening_on(scenario, subject))}".encode())
             else:
                 copy.unlink(missing_ok=True)
 

@@ -27,7 +27,7 @@ from gui.state.worker import Job, log, unexpected
 from tests import cases
 from tests.benchmarks.books import book_scenario
 from tests.benchmarks.timing import Row, clear_caches, shown, within
-from tests.gui.driver import PANES, Driver, application, pause, wait_until
+from tests.gui.driver import VIEWS, Driver, application, pause, wait_until
 from tests.gui.wander import Wanderer
 from tests.tools.docs import ROOT
 
@@ -169,7 +169,7 @@ def stalls():
             "Monte Carlo": (cases.twenty_years().with_values({"simulation.paths": 500_000}), "Monte Carlo"),
             "calibration": (chain, "Market"),
             "a backtest": (cases.scenario(sections={"backtest": {"paths": 10_000}}), "Backtest"),
-            "a book": (book_scenario(folder, 100_000), "Book"),
+            "a book": (book_scenario(folder, 100_000), "Hedge"),
         }
         waits = []
         for name, (scenario, pane) in jobs.items():
@@ -249,7 +249,7 @@ def soak(actions=2000):
         if not same:
             print(scenario, figures, again, sep="\n", file=sys.stderr)
         fresh.close()
-    views = {f"{pane.title}: {name}" for pane in PANES for name in pane.views}
+    views = set(VIEWS)
     for record in errors.buffer:
         print(logging.Formatter().format(record), file=sys.stderr)
     return [

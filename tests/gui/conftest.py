@@ -6,7 +6,13 @@ import pytest
 from gui.shell.application import prepare
 from gui.state.worker import log
 from gui.widgets import dialogs, theme
+from tests import cases
 from tests.gui.driver import Driver, keep_state_in
+
+POLICIES = """policy_id,fund,withdrawal,periods,frequency,rider_fee,next_withdrawal
+A,10000000,250000,12,quarterly,0.01,2026-03-20
+B,5000000,500000,10,annual,0.005,2026-06-19
+"""
 
 
 class User:
@@ -64,3 +70,13 @@ def driver(opening):
 @pytest.fixture
 def window(driver):
     return driver.window
+
+
+@pytest.fixture
+def book(opening, tmp_path):
+    """A scenario with a contract and a book of two policies, open in the window."""
+    (tmp_path / "book.csv").write_text(POLICIES)
+    sections = {"book": {"policies": str(tmp_path / "book.csv")}}
+    scenario = cases.scenario(market={"valuation_date": "2026-01-02"}, sections=sections)
+    opening.load(scenario)
+    return scenario

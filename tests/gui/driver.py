@@ -9,16 +9,23 @@ from contextlib import contextmanager
 from PySide6.QtCore import QEvent, QEventLoop, QMimeData, QPointF, QSettings, Qt, QTimer, QUrl
 from PySide6.QtGui import QDropEvent
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QPushButton
 
+from engine.jobs.subjects import subject_of
 from gui.editors.fields import Field
 from gui.editors.form import Form
-from gui.panes import TITLES, pane_called
+from gui.panes import FILES, pane_called
 from gui.shell.application import prepare
 from gui.shell.window import Window
 from gui.state import storage
 
-PANES = [pane_called(title) for title in TITLES]
+PANES = [pane_called(title, subject) for title, files in FILES.items() for subject in files]
+VIEWS = [
+    (title, view, subject)
+    for title, files in FILES.items()
+    for subject in files
+    for view in pane_called(title, subject).views
+]
 
 
 def keep_state_in(folder):
@@ -72,6 +79,18 @@ def drop(window, path):
     window.dropEvent(QDropEvent(QPointF(9, 9), Qt.CopyAction, contents, Qt.LeftButton, Qt.NoModifier))
 
 
+def next_day(window, folder=None):
+    """Open Next day and take what it offers, in `folder` if one is given. False if there is no day to start from."""
+    if (dialog := window.menus.day.next()) is None:
+        return False
+    dialog.write_in(folder)
+    wait_until(lambda: not dialog.lane.busy)
+    ready = dialog.go.isEnabled()
+    dialog.go.click() if ready else dialog.reject()
+    pause(0)
+    return ready
+
+
 class Driver:
     def __init__(self, path=None):
         self.window = Window(path)
@@ -87,9 +106,18 @@ class Driver:
         self.window.document.open(scenario, None)
         return self.settle()
 
-    def go_to(self, pane, view=None):
-        self.window.go_to(pane, view)
+    def go_to(self, pane, view=None, subject=None):
+        self.window.go_to(pane, view, subject)
         return self.settle()
+
+    def switch(self, subject):
+        self.window.switch.buttons[subject].click()
+        return self.settle()
+
+    def offers(self):
+        """The buttons of a pane that has nothing to show, by their labels."""
+        buttons = self.window.pane.offers.findChildren(QPushButton)
+        return {button.text(): button for button in buttons if button.isVisible()}
 
     def reveal(self, path):
         """Open the More button and the fold that hide an input."""
@@ -126,7 +154,7 @@ class Driver:
         window = self.window
         window.document.show(window.document.scenario)
         window.tabs.pin(False)
-        window.go_to("Hedge", "Listed order")
+        window.go_to("Hedge", "Listed order", subject_of(window.document.scenario).name)
         window.run_again()
         page = self.settle()
         return dict(window.headline.figures), page and page.figures

@@ -11,14 +11,14 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialog
 
 from engine.files.store.scenarios import load_scenario
+from engine.jobs.subjects import has_subject
 from gui.editors.fields import ChoiceField, Field, FileField, FlagField, TextField
 from gui.editors.form import Form
 from gui.editors.table_field import TableField
-from gui.shell import day
 from gui.widgets import dialogs
 from resources import EXAMPLES, SAMPLE_DATE, SAMPLES
 from tests import cases
-from tests.gui.driver import PANES, pause, pick, wait_until
+from tests.gui.driver import VIEWS, next_day, pause, pick, wait_until
 
 # By a field's name, or else by its unit or type. The last of each is invalid for most.
 TEXTS = {
@@ -98,6 +98,7 @@ class Wanderer:
             self.set_a_folded_term: 4,
             self.open_example: 2,
             self.use_pane: 3,
+            self.switch: 3,
             self.import_a_file: 1,
             self.turn_the_day: 1,
         }
@@ -109,7 +110,7 @@ class Wanderer:
             "ask_to_save": lambda *_: dialogs.Button.Discard,
             "ask_save": self._new_path,
         }
-        with mock.patch.multiple(dialogs, **answers), mock.patch.object(day, "ask_date", lambda *dates: dates[-1]):
+        with mock.patch.multiple(dialogs, **answers):
             for _ in range(steps):
                 self.rng.choices(list(moves), list(moves.values()))[0]()
                 pause(self.rng.choice([0, 0, 0.01, 0.04, 0.15]))
@@ -121,9 +122,9 @@ class Wanderer:
         window = self.window
         pane = self.window.pane
         if pane.page is not None and pane.is_current:
-            self.seen.add(f"{pane.pane.title}: {pane.view_name}")
+            self.seen.add((pane.pane.title, pane.view_name, pane.subject))
         if window.headline.figures:
-            self.seen.add("book" if window.tabs.shows_book else window.document.scenario.contract.kind)
+            self.seen.add("book" if pane.subject == "book" else window.document.scenario.contract.kind)
         for dialog in window.findChildren(QDialog):
             dialog.reject()
 
@@ -155,10 +156,22 @@ class Wanderer:
                 (field.clear if rng.random() < 0.2 else field.button).click()
 
     def visit(self):
-        self.window.go_to(*self.rng.choice([(pane.title, name) for pane in PANES for name in pane.views]))
+        """A view of any subject that the scenario has, or now and then a tab under the switch as it stands."""
+        scenario = self.window.document.scenario
+        if self.rng.random() < 0.1:
+            self.window.tabs.setCurrentIndex(self.rng.randrange(self.window.tabs.count()))
+        else:
+            self.window.go_to(*self.rng.choice([view for view in VIEWS if has_subject(scenario, view[2])]))
         if self.rng.random() < 0.15:  # and stay for the result, so that slow panes get to draw too
             self.give_up()
             self._stay(lambda: self.window.pane.is_current or self.window.idle)
+
+    def switch(self):
+        """Turn the switch, or follow one of the ways on that a pane offers."""
+        links = [
+            button for text, button in self.driver.offers().items() if text.startswith(("Show", "Open", "Choose a p"))
+        ]
+        self.rng.choice([*links, *self.window.switch.buttons.values()]).click()
 
     def small_action(self):
         menus = self.window.menus
@@ -211,15 +224,15 @@ class Wanderer:
         pane = self.window.pane
         ways = [lambda: pane.download(0), lambda: pane.download(0, clipboard=True), self.window.exporter.report]
         if pane.page is not None and pane.page.open_row is not None and len(pane.page.table):
-            ways += [lambda: self.window.tabs.row_opened.emit(self.rng.randrange(len(pane.page.table)))] * 3
+            ways += [lambda: self.window.tabs.open_row(self.rng.randrange(len(pane.page.table)))] * 3
         ways += [lambda command=command: self.window.run_command(command) for command in pane.pane.commands]
         self.rng.choice(ways)()
 
     def turn_the_day(self):
         self.give_up()
-        self.window.menus.day.next()
+        next_day(self.window, self.folder)
         self._stay(lambda: not self.window.task_lane.busy and (pause(0.01) or not self.window.task_lane.busy))
-        self.window.go_to("Attribution", "Book" if self.window.document.scenario.book.policies else "Contract")
+        self.window.go_to("Attribution")
         self._stay(lambda: self.window.idle)
 
     def import_a_file(self):

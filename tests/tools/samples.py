@@ -17,17 +17,17 @@ EXPIRIES = [date(2026, month, day) for month, day in ((1, 16), (2, 20), (3, 20),
 EXPIRIES += [date(2027, 6, 17), date(2027, 12, 17)]
 
 
-def chain(model=MARKET, *, expiries=EXPIRIES, ticks=True):
+def chain(model=MARKET, *, expiries=EXPIRIES, ticks=True, today=TODAY, spot=SPOT):
     """Calls and puts side by side. Without `ticks` the mids are the model's exact prices."""
     strikes = np.union1d(np.arange(2000, 8001, 200), np.arange(3600, 6001, 50)).astype(float)
     rows = []
     for expiry in expiries:
-        years = (expiry - TODAY).days / 365
-        forward = SPOT * np.exp((RATE - DIVIDENDS) * years)
+        years = (expiry - today).days / 365
+        forward = spot * np.exp((RATE - DIVIDENDS) * years)
         discount = np.exp(-RATE * years)
         puts = discount * forward * model.vanilla(strikes / forward, years).put
         for strike, put in zip(strikes.tolist(), puts.tolist(), strict=True):
-            row = [TODAY, SPOT, expiry, strike]
+            row = [today, spot, expiry, strike]
             # Open interest gathers near the money and on round strikes.
             held = round((3000 + 15_000 * np.exp(-8 * np.log(strike / SPOT) ** 2)) * (0.4 if strike % 100 else 1))
             for side, price in (("C", put + float(discount * (forward - strike))), ("P", put)):
@@ -151,6 +151,7 @@ def main():
     index, vols = history()
     tables = {"chain": chain(), "index": index, "volatility": vols, "book": in_force(), "mortality": mortality()}
     tables["curves"] = curves()
+    tables["next-chain"] = chain(MARKET.changed(v0=0.048), today=date(2026, 1, 5), spot=4930.0)
     for name, table in tables.items():
         title = b"Synthetic data made up for GMWB Desk's examples\n"
         if name == "curves":

@@ -18,12 +18,13 @@ from engine.files.store.scenarios import data_files, scenario_text
 from engine.files.store.writing import write_files
 from engine.jobs.days.attribution import same_file
 from engine.jobs.days.save_day import close_of
-from engine.jobs.subjects import Subject, subject_of, subject_of_day
+from engine.jobs.subjects import Subject, SubjectName, opening_on, subject_of, subject_of_day
 from engine.market.calendars import EXCHANGE
+from engine.market.state import Market
 from engine.resolve.market import STALE_CHAIN, market_of
 from engine.scenario.scenario import Scenario
 
-__all__ = ["NextDay", "StoredDay", "date_of", "is_saved_day", "next_day", "open_day", "usual_next_date"]
+__all__ = ["NextDay", "Start", "StoredDay", "is_saved_day", "next_day", "open_day", "start_of"]
 
 _DOWNLOADS = ("market.chain", "market.curve")
 _OTHER_INDEX = math.log(3)  # a larger log return is a chain in other points, such as XSP's for SPX's
@@ -39,6 +40,29 @@ class NextDay:
     carried: tuple[str, ...]
     assumed: tuple[str, ...]
     to_update: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Start:
+    """What a user should know before a day is carried."""
+
+    since: date
+    usual: date  # the next day, unless another is given
+    subject: SubjectName  # whose holding is carried
+    warnings: tuple[str, ...]
+
+
+def start_of(stored: StoredDay, subject: Subject | None = None) -> Start:
+    """Read the day's market. Nothing is valued."""
+    subject = subject or subject_of_day(stored)
+    subject.valuation_date(stored.scenario)  # which refuses a book that is not there
+    since = date_of(stored)
+    stale = _stale_chain(market_of(stored.scenario, since))
+    return Start(since=since, usual=usual_next_date(stored), subject=subject.name, warnings=stale)
+
+
+def _stale_chain(market: Market) -> tuple[str, ...]:
+    return tuple(note for note in market.notes if isinstance(note, Note) and note.code == STALE_CHAIN)
 
 
 def usual_next_date(stored: StoredDay) -> date:
@@ -60,6 +84,7 @@ def usual_next_date(stored: StoredDay) -> date:
 def next_day(stored: StoredDay, path: Path, day: date | None = None, subject: Subject | None = None) -> NextDay:
     """Write the carried scenario at `path`, and beside it any file that had to be made: all of them, or none."""
     scenario = stored.scenario
+    subject = subject or subject_of_day(stored)
     since = date_of(stored)
     path = path.absolute()
     forward = Forward()
@@ -78,7 +103,7 @@ def next_day(stored: StoredDay, path: Path, day: date | None = None, subject: Su
         carry_contract(forward, scenario, scenario.contract, since, day)
     if scenario.book.policies is not None and (policies := carry_book(forward, scenario, day)) is not None:
         tables["book.policies"] = policies
-    if (holding := _carry_holding(forward, stored, subject or subject_of_day(stored))) is not None:
+    if (holding := _carry_holding(forward, stored, subject)) is not None:
         tables["hedge.position"] = holding
     _carry_downloads(forward, stored, day)
     carry_settings(forward, scenario, day)
@@ -89,7 +114,7 @@ def next_day(stored: StoredDay, path: Path, day: date | None = None, subject: Su
         beside = path.with_name(f"{stem}-{key.partition('.')[2]}.csv")
         forward.values.update({key: str(beside), f"{key}_hints": {}})
         contents[beside] = table.chunks()
-    carried = scenario.with_values(forward.values)
+    carried = opening_on(scenario.with_values(forward.values), subject.name)
     contents = {path: [scenario_text(carried, path.parent).encode()]} | contents
     _check_places(stored, contents)
     write_files(contents)
@@ -132,9 +157,8 @@ def _index_move(stored: StoredDay, since: date, day: date) -> float | None:
         late = market_of(scenario.with_values({"market.chain": origins["market.chain"], "market.valuation_date": day}))
     except (InputError, OSError):  # the new day says what is wrong with its chain, when it is opened
         return None
-    stale = any(isinstance(note, Note) and note.code == STALE_CHAIN for note in late.notes)
     move = late.spot / early.spot
-    return None if stale or abs(math.log(move)) > _OTHER_INDEX else move
+    return None if _stale_chain(late) or abs(math.log(move)) > _OTHER_INDEX else move
 
 
 def _carry_downloads(forward: Forward, stored: StoredDay, day: date) -> None:

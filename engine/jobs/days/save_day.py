@@ -11,7 +11,7 @@ from engine.base.version import VERSION
 from engine.files.exports.orders import hedge_export
 from engine.files.exports.table import Export
 from engine.files.store.days import HOLDING, ORDER, Record, check_free, copied_files, write_day
-from engine.jobs.subjects import Subject, SubjectName
+from engine.jobs.subjects import Subject, SubjectName, opening_on
 from engine.resolve.book import policies_of
 from engine.resolve.sources import source_of
 from engine.scenario.scenario import Scenario
@@ -83,6 +83,7 @@ def saved_day(scenario: Scenario, folder: Path, subject: Subject) -> SavedDay:
     close = replace(close, notes=(*close.notes, *not_copied))
     # Without a chain the date may be the clock's, which moves on.
     dated = scenario if scenario.market.chain else scenario.with_values({"market.valuation_date": close.day})
+    kept = opening_on(dated, subject.name)
     with stage(0.9, 1):
         tables = {name: table.chunks() for name, table in close.tables.items()}
-        return SavedDay(folder, close, tuple(write_day(folder, dated, record, tables, named, check_unchanged)))
+        return SavedDay(folder, close, tuple(write_day(folder, kept, record, tables, named, check_unchanged)))

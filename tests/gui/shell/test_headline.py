@@ -1,4 +1,4 @@
-"""The headline and the report describe what the pane shows: a contract, its net liability, or a book."""
+"""The headline and the report describe the subject: a contract, its net liability, or a book."""
 
 import pytest
 
@@ -8,39 +8,11 @@ from gui.shell.report import gather_report
 from tests import cases
 from tests.gui.driver import pause
 
-POLICIES = """policy_id,fund,withdrawal,periods,frequency,rider_fee,next_withdrawal
-A,100000,2500,12,quarterly,0.01,2026-03-20
-B,50000,5000,10,annual,0.005,2026-06-19
-"""
-
-
-@pytest.fixture
-def book(driver, tmp_path):
-    (tmp_path / "book.csv").write_text(POLICIES)
-    sections = {"book": {"policies": str(tmp_path / "book.csv")}}
-    scenario = cases.scenario(market={"valuation_date": "2026-01-02"}, sections=sections)
-    driver.load(scenario)
-    return scenario
-
-
-def test_the_headline_the_editor_and_stress_follow_the_book(driver, window, book):
-    totals, headline = api.book(book), window.headline
-    driver.go_to("Book")
-    assert headline.slots["Value"].caption.text() == "Book's value"
-    assert [headline.figures[name] for name in ("Value", "Rho", "Policies")] == pytest.approx(
-        [totals["value"], totals["rho"] / 100, 2]
-    )
-    assert window.book_editor.isVisible() and not window.editors[0].isVisible()
-    driver.go_to("Stress")
-    assert window.pane.view_name == "Book" and headline.figures["Value"] == totals["value"]
-    driver.go_to("Hedge")
-    assert headline.figures["Value"] == api.price(book)["value"] and window.editors[0].isVisible()
-
 
 def test_a_book_has_a_report_of_its_own(book):
     report = gather_report(book, {}, subject_named("book"))
     assert float(report.figures.columns[""][0].replace(",", "")) == pytest.approx(api.book(book)["value"], rel=1e-6)
-    assert {heading.partition(":")[0] for heading in report.pages} == {"Book", "Stress"}
+    assert {heading.partition(":")[0] for heading in report.pages} == {"Hedge", "Book", "Cash flows", "Stress"}
     assert all(page.charts or page.table for page in report.pages.values())
 
 

@@ -4,6 +4,7 @@ import csv
 
 import numpy as np
 import pytest
+from PySide6.QtCore import QMargins, QRect
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QApplication
 
@@ -95,7 +96,17 @@ def test_the_help_explains_every_pane_and_view(window):
 def test_every_tab_fits(window):
     bar = window.tabs.tabBar()
     assert bar.tabRect(bar.count() - 1).right() < window.tabs.width() - window.tabs.pin_button.width()
-    assert [pane.title for pane in PANES] == list(TITLES)
+    assert list(dict.fromkeys(pane.title for pane in PANES)) == list(TITLES)
+
+
+@pytest.mark.parametrize("free", [QRect(0, 0, 1366, 720), QRect(64, 28, 960, 572)], ids=["task bar", "small screen"])
+def test_the_window_fits_the_screens_free_area_with_its_status_bar(driver, window, free):
+    window.fit_into(free)
+    driver.settle()
+    title_bar = QMargins(0, 37, 0, 0)
+    assert free.contains(window.geometry().marginsAdded(title_bar))
+    assert window.rect().contains(window.status.geometry())
+    assert window.splitter.geometry().bottom() < window.status.geometry().top()
 
 
 def test_a_move_of_the_fund_is_drawn_before_its_order_can_be_exported(driver, window):
