@@ -158,6 +158,8 @@ def _summary(report: Report, title: str, order: Page | str, sheets: _Sheets) -> 
         top += _paragraph(order)
     else:
         top += _figures(order) + "".join(sheets.picture(chart, _SUMMARY_CHART) for chart in order.charts[:1])
+        if _tables_of(order, long=True):
+            top += _paragraph("Its trades are listed at the end of the report.")
     warnings, notes = report.warnings, report.notes
     every = len(warnings) + len(notes)
     for fitting in range(every, -1, -1):
@@ -174,6 +176,18 @@ def _summary(report: Report, title: str, order: Page | str, sheets: _Sheets) -> 
 def _tables_of(page: Page, *, long: bool) -> list[Export]:
     tables = (table for table in (page.table, page.second_table) if table is not None)
     return [table for table in tables if (len(table) > _SHORT_TABLE) == long]
+
+
+def _is_only_a_long_table(page: Page) -> bool:
+    """Such a page goes to the end whole, or its section would be an empty sheet."""
+    return bool(_tables_of(page, long=True)) and not page.charts and not _tables_of(page, long=False)
+
+
+def _long_tables(heading: str, page: Page) -> str:
+    tables = "".join(map(_table, _tables_of(page, long=True)))
+    if _is_only_a_long_table(page):
+        return _heading(heading, new_sheet=True) + _figures(page) + _listed(page.notes) + tables
+    return _heading(f"Table for {heading}", new_sheet=True) + tables if tables else ""
 
 
 def _section(heading: str, page: Page, sheets: _Sheets) -> str:
@@ -196,7 +210,7 @@ def pdf_of(report: Report) -> bytes:
     drawn = {heading: page for heading, page in report.pages.items() if isinstance(page, Page)}
     if isinstance(order, Page):
         drawn[first] = replace(order, figures={}, charts=order.charts[1:])  # the summary has shown those
-    parts += [_section(heading, page, sheets) for heading, page in drawn.items()]
+    parts += [_section(heading, page, sheets) for heading, page in drawn.items() if not _is_only_a_long_table(page)]
     missing = [f"{heading}. {why}" for heading, why in report.pages.items() if heading not in (first, *drawn)]
     parts += [
         _heading("Inputs", new_sheet=True),
@@ -205,8 +219,6 @@ def pdf_of(report: Report) -> bytes:
         *(_listed(notes, name) for name, notes in report.file_notes.items()),
         _listed(missing, "Sections left out"),
     ]
-    for heading, page in drawn.items():
-        for table in _tables_of(page, long=True):
-            parts += [_heading(f"Table for {heading}", new_sheet=True), _table(table)]
+    parts += [_long_tables(heading, page) for heading, page in drawn.items()]
     sheets.lay_out("".join(parts))
     return sheets.printed()

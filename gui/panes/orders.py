@@ -68,8 +68,8 @@ def share(part: float, whole: float, of: str) -> str:
 
 
 def _money(value: float) -> str:
-    """The size of a sum of money: in whole units, unless it is so small that this would leave under four digits."""
-    return amount(abs(value), 4)
+    """The size of a sum of money: in whole units, unless it is so small that this would leave under three digits."""
+    return amount(abs(value), 3)
 
 
 def _payment(value: float) -> str:
@@ -115,7 +115,7 @@ def _groups(order: Order, held: bool) -> dict[str, list[Leg]]:
         part = Order(legs=tuple(leg for leg in on_the_index if leg.expiry == expiry))
         heading = f"Expiry {expiry}"
         if part.options and held:
-            heading += f":  options worth {amount(part.premium, 4)}"
+            heading += f":  options worth {amount(part.premium, 3)}"
         elif part.premium:
             heading += f":  {_payment(part.premium)} of premium"
         groups[heading] = list(part.legs)

@@ -17,13 +17,23 @@ _SMALLER = 0.85  # than the window's font
 _NOISE = 1e-6  # of the largest number: a smaller one is rounding, and reads 0
 _DEEP = 0.72  # from this shade on, a cell takes the background's colour for its text
 _TIGHTER = ((3, 1.0), (3, 0.88), (2, 1.0), (2, 0.88))  # digits and font size for columns, tried in turn until all fit
-_OVERHANG = 1.3  # of a column's width: a wider number would lie well over the next column
+_OVERHANG = 1.12  # of the width given to a column: a wider number would lie over the next column
 _APART = 3  # pixels between two numbers, or they would read as one
 
 
 class Label(NamedTuple):
     text: str
     area: QRectF  # in pixels
+    below: bool  # its column's end
+
+    def touches(self, other: "Label") -> bool:
+        return self.area.adjusted(-_APART, 0, _APART, 0).intersects(other.area)
+
+    def beyond(self, other: "Label") -> "Label":
+        """This label, moved away from its column until it has passed the other."""
+        area = QRectF(self.area)
+        area.moveTop(other.area.bottom() + 1 if self.below else other.area.top() - 1 - area.height())
+        return self._replace(area=area)
 
 
 class Numbers(Framed, pg.GraphicsObject):
@@ -54,8 +64,8 @@ class Numbers(Framed, pg.GraphicsObject):
         font, labels = column_labels(self._chart, font, to_pixels, to_pixels.mapRect(self.boundingRect()))
         painter.setFont(font)
         painter.setPen(theme.colour("value", self._dark))
-        for text, area in labels:
-            _write(painter, area.center(), text)
+        for label in labels:
+            _write(painter, label.area.center(), label.text)
         painter.restore()
 
     def _cells(self, painter: QPainter, to_pixels: QTransform, heat: Heat) -> None:
@@ -81,8 +91,10 @@ def column_labels(chart: Chart, font: QFont, to_pixels: QTransform, frame: QRect
         wanted = _at_the_ends(chart, digits, QFontMetricsF(tried), to_pixels, frame)
         kept: list[Label] = []
         for label, room in wanted:
-            padded = label.area.adjusted(-_APART, 0, _APART, 0)
-            if label.area.width() <= room and not any(padded.intersects(other.area) for other in kept):
+            if neighbour := next(filter(label.touches, kept), None):
+                label = label.beyond(neighbour)
+            in_frame = frame.top() - 1 < label.area.top() and label.area.bottom() < frame.bottom() + 1
+            if label.area.width() <= room and in_frame and not any(map(label.touches, kept)):
                 kept.append(label)
         if len(kept) == len(wanted):
             break
@@ -105,13 +117,14 @@ def _at_the_ends(
             end = to_pixels.map(QPointF(x, top))
             if not math.isfinite(height) or not frame.adjusted(0, -1, 0, 1).contains(end):
                 continue
-            text = short(height, digits, least) + unit
+            # A digit is given up only where that makes the text shorter: 375k does not become 380k.
+            text = min(short(height, 3, least), short(height, digits, least), key=len) + unit
             area = QRectF(0, 0, metrics.horizontalAdvance(text), metrics.ascent())
             is_zero = abs(height) <= least
             below = height < -least or (is_zero and end.y() - metrics.height() < frame.top())
             area.moveCenter(end + QPointF(0, 0.6 * metrics.height() * (1 if below else -1)))
             area.moveTop(min(max(area.top(), frame.top()), frame.bottom() - area.height()))
-            found.append((Label(text, area), room))
+            found.append((Label(text, area, below), room))
     return found
 
 

@@ -8,6 +8,8 @@ from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QMenu
 
 from engine import api
+from engine.files.exports.table import Export
+from gui.pages.page import Page
 from gui.pages.pdf import pdf_of
 from gui.panes import hedge
 from gui.shell import report as reporting
@@ -70,9 +72,10 @@ def test_the_report_says_each_note_once_and_more_than_fit_go_overleaf(tmp_path):
     assert [said.count(words) for words in ("not on the valuation date", "Read as", "At mid the hedge")] == [1, 1, 1]
     assert any("not on the valuation date" in note for note in report.warnings)
 
-    def sheets(warnings):
-        brief = replace(report, warnings=warnings, pages={"Hedge: Listed order": "There is nothing to hedge."})
+    def sheets(warnings, order="There is nothing to hedge."):
+        brief = replace(report, warnings=warnings, pages={"Hedge: Listed order": order})
         return pdf_of(brief).count(b"/Type /Page\n")
 
     assert sheets(report.warnings) == 2  # the summary and the inputs
     assert sheets([f"Warning {number}." for number in range(60)]) == 3
+    assert sheets([], Page(table=Export({"Row": list(range(40))}))) == 3  # a long table leaves no empty section

@@ -50,12 +50,12 @@ def test_the_numbers_on_columns_stay_apart_and_in_the_frame(qapp, width, sign):
     sizes = {"Unhedged": [3.27e6, 2.91e6, 1.11e6, 888e3, 0], "Hedged": [3.18e6, 2.88e6, 1.12e6, 887e3, 0]}
     groups = {name: ([sign * size for size in column], "hedged") for name, column in sizes.items()}
     chart = grouped_bars("Risk", list("ABCDE"), Axis("Money"), groups)
-    frame = QRectF(0, 0, width, 120)
-    to_pixels = QTransform(width / 5, 0, 0, -100 / 3.27e6, width / 10, 120 if sign > 0 else 0)
+    frame = QRectF(0, 0, width, 130)
+    to_pixels = QTransform(width / 5, 0, 0, -100 / 3.27e6, width / 10, 130 if sign > 0 else 0)
     _, labels = column_labels(chart, qapp.font(), to_pixels, frame)
     assert not any(one.area.intersects(other.area) for one, other in combinations(labels, 2))
     assert labels and all(frame.contains(label.area) for label in labels)
-    assert width < 900 or len(labels) == 10
+    assert width < 360 or len(labels) == 10
 
 
 def test_a_scale_and_a_column_each_keep_to_one_format():
