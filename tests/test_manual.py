@@ -41,6 +41,10 @@ STAND_INS = {
 }
 
 
+def page_text(name):
+    return (DOCS / name).read_text(encoding="utf-8")
+
+
 def fenced(page):
     return re.findall(r"^ *```(\w*)\n(.*?)^ *```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
@@ -79,14 +83,11 @@ def run_scenario(text):
         assert api.price(scenario)["value"] > 0
 
 
-def run_table(text):
+def run_policies(text):
     Path("table.csv").write_text(text, encoding="utf-8")
     scenario = api.Scenario.parse(USUAL)
-    if "policy_id" in text:
-        tables = dict.fromkeys(("male", "female"), cases.SAMPLE_TABLE)
-        assert not api.book(scenario.changed(book={"policies": "table.csv", "mortality": tables}))["skipped"]
-    else:
-        assert api.hedge(scenario.with_values({"hedge.position": "table.csv", "market.spot": 5000}))["roll"]
+    tables = dict.fromkeys(("male", "female"), cases.SAMPLE_TABLE)
+    assert not api.book(scenario.changed(book={"policies": "table.csv", "mortality": tables}))["skipped"]
 
 
 @PAGES
@@ -109,7 +110,7 @@ def test_every_example_runs(page, tmp_path, monkeypatch):
             case "toml":
                 run_scenario(text)
             case "csv":
-                run_table(text)
+                run_policies(text)
             case _:
                 assert language in ("", "text", "math"), f"no test runs {language}"
                 assert "gmwb-desk " not in text, "mark a block of commands as sh"
@@ -164,9 +165,47 @@ def test_the_tables_of_keys_are_current():
         assert table in (DOCS / page).read_text(encoding="utf-8"), "run make docs"
 
 
+def test_the_glossary_names_only_keys_that_exist():
+    reference = "".join(page_text(name) for name in ("scenario.md", "commands.md"))
+    for key in re.findall(r"`([a-z_.]+)[^`]*`", page_text("glossary.md")):
+        assert key == "model.kind" or re.search(rf"[`.]{re.escape(key)}[` ]", reference), key
+
+
+def cells(text, start):
+    """The cells after the first, in each row of a table that starts so."""
+    return [line.strip("| ").split(" | ")[1:] for line in text.splitlines() if line.startswith(f"| {start}")]
+
+
+def test_the_readme_has_the_figures_of_the_manual():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    hedges = {
+        "The strip of 12": "Strip and swaps, held",
+        "With swaps resized": "Strip, with swaps resized",
+        "With swaps and futures": "Strip, with swaps and futures",
+        "A delta hedge": "Delta hedge: futures and swaps daily",
+    }
+    for headline, run_name in hedges.items():
+        [figures] = cells(page_text("backtest.md"), run_name)
+        assert cells(readme, headline) == [[figures[0], figures[3]]]
+    plain, ratchet = cells(page_text("orders.md"), "With long-dated options")
+    for row in (plain, ratchet):
+        shares = [int(cell.rstrip("%")) for cell in row]
+        assert f"{min(shares)}% to {max(shares)}%" in readme
+
+
+def test_every_page_and_picture_is_linked():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    pages = [page.name for page in DOCS.glob("*.md")]
+    assert [name for name in pages if f"(docs/{name})" not in readme] == []
+    shown = re.findall(r"images/([\w-]+\.png)", readme + "".join(map(page_text, pages)))
+    assert set(shown) == {picture.name for picture in (DOCS / "images").iterdir()}
+
+
 @PAGES
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\(([^)#]+\.\w+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / file
         assert target.is_file()
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in target.read_text(encoding="utf-8").lower()
+        if anchor:
+            headings = re.findall("^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]

@@ -37,10 +37,10 @@ def _rows(settings):
 def simulated():
     rows = []
     for name, generator in {"Black-Scholes": None, "Merton": cases.MERTON, "Heston": cases.HESTON}.items():
-        for costs in ({}, _COSTS):
-            found = list(_rows({"paths": 10_000, "world": generator} | costs))
-            rows += [(name, "Yes" if costs else "No", *row) for row in found[bool(costs) :]]
-    return ("Generator", "Costs", *_FIGURES), rows
+        settings = {"paths": 10_000, "world": generator}
+        with_costs = api.backtest(_scenario(settings | _COSTS, 20))["strategies"].values()
+        rows += [(name, *row, f"{found['mean']:.3f}") for row, found in zip(_rows(settings), with_costs, strict=True)]
+    return ("Generator", *_FIGURES, "Mean with costs"), rows
 
 
 def _over_the_quarters(market):

@@ -5,14 +5,19 @@ from pathlib import Path
 
 from PySide6.QtGui import QImage
 
+from engine import api
+from engine.jobs.days.sample_days import sample_days
+from engine.jobs.subjects import subject_named
 from engine.models import MODELS
 from gui.panes import market
 from gui.widgets import theme
-from resources import EXAMPLES, FIRST_EXAMPLE
+from resources import BOOK_EXAMPLE, EXAMPLES, SAMPLES
 from tests import cases
-from tests.day import desk
-from tests.gui.driver import Driver, application, pause, wait_until
+from tests.gui.driver import Driver, application, pause, previewed
 from tests.tools.docs import DOCS
+from tests.tools.samples import in_force
+
+POLICIES = 5000  # enough for a desk's lot sizes, and still valued in seconds
 
 
 def save(widget, name):
@@ -21,44 +26,47 @@ def save(widget, name):
     assert image.save(str(DOCS / "images" / f"{name}.png"), quality=0)
 
 
-def main():
+def large_book(folder):
+    """The example's products and market, with an in-force file of a small insurer's size."""
+    path = folder / "synthetic-in-force.csv"
+    in_force(POLICIES).write(path)
+    changes = {"name": f"A synthetic book of {POLICIES:,} policies", "book.policies": str(path)}
+    return api.load_scenario(BOOK_EXAMPLE).with_values(changes)
+
+
+def main(folder):
     driver = Driver()
     window = driver.window
 
-    def shoot(name, pane=None, example=None):
-        if example is not None:
-            window.document.saved = window.document.scenario
-            window.files.open(example)
-        driver.go_to(pane)
+    def shoot(name, pane, view=None):
+        driver.go_to(pane, view)
+        window.say("")
         save(window, name)
 
-    shoot("hedge")
-    shoot("stress", "Stress")
-    shoot("monte-carlo", "Monte Carlo")
+    shoot("hedge", "Hedge")
     window.files.preview("market.chain", Path(cases.SAMPLE_CHAIN))
-    wait_until(lambda: window.files.importer.shown)
-    save(window.files.importer, "import")
+    save(previewed(window), "import")
     window.files.close()
 
     window.document.edit("model", MODELS["heston"].example())
-    window.run_command(market.PANE.commands[1])
-    driver.go_to("Market")
-    window.say("")
-    shoot("market")
-    shoot("models", "Models")
+    window.run_command(market.PANE.commands[0])
+    shoot("market", "Market")
 
-    shoot("backtest", example=EXAMPLES / "desk-4-backtest.toml")
-    shoot("book", example=EXAMPLES / "desk-6-book.toml")
-    shoot("cash-flows", example=EXAMPLES / "rider-1-lifetime.toml")
-    shoot("choices", example=EXAMPLES / "rider-2-worst-case.toml")
-    with tempfile.TemporaryDirectory() as folder:
-        driver.load(desk.monday(Path(folder)))
-        shoot("explain", "Attribution")
+    book = large_book(folder)
+    driver.load(book)
+    shoot("book", "Book", "Breakdown")
+    shoot("order", "Hedge", "Listed order")
+    shoot("stress", "Stress")
+    monday = sample_days(book, SAMPLES / "synthetic-next-chain.csv", folder, subject_named("book"))
+    driver.load(api.load_scenario(monday))
+    shoot("explain", "Attribution")
+
     theme.apply_theme(True)
-    shoot("weights", "Weights", FIRST_EXAMPLE)
+    driver.load(api.load_scenario(EXAMPLES / "rider-3-death-benefit.toml"))
+    shoot("cash-flows", "Cash flows", "By year")
     driver.close()
 
 
 if __name__ == "__main__":
-    with application():
-        main()
+    with application(), tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))

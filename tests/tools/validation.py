@@ -1,6 +1,7 @@
 """Write the tables of docs/validation.md."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 
@@ -23,13 +24,10 @@ def values():
     rows = []
     for name, (scenario, expected) in references.VALUES.items():
         result = api.price(scenario)
-        errors = {key: abs(result[key] / figure - 1) for key, figure in expected.items()}
-        value, estimate = errors.pop("value"), result["error_estimate"] / result["value"]
-        fees = f"{errors.pop('fee_value'):.0e}" if "fee_value" in errors else ""
-        greeks = f"{max(errors.values()):.2%}" if errors else ""
-        figures = f"{expected['value']:.7f}", f"{result['value']:.7f}", f"{value:.0e}", f"{estimate:.0e}"
-        rows.append((_capital(name), *figures, fees, greeks))
-    return ("Case", "Reference", "Product", "Error", "Estimate", "Fees' error", "Worst Greek"), rows
+        error = abs(result["value"] / expected["value"] - 1)
+        estimate = result["error_estimate"] / result["value"]
+        rows.append((_capital(name), f"{expected['value']:.7f}", f"{error:.0e}", f"{estimate:.0e}"))
+    return ("Case", "Reference", "Relative error", "Estimate"), rows
 
 
 def fees():
@@ -46,15 +44,13 @@ def riders():
         scenario = api.Scenario.parse(table)
         if "fair_fee" in expected:
             figures = (f"{1e4 * each['fair_fee']:.3f} bp" for each in (expected, api.fair_fee(scenario)))
-            rows.append((_capital(name), *figures, "", ""))
+            rows.append((_capital(name), *figures))
             continue
         result = api.price(scenario)
         key = "value" if "value" in expected else "net_liability"
-        fees = f"{abs(result['fee_value'] - expected['fee_value']):.0e}" if expected.get("fee_value") else ""
-        figures = f"{expected[key]:.6f}", f"{result[key]:.6f}", f"{result['error_estimate']:.0e}"
         title = _capital(name) if key == "value" else f"{_capital(name)}, net of income"
-        rows.append((title, *figures, fees))
-    return ("Case", "Reference", "Product", "Estimate", "Income's error"), rows
+        rows.append((title, f"{expected[key]:.6f}", f"{result[key]:.6f}"))
+    return ("Case", "Reference", "Product"), rows
 
 
 def benefits():
@@ -63,8 +59,8 @@ def benefits():
         result = api.price(api.Scenario.parse(table))
         claims = f"{expected['value']} ± {expected['value_error']:.0e}", f"{result['value']:.6f}"
         deaths = (f"{each['death_value']:.4f}" if "death_value" in expected else "" for each in (expected, result))
-        rows.append((_capital(name), *claims, f"{result['error_estimate']:.0e}", *deaths))
-    return ("Case", "Reference", "Product", "Estimate", "Death claims: reference", "Product"), rows
+        rows.append((_capital(name), *claims, *deaths))
+    return ("Case", "Reference", "Product", "Death claims: reference", "Product"), rows
 
 
 def published():
@@ -81,17 +77,17 @@ def published():
 def two_periods():
     rows = []
     for name, (scenario, expected) in references.TWO_PERIODS.items():
-        found = [
-            api.price(scenario.with_values({"contract.fund": 20 / each}))["value"] for each in references.MONEYNESS
-        ]
-        for source, figures in (("reference", expected), ("product", found)):
-            rows.append((f"{_capital(name)}, {source}", *(f"{figure:.4f}" for figure in figures)))
-    return ("Moneyness", *(f"{ratio:.0%}" for ratio in references.MONEYNESS)), rows
+        funds = [20 / moneyness for moneyness in references.MONEYNESS]
+        found = np.array([api.price(scenario.with_values({"contract.fund": fund}))["value"] for fund in funds])
+        at_the_money = funds.index(20)
+        figures = expected[at_the_money], found[at_the_money], np.abs(found - expected).max()
+        rows.append((_capital(name), *(f"{figure:.4f}" for figure in figures)))
+    return ("Model", "Reference at the money", "Product", "Worst difference"), rows
 
 
 def simulated():
     def noisy(value, error):
-        return f"{value:.3f} ± {error:.2g}" if error > 0 else f"{value:.3f}"
+        return f"{value:.3f} ± {error:.2g}"
 
     scenario, expected = references.HESTON_TEN_YEARS
     result = api.price(scenario)
@@ -99,26 +95,29 @@ def simulated():
     for years, table in references.HULL_WHITE_TABLE.items():
         found = rate_vol_rows(parse_model(cases.HULL_WHITE), Curve.flat(0.02), years, SimulationSettings(paths=400_000))
         for row, (value, error, gain) in zip(found, table, strict=True):
-            gains = ("", "") if gain is None else (f"{gain:.3f}", noisy(row.gain, row.gain_error))
+            if gain is None:  # the vanilla put, which is in closed form
+                continue
+            gains = f"{gain:.3f}", f"{row.gain:.3f}"
             name = f"Hull-White {row.product.lower()}, {years} years"
             rows.append((name, noisy(value, error), noisy(row.value, row.standard_error), *gains))
     return ("Case", "Reference", "Product", "Gain at 1.1% rate volatility: reference", "Product"), rows
 
 
 def vanillas():
-    rows = []
+    differences = defaultdict(list)
     for table, strike, rate, dividends, years, expected in references.CALLS:
         model = parse_model(table)
         forward = 100 * math.exp((rate - dividends) * years)
         put = model.vanilla(np.array([strike / forward]), years).put.item()
         call = math.exp(-rate * years) * (forward * (put + 1) - strike)
-        rows.append((model.label, strike, years, expected, f"{call:.9f}", f"{abs(call - expected):.0e}"))
+        differences[model.label].append(abs(call - expected))
     model = parse_model(cases.HESTON)
     strikes = np.linspace(0.5, 1.5, 21)
     for days in (7, 365, 7300):
-        gap = 100 * np.abs(model.vanilla(strikes, days / 365).put - heston_puts(model, strikes, days)).max()
-        rows.append(("Heston", "50 to 150", f"{days / 365:.2g}", "QuantLib", "", f"{gap:.0e}"))
-    return ("Model", "Strike", "Years", "Reference", "Product", "Difference"), rows
+        gaps = model.vanilla(strikes, days / 365).put - heston_puts(model, strikes, days)
+        differences["Heston against QuantLib, 7 days to 20 years"].extend(100 * np.abs(gaps))
+    rows = [(name, len(found), f"{max(found):.0e}") for name, found in differences.items()]
+    return ("Model", "Prices", "Worst difference"), rows
 
 
 def real():
