@@ -23,7 +23,7 @@ class ImportDialog(QDialog):
 
     def __init__(self, parent: QWidget, scenario: Scenario, key: str, path: Path) -> None:
         super().__init__(parent)
-        self.resize(1020, 620)
+        self.resize(min(1020, parent.width()), min(620, parent.height()))  # the window fits the screen
         self._original = scenario
         self.key = key
         self._path = path

@@ -8,7 +8,7 @@ from importlib import import_module
 from engine.base.errors import NotApplicable
 from engine.jobs.subjects import SubjectName, subject_named
 from engine.scenario.scenario import Scenario
-from gui.pages.page import Page, Pane, View
+from gui.pages.page import BOOK_VALUATION, Page, Pane, View
 
 # By title, in the order of the tabs. Each is imported when it is first wanted, to keep its engine out of start-up.
 FILES: dict[str, dict[SubjectName, str]] = {
@@ -65,7 +65,8 @@ def _needs_the_book(scenario: Scenario, _: int) -> Page:
 def pane_called(title: str, subject: SubjectName = "contract") -> Pane:
     """A subject's pane. Where only the other subject has one, a pane that says so."""
     if subject not in FILES[title]:
-        return Pane(title, {"": View(_needs_a_contract if subject == "book" else _needs_the_book, ("book",))})
+        refusal = _needs_a_contract if subject == "book" else _needs_the_book
+        return Pane(title, {"": View(refusal, ("contract", *BOOK_VALUATION))})  # what it offers depends on these
     file = import_module(f"{__name__}.{FILES[title][subject]}")
     pane: Pane = file.BOOK_PANE if subject == "book" else file.PANE
     return pane

@@ -68,7 +68,8 @@ def _summary(scenario: Scenario, book: BookValue) -> Page:
 
 
 def _table(book: BookValue, names: tuple[str, ...], rows: Ints | slice) -> Export:
-    columns = policies_export(book).columns
+    columns = dict(policies_export(book).columns)
+    columns["delta"] = np.round(columns["delta"], 4) + 0.0  # one near zero would be too long for its column
     return Export({name.replace("_", " ").capitalize(): np.asarray(columns[name])[rows] for name in names})
 
 

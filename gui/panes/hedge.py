@@ -124,14 +124,13 @@ def _listed_page(ordered: Ordered) -> Page:
 
 
 def holding_figures(ordered: Ordered) -> dict[str, str]:
-    """What is held after the trades, against what is owed. Most of its worth is cash, so the options stand apart."""
+    """What is held after the trades. Most of its worth is cash, so the options stand apart."""
     outlay = outlay_of(ordered.plan)
     return {
         "Futures held": amount(ordered.plan.futures_held, 4),
         "Options at mid": amount(outlay.premium),
         "Cash": amount(outlay.cash),
         "Holding in all": amount(ordered.worth),
-        "Net liability" if ordered.settings.target == "net" else "Value": amount(ordered.owed),
     }
 
 
@@ -143,6 +142,7 @@ def holding(scenario: Scenario, _: int) -> Page:
     figures = {
         "Expiry and forward": f"{part.expiry}  at {part.forward:,.2f}",
         **holding_figures(ordered),
+        "Net liability" if scenario.hedge.target == "net" else "Value": amount(ordered.owed),
     }
     notes: list[str] = [ordered.cost_remark, *plan.remarks]
     if plan.roll:

@@ -61,7 +61,8 @@ class NextDayDialog(QDialog):
 
         self.sources = QComboBox()
         self.sources.addItem(_THIS_DAY, None)
-        self.date = QDateEdit(calendarPopup=True)
+        self.date = QDateEdit()
+        self.date.setCalendarPopup(True)
         self.date.setDisplayFormat("yyyy-MM-dd")
         self._folder_text = Readout()
         self.outcome = label(wrap=True)

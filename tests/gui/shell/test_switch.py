@@ -10,7 +10,7 @@ def test_the_headline_the_editor_and_the_order_follow_the_switch(driver, window,
     exports = []
     window.tabs.download_wanted.connect(lambda download, _: exports.append(download))
     for subject, value, order in (
-        ("book", api.book(book)["value"], api.book(book).tables["order"]),
+        ("book", api.book(book)["value"], api.book(book, with_order=True).tables["order"]),
         ("contract", api.price(book)["value"], api.hedge(book).tables["order"]),
     ):
         assert window.switch.buttons[subject].isChecked()
