@@ -40,6 +40,12 @@ class PositionHints(Hints):
     multiplier: Number | None = field("Multiplier", "Of the options, for a file that does not say.", None, gt=0)
 
 
+class PolicyHints(Hints):
+    amount_scale: Number | None = field(
+        "Amount scale", "Every amount of money is multiplied by this: 1000 for a file in thousands.", None, gt=0
+    )
+
+
 class UnitHints(Hints):
     unit: Literal["fraction", "percent", "per-mille", "per-100000", "basis-points"] | None = field(
         "Unit", "How rates or volatilities are written.", None

@@ -5,7 +5,7 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from engine.base.errors import InputError
-from engine.base.hints import Hints, LifeHints
+from engine.base.hints import LifeHints, PolicyHints
 from engine.base.inputs import Count, Inputs, Number, field
 from engine.contracts.lapse_terms import LAPSE_KEYS, Chance, Ratio, check_lapse_curve, lapse_field, rising
 from engine.contracts.lives import life_field
@@ -29,7 +29,7 @@ class BookScales(Inputs):
 
 class BookSettings(Inputs):
     policies: str | None = field("Policies", "The in-force file: a row for each policy.", None, unit="file")
-    policies_hints: Hints = Hints()
+    policies_hints: PolicyHints = PolicyHints()
     index_move: Number = field(
         "Index move",
         "How far the index has moved since the file's funds were struck. Each fund follows by its beta.",

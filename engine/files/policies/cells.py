@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from engine.base.arrays import Flags, Floats, Ints
+from engine.base.hints import PolicyHints
 from engine.base.progress import checkpoint
 from engine.book.policies import SECOND, RowNotes, alike
 from engine.files.mortality.words import sex_of
@@ -58,6 +59,12 @@ class PolicyCells:
     products: Products | None = None
     choices: dict[str, tuple[list[Any], Ints]] = field(default_factory=dict)  # values, from None, and each row's
 
+    @property
+    def amount_scale(self) -> float | None:
+        """What the hints multiply every amount of money by, if they say."""
+        hints = self.sheet.hints
+        return hints.amount_scale if isinstance(hints, PolicyHints) else None
+
     def _name(self, which: str | int) -> str:
         return which if isinstance(which, str) else self.sheet.headings[which]
 
@@ -77,12 +84,15 @@ class PolicyCells:
         *,
         blank: float | None = None,
         unused: Flags | bool = False,
+        is_money: bool = False,
     ) -> Floats:
         """A column of numbers within bounds, though a row for which it is `unused` may hold zero.
 
-        `blank` stands for an empty cell, which is otherwise a fault.
+        `blank` stands for an empty cell, which is otherwise a fault. Money is multiplied by `amount_scale`.
         """
         values = self.sheet.numbers(which)
+        if is_money and self.amount_scale:
+            values = values * self.amount_scale
         if highest < MAX_COUNT:  # a bound as high as this is not worth quoting
             wanted = f"a number from {lowest:g} to {highest:g}"
         elif lowest:

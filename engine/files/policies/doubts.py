@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from engine.base.arrays import Floats
-from engine.base.errors import InputError
+from engine.base.errors import Ambiguous, InputError
 from engine.base.notes import Note, warning
 from engine.book.policies import RowNotes, SkipCause
 from engine.files.policies.cells import UNREADABLE, PolicyCells
@@ -20,6 +20,7 @@ _SCALED = re.compile(
     r"\b(thousands|millions|tsd|teur|keur|kusd)\b|(?<![\d,.])(?<!\d[\s’'])000s?\b|[(\[][$€£]? ?(k|m|mn|mm)[)\]]"
 )
 _IN_THOUSANDS = re.compile(r"(\bin |[(\['$€£])\W*(\w+ )?(thousands|millions|000)")  # unlike a title's count of policies
+_SCALES = {"Every amount is in thousands": 1000, "Every amount is in millions": 1_000_000, "Every amount is in full": 1}
 _PERIODS = {"annual": r"annual|yearly|year|p a|pa", "quarterly": r"quarter(ly)?", "monthly": r"month(ly)?"}
 # Shares of the fund. Each is about a tenth of any real policy's, and ten times what a slip of a thousand leaves.
 _SMALLEST = {"withdrawal": 0.0005, "benefit_base": 0.01}
@@ -92,15 +93,18 @@ def _unused_columns(sheet: Sheet, remarks: RowNotes) -> Iterator[Note]:
                 )
 
 
-def _check_units(sheet: Sheet, remarks: RowNotes) -> None:
-    """Refuse a file whose amounts are said to be in thousands or millions, and skip those that are percentages."""
+def _check_units(policies: PolicyCells) -> None:
+    """Ask for the scale of amounts said to be in thousands or millions, and skip those that are percentages."""
+    sheet, remarks = policies.sheet, policies.remarks
     titles = [" ".join(filter(None, row)) for row in sheet.titles]
     titles = [text for text in titles if _IN_THOUSANDS.search(text.lower())]
     for key in (key for key in sheet.layout.money if key in sheet):
         cells = sheet.texts(key)
         for text in (sheet.labels[sheet.column(key)], *cells[:1].tolist(), *titles):
-            if _SCALED.search(text.lower()):
-                raise InputError(f"gives its amounts in thousands or millions ('{text[:60]}'). Write them out in full")
+            if policies.amount_scale is None and _SCALED.search(text.lower()):
+                raise Ambiguous(
+                    f"gives its amounts in thousands or millions ('{text[:60]}')", hint="amount_scale", choices=_SCALES
+                )
         remarks.skip(np.strings.endswith(cells, "%"), f"{key} must be an amount of money", cells)
 
 
@@ -165,5 +169,5 @@ def doubts(policies: PolicyCells) -> list[Note]:
     _skip_other_products(sheet, remarks)
     notes = list(_unused_columns(sheet, remarks))
     _choose_products(policies)
-    _check_units(sheet, remarks)
+    _check_units(policies)
     return [*notes, *_fees(policies)]

@@ -58,7 +58,7 @@ def _funds(cells: PolicyCells) -> tuple[Floats, Floats]:
     total = np.zeros(len(cells.sheet))
     charged = np.zeros(len(cells.sheet))
     for number in numbers:
-        values = cells.number(columns[f"fundvalue{number}"], 0, MAX_AMOUNT)
+        values = cells.number(columns[f"fundvalue{number}"], 0, MAX_AMOUNT, is_money=True)
         total += values
         charged += values * cells.rate(columns[f"fundfee{number}"], blank=None)
     return total, charged / np.where(total > 0, total, 1)
@@ -105,8 +105,8 @@ def read_gan_valdez(cells: PolicyCells, file_name: str, *, has_mortality: bool) 
     remarks.skip(matures <= as_of, "it has matured", cause=SkipCause.ENDED)
 
     funds, fund_fees = _funds(cells)
-    withdrawals = cells.number("gbAmt", 0, MAX_AMOUNT) * cells.rate("wbWithdrawalRate")
-    balances = cells.number("gmwbBalance", 0, MAX_AMOUNT)
+    withdrawals = cells.number("gbAmt", 0, MAX_AMOUNT, is_money=True) * cells.rate("wbWithdrawalRate")
+    balances = cells.number("gmwbBalance", 0, MAX_AMOUNT, is_money=True)
     remarks.skip(~((withdrawals > 1e-6) & (balances > _ROUNDING * withdrawals)), "no withdrawal is left")
     past = np.maximum(_anniversaries_by(issued, current), 0)
     at_maturity = _anniversaries_by(issued, matures)

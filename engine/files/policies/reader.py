@@ -100,7 +100,7 @@ def _number(cells: PolicyCells, key: str, info: FieldInfo, schema: dict[str, Any
         return cells.rate(key, max(lowest, -HIGHEST_RATE), highest, blank=math.nan)
     if key in ("withdrawal", "strike"):
         lowest = 1e-9  # they must be positive
-    values = cells.number(key, lowest, highest, blank=math.nan, unused=unused)
+    values = cells.number(key, lowest, highest, blank=math.nan, unused=unused, is_money=extra(info, "unit") == "money")
     if schema["type"] == "integer":
         cells.remarks.skip(values % 1 > 0, f"{key} must be a whole number", cells.sheet.texts(key))
     return values
@@ -211,6 +211,8 @@ def read_policies(path: Path, hints: Hints, products: Products | None = None, ha
     remarks = RowNotes(len(sheet))
     remarks.skip(sheet.overflowing, "the row has more cells than headings")
     cells = PolicyCells(sheet, remarks, products)
+    if cells.amount_scale not in (None, 1):
+        sheet.warn("amounts_scaled", f"Every amount of money in it was multiplied by {cells.amount_scale:,.10g}.")
     if is_gan_valdez(sheet):
         return read_gan_valdez(cells, path.name, has_mortality=has_mortality)
     aside = list(set_aside(sheet, has_products=bool(products)))

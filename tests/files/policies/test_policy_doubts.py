@@ -2,8 +2,8 @@
 
 import pytest
 
-from engine.base.errors import InputError
-from engine.base.hints import Hints
+from engine.base.errors import Ambiguous, InputError
+from engine.base.hints import Hints, PolicyHints
 from engine.files.policies.reader import read_policies
 from tests.files.made_up import written
 
@@ -54,6 +54,21 @@ def test_doubts_are_noted(text, note, tmp_path):
 def test_refusals(text, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         read_policies(written(tmp_path, text), Hints())
+
+
+def test_a_hint_scales_the_money_of_a_file_in_thousands_and_nothing_else(tmp_path):
+    path = written(tmp_path, "Amounts in thousands\n" + book("death_benefit", 110, 95))
+    with pytest.raises(Ambiguous) as asked:
+        read_policies(path, PolicyHints())
+    answer = {asked.value.hint: asked.value.choices["Every amount is in thousands"]}
+    policies = read_policies(path, PolicyHints(**answer))
+    assert {key: values.tolist() for key, values in policies.numbers.items()} == {
+        "fund": [100_000, 90_000],
+        "withdrawal": [7000, 8000],
+        "death_benefit": [110_000, 95_000],
+        "periods": [12, 10],
+    }
+    assert "amounts_scaled" in [note.code for note in policies.notes]
 
 
 def test_a_title_may_count_its_policies_in_thousands(tmp_path):
