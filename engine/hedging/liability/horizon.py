@@ -22,6 +22,7 @@ from engine.hedging.instruments.marks import Marks
 from engine.hedging.liability.exposures import VarianceLoadings
 from engine.hedging.liability.interface import Liability
 from engine.hedging.liability.shock import LEVEL_STEP, SLOPE_STEP, TERM_STEP, VOL_STEP, Shock
+from engine.hedging.liability.term_shape import SHORTEST_TERM
 from engine.hedging.replication.candidates import deviation_of, outcomes
 from engine.scenario.hedge import HedgeSettings
 
@@ -43,6 +44,9 @@ LOADINGS = slice(3, None)
 # The term factor's expected move of one-year volatility stops here, because a quadratic does not hold
 # much further. With the default settings it is reached only once the index has more than halved or doubled.
 _MOST_EXPLAINED = 0.15
+# The probe by term moves no volatility by more than this many parallel probes. A price that answers by more is
+# that of a worthless option, where the ratio of two vanishing changes has no bound.
+_MOST_LIKENESS = TERM_STEP / SHORTEST_TERM / VOL_STEP
 
 
 class Horizon:
@@ -117,6 +121,7 @@ class Horizon:
         vol_slope = (vol_up - vol_down) / 2
         vol_bend = (vol_up + vol_down) / 2
         likeness = self.chances @ (term_up * vol_up) / np.maximum(self.chances @ vol_up**2, 1e-300)
+        likeness = np.clip(likeness, -_MOST_LIKENESS, _MOST_LIKENESS)
         mixed_bend = likeness * vol_bend
         term_bend = likeness * mixed_bend
         term_slope = term_up - term_bend

@@ -1,15 +1,20 @@
 """The move of volatility by term, under every model, for contracts and books."""
 
+from dataclasses import replace
+from datetime import timedelta
+
 import numpy as np
 import pytest
 
 from engine import api
 from engine.calibration.term_structure import graded
 from engine.files.exports.trials import stress_export
+from engine.hedging.liability.horizon import Horizon
 from engine.hedging.liability.interface import ContractLiability
 from engine.hedging.liability.shock import Shock, parallel_vol
 from engine.hedging.liability.term_shape import TermShape
 from engine.hedging.risk.stress import MOVES
+from engine.jobs.hedging.hedge import contract_order
 from engine.jobs.hedging.stress import stressed, stressed_book
 from engine.jobs.valuation.book import book_liability, valued_book
 from engine.market.black import implied_vols
@@ -18,6 +23,7 @@ from engine.resolve.case import case_of
 from engine.scenario.studies import CalibrationSettings
 from tests import cases
 from tests.book.books import TERM, alone, book_scenario, write_rows
+from tests.hedging.rows import sample
 
 SHAPE = TermShape(0.4)
 SLOPING = cases.black_scholes() | {"vol_curve": [[0.4, 0.3], [2.5, 0.24], [10, 0.2]]}
@@ -125,3 +131,14 @@ def test_a_book_is_valued_again_for_another_shape_and_not_for_another_size(tmp_p
     without = book_liability(scenario.with_values({"hedge.term_move": 0}))
     assert without.probes.term_up is None
     assert without.change(without.probes.both_up)(INDEX).any()
+
+
+def test_a_worthless_put_changes_no_risk():
+    """So far from the money, the probe by term moves its price by many powers of ten more than the parallel one."""
+    scenario = sample(cases.black_scholes(0.05), contract__periods=8, contract__withdrawal=1.25e7)
+    ordered = contract_order(scenario)
+    horizon = Horizon(ordered.liability, scenario.hedge)
+    leg = ordered.plan.options[0]
+    put = replace(leg, instrument="put", symbol="X", expiry=leg.expiry + timedelta(7), bid=0.0, ask=0.0)
+    for strike in np.linspace(2000, 3300, 131):
+        assert horizon.total((replace(put, strike=strike),)) == pytest.approx(horizon.total(()), rel=1e-3)
