@@ -11,6 +11,7 @@ from engine.base.progress import stage
 from engine.book.policies import SkipCause
 from engine.book.results import BookValue
 from engine.files.exports.policies import COUNT_NOTE, policies_export
+from engine.jobs.subjects import position_warnings
 from engine.jobs.valuation.book import book_order, book_warnings, valued_book
 from engine.scenario.scenario import Scenario
 
@@ -49,6 +50,6 @@ def book(scenario: Scenario, *, with_order: bool = False) -> Result:
             for part in ordered.plan.parts
         }
         tables |= order_tables(ordered)
-        notes += [*order_notes(ordered), *ordered.file_notes]
+        notes += [*order_notes(ordered), *position_warnings(scenario, "book"), *ordered.file_notes]
     notes += _bad_rows(valued)
     return Result(figures | {"notes": list(dict.fromkeys(notes))}, tables)

@@ -7,6 +7,7 @@ from engine.api.result import Result, notes_of
 from engine.files.exports.orders import hedge_export
 from engine.files.exports.table import Export
 from engine.jobs.hedging.hedge import Hedge, Ordered, contract_order
+from engine.jobs.subjects import position_warnings
 from engine.jobs.valuation.value import value
 from engine.scenario.scenario import Scenario
 
@@ -85,4 +86,5 @@ def hedge(scenario: Scenario) -> Result:
     }
     # The valuation's warning leads the notes, and already holds the case's own.
     notes = [note for note in order_notes(ordered) if note not in (valuation.warning or "")]
+    notes += position_warnings(scenario, "contract")
     return Result(figures | notes_of(valuation, *notes, *ordered.file_notes), order_tables(ordered))

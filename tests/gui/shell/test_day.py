@@ -83,6 +83,11 @@ def test_the_day_follows_the_switch(driver, window, book, tmp_path, subject, oth
     assert not is_warned(driver.settle())
     assert is_warned(driver.switch(other))
 
+    scenario = window.document.scenario
+    results = {"contract": api.hedge(scenario), "book": api.book(scenario, with_order=True)}
+    warned = [name for name, result in results.items() if "would undo its hedge" in " ".join(result.figures["notes"])]
+    assert warned == [other]
+
 
 def test_the_empty_pane_offers_two_sample_days(driver, window):
     driver.go_to("Attribution")
