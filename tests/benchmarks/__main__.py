@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 
+from tests.benchmarks.manual import for_the_manual
 from tests.tools.docs import fill, markdown_table
 
 PARTS = {
@@ -50,9 +51,12 @@ def main():
     for part in flags.parts or [part for part in PARTS if part not in ON_REQUEST]:
         command = [sys.executable, "-m", "tests.benchmarks", "--child", part]
         done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
-        for what, measured, target, met in json.loads(done.stdout.splitlines()[-1]):
-            rows.append((what, measured, target if met else f"{target} **missed**"))
-            print(" | ".join(rows[-1]), flush=True)
+        found = [
+            (what, measured, target if met else f"{target} **missed**")
+            for what, measured, target, met in json.loads(done.stdout.splitlines()[-1])
+        ]
+        print(*(" | ".join(row) for row in found), sep="\n", flush=True)
+        rows += for_the_manual(part, found)
     if flags.write:
         fill("performance.md", "benchmarks", markdown_table(("What", "Measured", "Target"), rows))
 
