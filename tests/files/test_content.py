@@ -179,7 +179,7 @@ def chain_with(head, line, folder, name="file.csv", **hints):
             MARCH_CALLS | MARCH_PUTS,
         ),
     ],
-    ids=lambda value: str(value)[:24],
+    ids=lambda value: value[:24] if isinstance(value, str) else None,
 )
 def test_every_side_of_a_chain_is_read(head, line, wanted, tmp_path):
     chain, found = chain_with(head, line, tmp_path)

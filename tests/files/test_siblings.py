@@ -108,7 +108,7 @@ def named(heading, first, second):
             None,
         ),
     ],
-    ids=lambda value: str(value)[:24],
+    ids=lambda value: value[:24] if isinstance(value, str) else None,
 )
 def test_chains(contents, series, tmp_path):
     path = saved(tmp_path, contents)
@@ -171,7 +171,7 @@ def test_grids(head, cause, tmp_path):
         ("Tenor,Type,Quote,Fixed Freq\n1Y,Swap,3,6M\n5Y,Swap,3.5,6M\n10Y,Swap,4,6M", "swap", "semiannual"),
         ("RIC,Close\nGBPOIS1Y=,3\nGBPOIS5Y=,3.5\nGBPOIS10Y=,4", "swap", "annual"),
     ],
-    ids=lambda value: str(value)[:24],
+    ids=lambda value: value[:24] if isinstance(value, str) else None,
 )
 def test_curves(contents, kind, compounding, tmp_path):
     plain = read_curve(written(tmp_path, ZEROS, "plain.csv"), CurveHints(kind=kind, compounding=compounding))
@@ -227,7 +227,7 @@ def test_doubts_about_a_curve_are_noted(text, note, tmp_path):
         ("Issue age,1,2,Ult.", "{issue},{other},{other},{q}", {}),
         ("Issue age,Select,Ultimate,Attained age", "{issue},{other},{q},{x}", {}),
     ],
-    ids=lambda value: str(value)[:24],
+    ids=lambda value: value[:24] if isinstance(value, str) else None,
 )
 def test_life_tables(head, line, hints, tmp_path):
     table = read_life_table(written(tmp_path, f"{head}\n{by_age(line)}"), LifeHints(**hints), "female")
