@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.base.arrays import Flags, Floats, Ints
-from engine.book.kernel.inputs import DEATHS, DELTA, ERROR, GAMMA, LANES, VALUE, Ladders, PolicyBatch
+from engine.book.kernel.inputs import DEATHS, DELTA, ERROR, GAMMA, LANES, VALUE
 from engine.book.ladder import SENSITIVITIES, BookLadders
 from engine.book.seriatim.batches import NO_LADDER, Horizon, MarketLane
 from engine.book.seriatim.refinement import LARGE_BOOK, KernelResults, SpotNodes, Valuer, accuracy_of, on_every_core
@@ -143,8 +143,13 @@ def _batch_figures(request: Request, nodes: SpotNodes, valuer: Valuer) -> tuple[
 
     if request.net:
         valuer.run(builder.batch(request.bump_lanes(NET), [Horizon(0.0, _HEDGED)]), grids, ladders, found.accepted)
-    if (left := coarsest.accepted & ~found.accepted).any():
-        _take_out(valuer, probing, ladders, left)
+
+    # The probes are summed again without the policies that go to the single-contract pricer, and on its settled grid
+    # for a policy whose recursion ran away on the coarsest.
+    ran_away = _ran_away(coarsest, found)
+    if np.any(ran_away | (coarsest.accepted & ~found.accepted)):
+        ladders.sums[[_HORIZON, _BASIS]] = 0
+        valuer.run(probing, np.where(ran_away, grids, 0), ladders, found.accepted)
 
     claims, income, error = _claims_and_income(found)
     own = claims, found.results[:, DELTA, 0], found.results[:, GAMMA, 0], income, error
@@ -152,11 +157,13 @@ def _batch_figures(request: Request, nodes: SpotNodes, valuer: Valuer) -> tuple[
     return np.vstack([*own, deaths, _sensitivities(found.results[:, VALUE].T)]), grids, ladders.sums
 
 
-def _take_out(valuer: Valuer, probing: PolicyBatch, ladders: Ladders, which: Flags) -> None:
-    """Undo the coarsest grid's part in the ladders, for policies that the single-contract pricer will add."""
-    policies = probing.policies.copy()
-    policies["size"] *= -1
-    valuer.run(probing._replace(policies=policies), 0, ladders, which)
+def _ran_away(coarsest: KernelResults, found: KernelResults) -> Flags:
+    """The policies with a probed value that no probe can explain, as under a very heavy upper tail.
+
+    No probe doubles the claims and the income together. One unit of money is added for a worthless guarantee.
+    """
+    most = 2 * np.abs(found.results[:, VALUE, :2]).sum(axis=1) + 1
+    return found.accepted & ~(np.abs(coarsest.results[:, VALUE]).max(axis=1) <= most)
 
 
 def _named(sums: Floats, request: Request) -> BookLadders:
