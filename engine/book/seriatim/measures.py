@@ -147,7 +147,8 @@ def _batch_figures(request: Request, nodes: SpotNodes, valuer: Valuer) -> tuple[
     # The probes are summed again without the policies that go to the single-contract pricer, and on its settled grid
     # for a policy whose recursion ran away on the coarsest.
     ran_away = _ran_away(coarsest, found)
-    if np.any(ran_away | (coarsest.accepted & ~found.accepted)):
+    for_single_pricer = coarsest.accepted & ~found.accepted
+    if np.any(ran_away | for_single_pricer):
         ladders.sums[[_HORIZON, _BASIS]] = 0
         valuer.run(probing, np.where(ran_away, grids, 0), ladders, found.accepted)
 
@@ -162,8 +163,10 @@ def _ran_away(coarsest: KernelResults, found: KernelResults) -> Flags:
 
     No probe doubles the claims and the income together. One unit of money is added for a worthless guarantee.
     """
-    most = 2 * np.abs(found.results[:, VALUE, :2]).sum(axis=1) + 1
-    return found.accepted & ~(np.abs(coarsest.results[:, VALUE]).max(axis=1) <= most)
+    claims_and_income = np.abs(found.results[:, VALUE, :2]).sum(axis=1)
+    largest_probed = np.abs(coarsest.results[:, VALUE]).max(axis=1)
+    is_plausible = largest_probed <= 2 * claims_and_income + 1  # a NaN is not
+    return found.accepted & ~is_plausible
 
 
 def _named(sums: Floats, request: Request) -> BookLadders:

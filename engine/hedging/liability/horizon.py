@@ -46,7 +46,7 @@ LOADINGS = slice(3, None)
 _MOST_EXPLAINED = 0.15
 # The probe by term moves no volatility by more than this many parallel probes. A price that answers by more is
 # that of a worthless option, where the ratio of two vanishing changes has no bound.
-_MOST_LIKENESS = TERM_STEP / SHORTEST_TERM / VOL_STEP
+_MOST_TERM_BETA = TERM_STEP / SHORTEST_TERM / VOL_STEP
 
 
 class Horizon:
@@ -116,14 +116,16 @@ class Horizon:
         term_up = np.zeros_like(values) if probes.term_up is None else changes[probes.term_up]
         together = np.zeros_like(values) if probes.both_up is None else changes[probes.both_up] - rates_up - vol_up
 
-        # The term factor has one probe. It borrows its curvature from the parallel move that is most like it.
+        # The term factor has one probe. It borrows its curvature from the parallel move, scaled by the beta of a
+        # regression of the one probe's changes on the other's, across the index's levels.
         rate_bend = (rates_up + rates_down) / 2
         vol_slope = (vol_up - vol_down) / 2
         vol_bend = (vol_up + vol_down) / 2
-        likeness = self.chances @ (term_up * vol_up) / np.maximum(self.chances @ vol_up**2, 1e-300)
-        likeness = np.clip(likeness, -_MOST_LIKENESS, _MOST_LIKENESS)
-        mixed_bend = likeness * vol_bend
-        term_bend = likeness * mixed_bend
+        cross_moment = self.chances @ (term_up * vol_up)
+        second_moment = np.maximum(self.chances @ vol_up**2, 1e-300)  # zero for a leg with no vega
+        term_beta = np.clip(cross_moment / second_moment, -_MOST_TERM_BETA, _MOST_TERM_BETA)
+        mixed_bend = term_beta * vol_bend
+        term_bend = term_beta * mixed_bend
         term_slope = term_up - term_bend
         return np.stack(
             [
